@@ -1,0 +1,8 @@
+//! A software modem for hard channels.
+
+mod error;
+mod random;
+pub mod simd;
+
+pub use error::{Error, Result};
+pub use num_complex::Complex32;

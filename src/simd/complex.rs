@@ -1,0 +1,137 @@
+//! Sixteen complex numbers, held as a vector of real parts and a vector of imaginary parts.
+
+use std::ops::{Add, Mul, Sub};
+
+use num_complex::Complex32;
+
+use super::lanes::{Floats, LANES, Lanes, head};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Pair<F> {
+    pub(crate) re: F,
+    pub(crate) im: F,
+}
+
+impl<F: Floats> Pair<F> {
+    #[inline(always)]
+    pub(crate) fn splat<L: Lanes<F = F>>(l: L, value: Complex32) -> Self {
+        Self { re: l.splat(value.re), im: l.splat(value.im) }
+    }
+
+    /// exp(2πi·turns).
+    #[inline(always)]
+    pub(crate) fn turn<L: Lanes<F = F>>(l: L, turns: F) -> Self {
+        let (re, im) = l.cos_sin(turns);
+        Self { re, im }
+    }
+
+    /// The first sixteen values.
+    #[inline(always)]
+    pub(crate) fn load<L: Lanes<F = F>>(l: L, values: &[Complex32]) -> Self {
+        let [low, high]: [[f32; LANES]; 2] = bytemuck::cast(head::<_, LANES>(values));
+        let (re, im) = l.floats(low).unzip(l.floats(high));
+        Self { re, im }
+    }
+
+    /// Up to sixteen values, followed by zeros.
+    #[inline(always)]
+    pub(crate) fn load_some<L: Lanes<F = F>>(l: L, values: &[Complex32]) -> Self {
+        if values.len() >= LANES {
+            return Self::load(l, values);
+        }
+        let mut padded = [Complex32::ZERO; LANES];
+        padded[..values.len()].copy_from_slice(values);
+        Self::load(l, &padded)
+    }
+
+    #[inline(always)]
+    pub(crate) fn to_array(self) -> [Complex32; LANES] {
+        let (low, high) = self.re.zip(self.im);
+        bytemuck::cast([low.to_array(), high.to_array()])
+    }
+
+    /// Writes over the first sixteen values.
+    #[inline(always)]
+    pub(crate) fn store(self, out: &mut [Complex32]) {
+        out[..LANES].copy_from_slice(&self.to_array());
+    }
+
+    /// Writes as many of the sixteen as fit.
+    #[inline(always)]
+    pub(crate) fn store_some(self, out: &mut [Complex32]) {
+        if out.len() >= LANES {
+            self.store(out);
+        } else {
+            out.copy_from_slice(&self.to_array()[..out.len()]);
+        }
+    }
+
+    /// `self` times the conjugate of `other`.
+    #[inline(always)]
+    pub(crate) fn mul_conj(self, other: Self) -> Self {
+        Self {
+            re: self.re.mul_add(other.re, self.im * other.im),
+            im: self.re.neg_mul_add(other.im, self.im * other.re),
+        }
+    }
+
+    /// `self * b + c`.
+    #[inline(always)]
+    pub(crate) fn mul_add(self, b: Self, c: Self) -> Self {
+        Self {
+            re: self.im.neg_mul_add(b.im, self.re.mul_add(b.re, c.re)),
+            im: self.im.mul_add(b.re, self.re.mul_add(b.im, c.im)),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn scale(self, factor: F) -> Self {
+        Self { re: self.re * factor, im: self.im * factor }
+    }
+
+    /// `self * factor + c`.
+    #[inline(always)]
+    pub(crate) fn scale_add(self, factor: F, c: Self) -> Self {
+        Self { re: self.re.mul_add(factor, c.re), im: self.im.mul_add(factor, c.im) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn norm_sqr(self) -> F {
+        self.re.mul_add(self.re, self.im * self.im)
+    }
+
+    #[inline(always)]
+    pub(crate) fn sum(self) -> Complex32 {
+        Complex32::new(self.re.sum(), self.im.sum())
+    }
+}
+
+impl<F: Floats> Add for Pair<F> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        Self { re: self.re + other.re, im: self.im + other.im }
+    }
+}
+
+impl<F: Floats> Sub for Pair<F> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        Self { re: self.re - other.re, im: self.im - other.im }
+    }
+}
+
+impl<F: Floats> Mul for Pair<F> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, other: Self) -> Self {
+        Self {
+            re: self.im.neg_mul_add(other.im, self.re * other.re),
+            im: self.re.mul_add(other.im, self.im * other.re),
+        }
+    }
+}

@@ -1,0 +1,54 @@
+use super::*;
+use crate::random::Random;
+
+kernel! {
+    fn every_operation<L: Lanes>(l: L, a: &[f32], b: &[f32]) -> Vec<[u32; LANES]> {
+        let (a, b) = (l.load(a), l.load(b));
+        let ((even, odd), (low, high)) = (a.unzip(b), a.zip(b));
+        let (x, y) = (a.to_bits(), b.to_bits());
+        let floats = [
+            a + b, a - b, a * b, a / b, a.min(b), a.max(b), a.abs().sqrt(), a.if_less(b, even, odd),
+            even, odd, low, high, l.splat(a.sum()), a.round_to_int().to_float(),
+            // Products by two are exact, so fusing does not change them.
+            a.mul_add(l.splat(2.0), b), a.neg_mul_add(l.splat(2.0), b),
+        ];
+        let words = [x + y, x & y, x | y, x ^ y, x.shl(7), x.shr(9)];
+        let mut out: Vec<_> = floats.iter().map(|f| f.to_bits().to_array()).collect();
+        out.extend(words.iter().map(|w| w.to_array()));
+        out.push(a.round_to_int().to_bytes().map(|byte| byte as u32));
+        out
+    }
+
+    fn cos_sin<L: Lanes>(l: L, turns: &[f32]) -> [num_complex::Complex32; LANES] {
+        Pair::turn(l, l.load(turns)).to_array()
+    }
+}
+
+fn draw(random: &mut Random, span: f64) -> Vec<f32> {
+    (0..LANES).map(|_| (span * (2.0 * random.uniform() - 1.0)) as f32).collect()
+}
+
+#[test]
+fn every_path_equals_the_plain_one() {
+    let mut random = Random::new(1);
+    for _ in 0..200 {
+        let (a, b) = (draw(&mut random, 127.0), draw(&mut random, 127.0));
+        for simd in Simd::available() {
+            assert_eq!(every_operation(simd, &a, &b), every_operation(Simd::SCALAR, &a, &b), "{simd}");
+        }
+    }
+}
+
+#[test]
+fn cosine_and_sine_match_the_standard_library() {
+    let mut random = Random::new(2);
+    for _ in 0..1000 {
+        let turns = draw(&mut random, 4.0);
+        for simd in Simd::available() {
+            for (got, &turn) in cos_sin(simd, &turns).iter().zip(&turns) {
+                let (sin, cos) = (f64::from(turn) * std::f64::consts::TAU).sin_cos();
+                assert!((f64::from(got.re) - cos).hypot(f64::from(got.im) - sin) < 1e-6, "{simd} {turn}");
+            }
+        }
+    }
+}
