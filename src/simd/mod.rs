@@ -4,6 +4,7 @@
 //! AVX-512 register, two AVX2 registers, or a plain array), so all of them add in the same order
 //! and differ only in the rounding of fused multiply-adds.
 
+mod bytes;
 mod complex;
 mod lanes;
 mod plain;
@@ -13,6 +14,7 @@ mod x86;
 use std::fmt;
 
 use crate::{Error, Result};
+pub(crate) use bytes::{ByteLanes, MAX_BYTE_LANES, Staircase};
 pub(crate) use complex::Pair;
 pub(crate) use lanes::{Floats, LANES, Lanes, Words};
 pub(crate) use plain::Plain;
