@@ -1,6 +1,7 @@
 //! A software modem for hard channels.
 
 mod error;
+pub mod fec;
 mod random;
 pub mod simd;
 
