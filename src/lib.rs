@@ -2,6 +2,7 @@
 
 mod error;
 pub mod fec;
+mod modem;
 mod random;
 pub mod simd;
 
