@@ -8,6 +8,20 @@ use num_complex::Complex32;
 
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, Words, kernel};
 
+/// Samples whose vectors get their phasors together.
+const GROUP: usize = LANES * LANES;
+
+/// For each bit of a lane's number, all ones in the lanes that have it.
+const LANES_WITH_BIT: [[u32; LANES]; 4] = {
+    const X: u32 = u32::MAX;
+    [
+        [0, X, 0, X, 0, X, 0, X, 0, X, 0, X, 0, X, 0, X],
+        [0, 0, X, X, 0, 0, X, X, 0, 0, X, X, 0, 0, X, X],
+        [0, 0, 0, 0, X, X, X, X, 0, 0, 0, 0, X, X, X, X],
+        [0, 0, 0, 0, 0, 0, 0, 0, X, X, X, X, X, X, X, X],
+    ]
+};
+
 kernel! {
     /// Writes `input[n]·exp(2πi·(phase_turns + n·turns_per_sample))` to `output[n]`.
     pub(crate) fn rotate<L: Lanes>(
@@ -32,7 +46,8 @@ kernel! {
 /// Turns as a fraction of 2⁶⁴, whole turns dropped.
 #[inline(always)]
 fn fraction(turns: f64) -> u64 {
-    (((turns - turns.round_ties_even()) * (1u64 << 63) as f64) as i64 as u64) << 1
+    // Between 2 and 4, the low 51 bits of a double are its fraction.
+    (turns - turns.round_ties_even() + 3.0).to_bits() << 13
 }
 
 /// The phasors of angles that are fractions of 2³².
@@ -44,11 +59,11 @@ pub(crate) fn phasors<L: Lanes>(l: L, angles: L::W) -> Pair<L::F> {
 /// The phasors of `phase + lane·step`.
 #[inline(always)]
 fn progression<L: Lanes>(l: L, phase: u64, step: u64) -> Pair<L::F> {
-    let mut angles = [0; LANES];
-    for (lane, angle) in angles.iter_mut().enumerate() {
-        *angle = (phase.wrapping_add(step.wrapping_mul(lane as u64)) >> 32) as u32;
+    let (mut angles, step) = (l.splat_word((phase >> 32) as u32), l.splat_word((step >> 32) as u32));
+    for (bit, &lanes) in (0..).zip(&LANES_WITH_BIT) {
+        angles = angles + (step.shl(bit) & l.words(lanes));
     }
-    phasors(l, l.words(angles))
+    phasors(l, angles)
 }
 
 /// Rotates `input`, or `output` itself if there is none.
@@ -88,14 +103,14 @@ impl Mixer {
     }
 
     pub(crate) fn process(&mut self, samples: &mut [Complex32]) {
-        // A sample keeps the lane that its place in the stream gives it, and so its rounding.
-        let lane = (self.position % LANES as u64) as usize;
-        let (head, rest) = samples.split_at_mut(samples.len().min((LANES - lane) % LANES));
+        // A sample keeps the place in a group that the stream gives it, and so its rounding.
+        let place = (self.position % GROUP as u64) as usize;
+        let (head, rest) = samples.split_at_mut(samples.len().min((GROUP - place) % GROUP));
         if !head.is_empty() {
-            let mut vector = [Complex32::ZERO; LANES];
-            vector[lane..][..head.len()].copy_from_slice(head);
-            self.rotate_from(self.position - lane as u64, &mut vector);
-            head.copy_from_slice(&vector[lane..][..head.len()]);
+            let mut group = [Complex32::ZERO; GROUP];
+            group[place..][..head.len()].copy_from_slice(head);
+            self.rotate_from(self.position - place as u64, &mut group);
+            head.copy_from_slice(&group[place..][..head.len()]);
         }
         self.rotate_from(self.position + head.len() as u64, rest);
         self.position += samples.len() as u64;
@@ -127,8 +142,9 @@ mod tests {
     #[test]
     fn rotation_matches_the_formula_at_any_length_and_phase() {
         for simd in Simd::available() {
-            for length in [0, 1, 15, 16, 17, 64, 255, 257, 100_003] {
-                for (phase, step) in [(0.0, 0.5), (-0.3, 1e-7), (1e12 + 0.37, -0.4321), (1e300, 7.123)] {
+            for length in [0, 1, 15, 16, 17, 64, 80, 255, 257, 100_003] {
+                for (phase, step) in [(0.0, 0.5), (-1e9 - 0.3, 0.037), (1e12 + 0.37, -0.4321), (1e300, 7.123)]
+                {
                     let input = signal(length);
                     let (mut output, mut in_place) = (vec![Complex32::ZERO; length], input.clone());
                     rotate(simd, &input, &mut output, phase, step);
