@@ -1,5 +1,6 @@
 //! A software modem for hard channels.
 
+pub mod channel;
 mod error;
 pub mod fec;
 mod modem;

@@ -1,0 +1,21 @@
+//! The simulated channel: multipath, oscillators, noise and the receiver's front end.
+//!
+//! `docs/channel.md` gives each model, its limits and how it is tested.
+
+mod chain;
+mod delay;
+mod fading;
+mod front_end;
+mod noise;
+mod phase_noise;
+mod rays;
+mod settings;
+
+pub use chain::Channel;
+pub use fading::Fading;
+pub use noise::Noise;
+pub use settings::Path;
+pub(crate) use settings::{Settings, profile};
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,146 @@
+//! The gain of one fading path, as a sum of rays (Clarke, 1968).
+//!
+//! g(t) = s + a·Σₖ exp(2πi·(φₖ + f·t·cos αₖ)), with a steady line of sight s, uniform phases φₖ and
+//! N = 61 angles of arrival αₖ = 2π(k + u)/N. Evenly spaced angles make the sum's time
+//! autocorrelation J₀(2πfτ) out to eight Doppler periods whatever the offset u is. The offset is
+//! drawn again every 64 periods, with the phases running on, so that one long run fills the whole
+//! Jakes spectrum and different paths are uncorrelated in time. N is prime so that no few of the
+//! shifts add up to zero, which would make the gain non-circular.
+
+use std::f64::consts::TAU;
+use std::sync::LazyLock;
+
+use num_complex::Complex32;
+
+use crate::modem::mixer::phasors;
+use crate::random::Random;
+use crate::simd::{Floats, LANES, Lanes, Pair, Words};
+
+const RAYS: usize = 61;
+const VECTORS: usize = RAYS.div_ceil(LANES);
+const PERIODS_PER_DRAW: f64 = 64.0;
+const TURN: f32 = (1u64 << 32) as f32;
+
+/// exp(2πik/N).
+static DIRECTIONS: LazyLock<[Complex32; VECTORS * LANES]> =
+    LazyLock::new(|| std::array::from_fn(|ray| Complex32::cis((TAU * ray as f64 / RAYS as f64) as f32)));
+
+/// The rays of one path, moved on in strides of a whole number of samples.
+#[derive(Clone, Debug)]
+pub(super) struct Rays {
+    random: Random,
+    /// The greatest Doppler shift.
+    turns_per_stride: f64,
+    scattered_amplitude: f32,
+    steady_amplitude: f32,
+    steady: Complex32,
+    /// Zero in the lanes left over.
+    amplitudes: [[f32; LANES]; VECTORS],
+    /// Phases and their steps are wrapping fractions of 2³², which lose nothing as time passes.
+    phases: [[u32; LANES]; VECTORS],
+    steps: [[u32; LANES]; VECTORS],
+    strides_to_draw: usize,
+    /// For a stride of one vector: each ray's real and imaginary parts along it, from phase zero.
+    courses: Vec<[[f32; LANES]; 2]>,
+}
+
+impl Rays {
+    /// Rays of mean power `power`, of which the line of sight has `rician_k` times the rest.
+    /// `every_sample` prepares for [`next_vector`](Self::next_vector).
+    pub(super) fn new(power: f64, rician_k: f64, turns_per_stride: f64, every_sample: bool) -> Self {
+        let scattered_power = power / (1.0 + rician_k);
+        let mut amplitudes = [[0.0; LANES]; VECTORS];
+        amplitudes.as_flattened_mut()[..RAYS].fill((scattered_power / RAYS as f64).sqrt() as f32);
+        Self {
+            random: Random::new(0),
+            turns_per_stride,
+            scattered_amplitude: scattered_power.sqrt() as f32,
+            steady_amplitude: (power - scattered_power).sqrt() as f32,
+            steady: Complex32::ZERO,
+            amplitudes,
+            phases: Default::default(),
+            steps: Default::default(),
+            strides_to_draw: 0,
+            courses: vec![Default::default(); if every_sample { RAYS } else { 0 }],
+        }
+    }
+
+    /// One gain from the exact Rayleigh or Rice distribution, for a path that never changes.
+    pub(super) fn still_gain(&self, mut random: Random) -> Complex32 {
+        let scattered = Complex32::new(random.normal() as f32, random.normal() as f32);
+        self.draw_steady(&mut random) + scattered * (self.scattered_amplitude * 0.5f32.sqrt())
+    }
+
+    /// Starts a new realisation.
+    #[inline(always)]
+    pub(super) fn reset<L: Lanes>(&mut self, l: L, mut random: Random) {
+        self.steady = self.draw_steady(&mut random);
+        self.phases.as_flattened_mut().fill_with(|| random.next_u64() as u32);
+        self.random = random;
+        self.draw_angles(l);
+        self.strides_to_draw = 1 + self.random.below(self.strides_to_draw);
+    }
+
+    /// The gain now. Moves on by a stride.
+    #[inline(always)]
+    pub(super) fn next_gain<L: Lanes>(&mut self, l: L) -> Complex32 {
+        let mut sum = Pair::splat(l, Complex32::ZERO);
+        for (&phases, &amplitudes) in self.phases.iter().zip(&self.amplitudes) {
+            sum = phasors(l, l.words(phases)).scale_add(l.floats(amplitudes), sum);
+        }
+        self.advance(l);
+        self.steady + sum.sum()
+    }
+
+    /// The gains of the next sixteen samples, which are a stride.
+    #[inline(always)]
+    pub(super) fn next_vector<L: Lanes>(&mut self, l: L) -> Pair<L::F> {
+        let mut sum = Pair::splat(l, self.steady);
+        for (vector, courses) in self.courses.chunks(LANES).enumerate() {
+            let now = phasors(l, l.words(self.phases[vector])).scale(l.floats(self.amplitudes[vector]));
+            for (&[re, im], now) in courses.iter().zip(&now.to_array()) {
+                sum = sum + Pair { re: l.floats(re), im: l.floats(im) } * Pair::splat(l, *now);
+            }
+        }
+        self.advance(l);
+        sum
+    }
+
+    fn draw_steady(&self, random: &mut Random) -> Complex32 {
+        if self.steady_amplitude == 0.0 {
+            return Complex32::ZERO;
+        }
+        Complex32::from_polar(self.steady_amplitude, (TAU * random.uniform()) as f32)
+    }
+
+    #[inline(always)]
+    fn advance<L: Lanes>(&mut self, l: L) {
+        for (phases, &steps) in self.phases.iter_mut().zip(&self.steps) {
+            *phases = (l.words(*phases) + l.words(steps)).to_array();
+        }
+        self.strides_to_draw -= 1;
+        if self.strides_to_draw == 0 {
+            self.draw_angles(l);
+        }
+    }
+
+    #[inline(always)]
+    fn draw_angles<L: Lanes>(&mut self, l: L) {
+        // Nothing is fused here: a shift that differed between SIMD paths would part them in time.
+        let offset = Complex32::cis((TAU * self.random.uniform() / RAYS as f64) as f32);
+        let offset = Pair::splat(l, offset * self.turns_per_stride as f32);
+        let mut shifts = [[0.0; LANES]; VECTORS];
+        for (shifts, directions) in shifts.iter_mut().zip(DIRECTIONS.chunks(LANES)) {
+            let directions = Pair::load(l, directions);
+            *shifts = (directions.re * offset.re - directions.im * offset.im).to_array();
+        }
+        for (step, shift) in self.steps.as_flattened_mut().iter_mut().zip(shifts.as_flattened()) {
+            *step = (shift * TURN) as i64 as u32;
+        }
+        for (course, shift) in self.courses.iter_mut().zip(shifts.as_flattened()) {
+            let (cos, sin) = l.cos_sin(l.ramp() * l.splat(shift / LANES as f32));
+            *course = [cos.to_array(), sin.to_array()];
+        }
+        self.strides_to_draw = (PERIODS_PER_DRAW / self.turns_per_stride).ceil() as usize;
+    }
+}

@@ -1,0 +1,90 @@
+//! What a channel does to a signal, and the standard delay profiles.
+
+/// One route from the transmitter to the receiver.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Path {
+    /// The delay, which need not be a whole number of samples.
+    pub delay_s: f64,
+    /// The mean power, relative to the other paths.
+    pub power_db: f64,
+}
+
+/// A channel's settings, already checked. The default is a wire.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Settings {
+    /// `signal_power` over the noise power in the whole sampled band.
+    pub(crate) snr_db: Option<f64>,
+    /// The input's mean power within frames.
+    pub(crate) signal_power: f64,
+    /// With none there is neither multipath nor fading.
+    pub(crate) paths: Vec<Path>,
+    /// Without it the paths are fixed echoes.
+    pub(crate) fading: bool,
+    pub(crate) doppler_hz: f64,
+    /// The power of a line of sight on the first fading path, over that path's scattered power.
+    pub(crate) rician_k_db: Option<f64>,
+    pub(crate) carrier_offset_hz: f64,
+    /// Positive when the transmitter's clock is fast, so that fewer samples come out.
+    pub(crate) clock_offset_ppm: f64,
+    /// The oscillator's 3 dB linewidth.
+    pub(crate) phase_noise_hz: f64,
+    /// Relative to `signal_power`.
+    pub(crate) dc_offset_db: Option<f64>,
+    /// The gain of Q over that of I.
+    pub(crate) iq_gain_db: f64,
+    pub(crate) iq_phase_deg: f64,
+    /// The limit of I and of Q, above the root of `signal_power`.
+    pub(crate) clip_db: Option<f64>,
+    /// The converter's resolution over a full scale of ±1.
+    pub(crate) adc_bits: Option<u32>,
+    /// On signal and noise alike, before the converter.
+    pub(crate) gain_db: f64,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            snr_db: None,
+            signal_power: 1.0,
+            paths: Vec::new(),
+            fading: false,
+            doppler_hz: 0.0,
+            rician_k_db: None,
+            carrier_offset_hz: 0.0,
+            clock_offset_ppm: 0.0,
+            phase_noise_hz: 0.0,
+            dc_offset_db: None,
+            iq_gain_db: 0.0,
+            iq_phase_deg: 0.0,
+            clip_db: None,
+            adc_bits: None,
+            gain_db: 0.0,
+        }
+    }
+}
+
+/// The paths of `epa`, `eva` or `etu` (3GPP TS 36.104, annex B.2).
+pub(crate) fn profile(name: &str) -> Option<Vec<Path>> {
+    let (delays_ns, powers_db): (&[u32], &[f64]) = match name {
+        "epa" => (&[0, 30, 70, 90, 110, 190, 410], &[0.0, -1.0, -2.0, -3.0, -8.0, -17.2, -20.8]),
+        "eva" => (
+            &[0, 30, 150, 310, 370, 710, 1090, 1730, 2510],
+            &[0.0, -1.5, -1.4, -3.6, -0.6, -9.1, -7.0, -12.0, -16.9],
+        ),
+        "etu" => (
+            &[0, 50, 120, 200, 230, 500, 1600, 2300, 5000],
+            &[-1.0, -1.0, -1.0, 0.0, 0.0, 0.0, -3.0, -5.0, -7.0],
+        ),
+        _ => return None,
+    };
+    let path = |(&delay_ns, &power_db)| Path { delay_s: f64::from(delay_ns) / 1e9, power_db };
+    Some(delays_ns.iter().zip(powers_db).map(path).collect())
+}
+
+pub(super) fn power_ratio(db: f64) -> f64 {
+    10f64.powf(db / 10.0)
+}
+
+pub(super) fn amplitude_ratio(db: f64) -> f64 {
+    10f64.powf(db / 20.0)
+}
