@@ -204,8 +204,6 @@ fn add_path(line: &DelayLine, path: usize, gain: Complex32, taps: &mut [Complex3
     }
 }
 
-// Each kernel takes an argument that is not `Copy`. That makes its closure `FnOnce`, which is called
-// directly; any other is called through a shim that the compiler leaves out of line when it is large.
 kernel! {
     fn draw<L: Lanes>(l: L, response: &mut Response, seeds: Random) {
         let mut seeds = seeds;

@@ -108,17 +108,24 @@ macro_rules! kernel {
                 $crate::simd::Path::Scalar => body($crate::simd::Plain $(, $arg)*),
                 #[cfg(target_arch = "x86_64")]
                 $crate::simd::Path::Avx2(token) => {
-                    token.vectorize(#[inline(always)] move || body(token $(, $arg)*))
+                    token.vectorize($crate::simd::once(#[inline(always)] move || body(token $(, $arg)*)))
                 }
                 #[cfg(target_arch = "x86_64")]
                 $crate::simd::Path::Avx512(token) => {
-                    token.vectorize(#[inline(always)] move || body(token $(, $arg)*))
+                    token.vectorize($crate::simd::once(#[inline(always)] move || body(token $(, $arg)*)))
                 }
             }
         }
     )+};
 }
 pub(crate) use kernel;
+
+/// Makes a closure `FnOnce` only. Any other is called through a shim that may stay out of line.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(crate) fn once<R, F: FnOnce() -> R>(closure: F) -> F {
+    closure
+}
 
 #[cfg(test)]
 mod tests;

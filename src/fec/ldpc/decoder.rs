@@ -79,13 +79,13 @@ impl Decoder {
     fn iterate(&mut self, block: Block) -> Outcome {
         let rows = self.matrix.rows;
         self.clear_messages(0, 2);
-        update_rows(self.simd, Pass { decoder: self, rows: &[1, 0] });
+        update_rows(self.simd, self, &[1, 0]);
         if checks_hold(self.simd, &self.matrix, &self.columns, rows) && self.decide(block) {
             return Outcome { converged: true, iterations: 0 };
         }
         self.clear_messages(2, rows);
         for iterations in 1..=self.max_iterations {
-            update_rows(self.simd, Pass { decoder: self, rows: block.graph.rows_by_degree() });
+            update_rows(self.simd, self, block.graph.rows_by_degree());
             if checks_hold(self.simd, &self.matrix, &self.columns, CORE_ROWS) && self.decide(block) {
                 return Outcome { converged: true, iterations };
             }
@@ -121,15 +121,6 @@ fn channel_limit(block: Block) -> i8 {
 fn aligned(bytes: &mut [i8]) -> &mut [i8] {
     let skip = bytes.as_ptr().addr().wrapping_neg() % MAX_BYTE_LANES;
     &mut bytes[skip..]
-}
-
-/// The rows to update, of which those that the block does not use are skipped.
-///
-/// Being moved into the kernel, this makes its closure `FnOnce`. Any other closure is called through
-/// a shim, which the compiler leaves out of line, and so without SIMD, for a body this large.
-struct Pass<'a> {
-    decoder: &'a mut Decoder,
-    rows: &'a [u8],
 }
 
 kernel! {
@@ -173,8 +164,8 @@ kernel! {
         columns.set(l, block.lifting, count, word);
     }
 
-    fn update_rows<L: ByteLanes>(l: L, pass: Pass<'_>) {
-        let Pass { decoder: Decoder { matrix, columns, scratch, messages, .. }, rows } = pass;
+    fn update_rows<L: ByteLanes>(l: L, decoder: &mut Decoder, rows: &[u8]) {
+        let Decoder { matrix, columns, scratch, messages, .. } = decoder;
         let messages = aligned(messages);
         for row in rows.iter().map(|&row| usize::from(row)).filter(|&row| row < matrix.rows) {
             let messages = &mut messages[matrix.edges_before(row) * message_bytes(matrix.lifting)..];
