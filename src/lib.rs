@@ -1,11 +1,24 @@
 //! A software modem for hard channels.
+//!
+//! A [`graph::Config`] is a checked flowgraph file. A [`blocks::Kit`] makes FutureSDR blocks for its
+//! waveform, which `examples/loopback.rs` connects by hand. The codes in [`fec`] and the models in
+//! [`channel`] are plain structs that work on slices, and need no runtime.
 
+pub mod blocks;
 pub mod channel;
+#[doc(hidden)]
+pub mod cli;
 mod error;
 pub mod fec;
+mod frame;
+pub mod graph;
+pub mod io;
 mod modem;
 mod random;
+mod settings;
 pub mod simd;
+mod sync;
+pub mod waveform;
 
 pub use error::{Error, Result};
 pub use num_complex::Complex32;

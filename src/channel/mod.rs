@@ -6,6 +6,7 @@ mod chain;
 mod delay;
 mod fading;
 mod front_end;
+mod keys;
 mod noise;
 mod phase_noise;
 mod rays;
@@ -15,7 +16,7 @@ pub use chain::Channel;
 pub use fading::Fading;
 pub use noise::Noise;
 pub use settings::Path;
-pub(crate) use settings::{Settings, profile};
+pub(crate) use settings::Settings;
 
 #[cfg(test)]
 mod tests;

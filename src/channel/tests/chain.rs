@@ -1,7 +1,7 @@
 //! Oscillators, noise, the front end, and the stream as a whole.
 
 use super::*;
-use crate::channel::profile;
+use crate::channel::settings::profile;
 use crate::random::Random;
 
 /// Every stage but the converter, whose steps would magnify differences of rounding.

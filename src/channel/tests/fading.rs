@@ -1,7 +1,8 @@
 //! The statistics of the gains, and the delays of the paths.
 
 use super::*;
-use crate::channel::{Fading, Path, profile};
+use crate::channel::settings::profile;
+use crate::channel::{Fading, Path};
 
 /// Doppler shifts over the sample rate, at which gains are interpolated and are not.
 const SLOW: f64 = 8e-4;

@@ -1,0 +1,96 @@
+//! The block that finds frames in a stream and sends each on as a message.
+
+use std::sync::Arc;
+
+use futuresdr::runtime::dev::prelude::*;
+
+use super::monitor::{Meter, Monitor};
+use super::parcel::{Parcel, Pool};
+use super::{BUFFER, CHUNK, Kit};
+use crate::waveform::{Detector, Heard};
+
+enum Step {
+    Found(Parcel),
+    NeedsSamples,
+    NeedsBurst,
+    Done,
+}
+
+/// Finds frames and reads their headers. Made by [`Kit::detect`].
+#[derive(Block)]
+#[message_outputs(out)]
+pub struct Detect<I: CpuBufferReader<Item = Complex32> = DefaultCpuReader<Complex32>> {
+    #[input]
+    input: I,
+    detector: Box<dyn Detector>,
+    has_ended: bool,
+    pool: Pool,
+    /// The burst that the next frame will fill.
+    spare: Option<Parcel>,
+    monitor: Arc<Monitor>,
+    meter: Arc<Meter>,
+}
+
+impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
+    pub(super) fn new(kit: &Kit) -> Self {
+        let mut input = I::default();
+        input.set_min_buffer_size_in_items(BUFFER);
+        Self {
+            input,
+            detector: kit.waveform.design().detector(kit.simd),
+            has_ended: false,
+            pool: Pool::new(&kit.waveform.facts()),
+            spare: None,
+            monitor: kit.monitor.clone(),
+            meter: kit.monitor.meter("detect", "samples"),
+        }
+    }
+
+    fn step(&mut self) -> Step {
+        let Some(parcel) = self.spare.take().or_else(|| self.pool.take()) else { return Step::NeedsBurst };
+        loop {
+            if let (Some(heard), quality) = parcel.with(|burst| (self.detector.next(burst), burst.quality)) {
+                let is_frame = heard == Heard::Frame;
+                tracing::debug!(
+                    "sample {}: {heard:?} at {:.1} dB",
+                    quality.start,
+                    10.0 * quality.snr.log10()
+                );
+                self.monitor.status().funnel.detected(heard, &quality);
+                if is_frame {
+                    return Step::Found(parcel);
+                }
+                continue;
+            }
+            let (is_last, input) = (self.input.finished(), self.input.slice());
+            let count = input.len().min(CHUNK);
+            if count > 0 {
+                self.detector.push(&input[..count]);
+                self.input.consume(count);
+                self.meter.count(count);
+            } else if is_last && !self.has_ended {
+                self.detector.finish();
+                self.has_ended = true;
+            } else {
+                self.spare = Some(parcel);
+                return if is_last { Step::Done } else { Step::NeedsSamples };
+            }
+        }
+    }
+}
+
+#[doc(hidden)]
+impl<I: CpuBufferReader<Item = Complex32>> Kernel for Detect<I> {
+    async fn work(&mut self, io: &mut WorkIo, outputs: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
+        match self.meter.clone().time(|| self.step()) {
+            Step::Found(parcel) => {
+                outputs.post("out", parcel.into_message()).await?;
+                io.call_again = true;
+            }
+            Step::NeedsSamples => {}
+            Step::NeedsBurst => io.block_on(self.pool.bell.clone().rung()),
+            Step::Done => io.finished = true,
+        }
+        Ok(())
+    }
+}

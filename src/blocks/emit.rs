@@ -1,0 +1,126 @@
+//! The block that turns modulated frames into a stream, with silence between and after them.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use futuresdr::runtime::dev::prelude::*;
+
+use super::monitor::{Meter, Monitor};
+use super::parcel::{PAUSE, Parcel};
+use super::{BUFFER, Kit};
+use crate::modem::level::Level;
+use crate::simd::Simd;
+use crate::waveform::Facts;
+
+enum Piece {
+    Frame(Parcel),
+    Silence(usize),
+}
+
+/// Lays frames out as samples, limited to full scale. Made by [`Kit::emit`].
+#[derive(Block)]
+#[message_inputs(r#in)]
+pub struct Emit<O: CpuBufferWriter<Item = Complex32> = DefaultCpuWriter<Complex32>> {
+    #[output]
+    output: O,
+    pieces: VecDeque<Piece>,
+    /// Samples of the first piece that have gone out.
+    sent: usize,
+    has_all: bool,
+    level: Level,
+    facts: Facts,
+    simd: Simd,
+    monitor: Arc<Monitor>,
+    meter: Arc<Meter>,
+}
+
+impl<O: CpuBufferWriter<Item = Complex32>> Emit<O> {
+    pub(super) fn new(kit: &Kit) -> Self {
+        let mut output = O::default();
+        output.set_min_buffer_size_in_items(BUFFER);
+        Self {
+            output,
+            pieces: VecDeque::new(),
+            sent: 0,
+            has_all: false,
+            level: Level::default(),
+            facts: kit.waveform.facts(),
+            simd: kit.simd,
+            monitor: kit.monitor.clone(),
+            meter: kit.monitor.meter("emit", "samples"),
+        }
+    }
+
+    async fn r#in(
+        &mut self,
+        _: &mut WorkIo,
+        _: &mut MessageOutputs,
+        _: &mut BlockMeta,
+        message: Pmt,
+    ) -> Result<Pmt> {
+        if let Some(parcel) = Parcel::in_message(&message) {
+            let gap = Piece::Silence(self.facts.gap_samples * self.facts.antennas);
+            self.pieces.extend([Piece::Frame(parcel.clone()), gap]);
+        } else if message == PAUSE {
+            self.pieces.push_back(Piece::Silence(self.facts.tail_samples * self.facts.antennas));
+        } else if matches!(message, Pmt::Finished) {
+            self.has_all = true;
+        }
+        Ok(Pmt::Ok)
+    }
+
+    /// Fills the output as far as it can. Returns the samples written and the frames finished.
+    fn fill(&mut self) -> (usize, u64) {
+        let (output, mut written, mut frames) = (self.output.slice(), 0, 0);
+        while let Some(piece) = self.pieces.front() {
+            let room = &mut output[written..];
+            let (count, length) = match piece {
+                Piece::Frame(parcel) => parcel.with(|burst| {
+                    let count = room.len().min(burst.samples.len() - self.sent);
+                    room[..count].copy_from_slice(&burst.samples[self.sent..][..count]);
+                    (count, burst.samples.len())
+                }),
+                &Piece::Silence(length) => {
+                    let count = room.len().min(length - self.sent);
+                    room[..count].fill(Complex32::ZERO);
+                    (count, length)
+                }
+            };
+            written += count;
+            self.sent += count;
+            if self.sent < length {
+                break;
+            }
+            frames += u64::from(matches!(self.pieces.pop_front(), Some(Piece::Frame(_))));
+            self.sent = 0;
+        }
+        self.level.limit(self.simd, &mut output[..written]);
+        (written, frames)
+    }
+}
+
+#[doc(hidden)]
+impl<O: CpuBufferWriter<Item = Complex32>> Kernel for Emit<O> {
+    async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
+        if !self.pieces.is_empty() {
+            let (samples, frames) = self.meter.clone().time(|| self.fill());
+            self.meter.count(samples);
+            if samples > 0 {
+                self.output.produce(samples);
+            }
+            let mut status = self.monitor.status();
+            status.frames_sent += frames;
+            status.emitted = self.level;
+        }
+        io.finished = self.has_all && self.pieces.is_empty();
+        Ok(())
+    }
+
+    async fn deinit(&mut self, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
+        // Messages carry no word upstream that the stream's reader has gone.
+        if !self.has_all {
+            self.monitor.stop();
+        }
+        Ok(())
+    }
+}

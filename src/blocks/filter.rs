@@ -1,0 +1,106 @@
+//! The block around any stage that turns a stream into a stream.
+
+use std::sync::Arc;
+
+use futuresdr::runtime::dev::prelude::*;
+
+use super::monitor::Meter;
+use super::{BUFFER, CHUNK, Kit};
+use crate::channel::Channel;
+use crate::io::Tuner;
+use crate::modem::level::Level;
+
+/// Appends what comes of some samples, or, given none, what it still holds at the end.
+type Work = Box<dyn FnMut(Option<&[Complex32]>, &mut Vec<Complex32>) + Send>;
+
+/// Passes a stream through a stage, such as a simulated channel. Made by [`Kit::channel`].
+#[derive(Block)]
+pub struct Filter<
+    I: CpuBufferReader<Item = Complex32> = DefaultCpuReader<Complex32>,
+    O: CpuBufferWriter<Item = Complex32> = DefaultCpuWriter<Complex32>,
+> {
+    #[input]
+    input: I,
+    #[output]
+    output: O,
+    work: Work,
+    /// The stage's output, of which the first `sent` samples have gone on.
+    made: Vec<Complex32>,
+    sent: usize,
+    is_flushed: bool,
+    meter: Arc<Meter>,
+}
+
+impl<I: CpuBufferReader<Item = Complex32>, O: CpuBufferWriter<Item = Complex32>> Filter<I, O> {
+    fn new(kit: &Kit, name: &'static str, work: Work) -> Self {
+        let mut output = O::default();
+        output.set_min_buffer_size_in_items(BUFFER);
+        let meter = kit.monitor.meter(name, "samples");
+        Self { input: I::default(), output, work, made: Vec::new(), sent: 0, is_flushed: false, meter }
+    }
+
+    pub(super) fn channel(kit: &Kit, mut channel: Channel) -> Self {
+        let work: Work = Box::new(move |input, output| match input {
+            Some(input) => channel.process(input, output),
+            None => channel.flush(output),
+        });
+        Self::new(kit, "channel", work)
+    }
+
+    pub(crate) fn tuner(kit: &Kit, name: &'static str, mut tuner: Tuner) -> Self {
+        let work: Work = Box::new(move |input, output| match input {
+            Some(input) => tuner.process(input, output),
+            None => tuner.flush(output),
+        });
+        Self::new(kit, name, work)
+    }
+
+    /// Measures the received level, as a source does, where the samples come from another block.
+    pub(crate) fn inspector(kit: &Kit) -> Self {
+        let (simd, monitor, mut level) = (kit.simd, kit.monitor.clone(), Level::default());
+        let work: Work = Box::new(move |input, output| {
+            output.extend_from_slice(input.unwrap_or_default());
+            level.inspect(simd, output);
+            monitor.status().received = level;
+        });
+        Self::new(kit, "inspect", work)
+    }
+
+    /// Moves samples until the input is empty or the output full. Returns whether all is done.
+    fn pump(&mut self) -> bool {
+        loop {
+            let (room, left) = (self.output.slice(), &self.made[self.sent..]);
+            let count = room.len().min(left.len());
+            if count > 0 {
+                room[..count].copy_from_slice(&left[..count]);
+                self.output.produce(count);
+                self.sent += count;
+            }
+            if self.sent < self.made.len() || self.is_flushed {
+                return self.sent == self.made.len();
+            }
+            self.made.clear();
+            self.sent = 0;
+            let (is_last, input) = (self.input.finished(), self.input.slice());
+            let count = input.len().min(CHUNK);
+            if count > 0 {
+                (self.work)(Some(&input[..count]), &mut self.made);
+                self.input.consume(count);
+                self.meter.count(count);
+            } else if is_last {
+                (self.work)(None, &mut self.made);
+                self.is_flushed = true;
+            } else {
+                return false;
+            }
+        }
+    }
+}
+
+#[doc(hidden)]
+impl<I: CpuBufferReader<Item = Complex32>, O: CpuBufferWriter<Item = Complex32>> Kernel for Filter<I, O> {
+    async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
+        io.finished = self.meter.clone().time(|| self.pump());
+        Ok(())
+    }
+}

@@ -1,0 +1,139 @@
+//! FutureSDR blocks around the stages and the I/O.
+//!
+//! Samples flow as streams. Frames flow as messages, on ports named `in` and `out`:
+//!
+//! ```text
+//! frame | encode | ... | emit > channel > detect | demodulate | ... | deframe
+//! ```
+//!
+//! A message lends one of a few reused buffers, so a slow block holds up those before it and memory
+//! stays flat. For that reason a message output takes one connection only.
+
+mod deframe;
+mod detect;
+mod emit;
+mod filter;
+mod frame;
+mod funnel;
+mod monitor;
+mod parcel;
+mod runtime;
+mod sink;
+mod source;
+mod stage;
+
+use std::sync::Arc;
+
+pub use deframe::Deframe;
+pub use detect::Detect;
+pub use emit::Emit;
+pub use filter::Filter;
+pub use frame::Frame;
+pub(crate) use monitor::{Monitor, Status};
+pub use runtime::runtime;
+pub(crate) use sink::Sink;
+pub(crate) use source::Source;
+pub use stage::Stage;
+
+use crate::channel::Channel;
+use crate::io::{Input, Output};
+use crate::simd::Simd;
+use crate::waveform::Waveform;
+use crate::{Error, Result};
+
+/// Samples that a stream block takes in one turn: enough to pay for the turn, and few enough for
+/// the processor's cache. No block needs more at once, whatever the length of a frame.
+const CHUNK: usize = 8192;
+/// Samples in a stream's buffer.
+const BUFFER: usize = 4 * CHUNK;
+
+/// Makes the blocks of one flowgraph, and gathers their counts and errors.
+pub struct Kit {
+    waveform: Waveform,
+    simd: Simd,
+    monitor: Arc<Monitor>,
+}
+
+/// What a flowgraph has received.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Reception {
+    /// Frames whose CRC held.
+    pub frames_good: u64,
+    /// Frames that the sequence numbers show to be missing.
+    pub frames_lost: u64,
+    /// Good bytes written.
+    pub bytes: u64,
+    /// Whether every byte arrived and the hash matched.
+    pub complete: bool,
+    /// Measured over the frames whose header was good.
+    pub snr_db: Option<f64>,
+}
+
+impl Kit {
+    /// Call this before adding any block to a FutureSDR flowgraph: see [`runtime`].
+    pub fn new(waveform: &Waveform, simd: Simd) -> Result<Self> {
+        runtime::prepare()?;
+        Ok(Self { waveform: waveform.clone(), simd, monitor: Arc::default() })
+    }
+
+    /// Cuts `input` into frames.
+    pub fn frame(&self, input: Input) -> Result<Frame> {
+        Frame::new(self, input, None)
+    }
+
+    /// One of the waveform's stages, by the name that `kaskad show` gives it.
+    pub fn stage(&self, name: &str) -> Result<Stage> {
+        let design = self.waveform.design();
+        let mut stages = design.transmit_stages(self.simd);
+        stages.extend(design.receive_stages(self.simd));
+        let names: Vec<&str> = stages.iter().map(|stage| stage.name()).collect();
+        let Some(index) = names.iter().position(|known| *known == name) else {
+            return Err(Error::invalid(format!(
+                "this waveform has no stage {name:?}; use one of: {}",
+                names.join(", ")
+            )));
+        };
+        Ok(Stage::new(self, stages.swap_remove(index)))
+    }
+
+    /// Lays modulated frames out as a stream of samples.
+    pub fn emit(&self) -> Emit {
+        Emit::new(self)
+    }
+
+    /// Passes a stream through a simulated channel.
+    pub fn channel(&self, channel: Channel) -> Filter {
+        Filter::channel(self, channel)
+    }
+
+    /// Finds frames in a stream of samples.
+    pub fn detect(&self) -> Detect {
+        Detect::new(self)
+    }
+
+    /// Checks decoded frames and joins them into `output`.
+    pub fn deframe(&self, output: Output) -> Deframe {
+        Deframe::new(self, output)
+    }
+
+    /// What has arrived so far, or the first error that any block met.
+    pub fn reception(&self) -> Result<Reception> {
+        self.monitor.take_error().map_or(Ok(()), Err)?;
+        let Status { funnel, delivery, .. } = &*self.monitor.status();
+        Ok(Reception {
+            frames_good: funnel.frames_good,
+            frames_lost: funnel.frames_lost(),
+            bytes: delivery.bytes,
+            complete: delivery.is_complete(),
+            snr_db: funnel.snr_db(),
+        })
+    }
+
+    pub(crate) fn monitor(&self) -> &Arc<Monitor> {
+        &self.monitor
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,136 @@
+//! What the blocks of one flowgraph share: their counts, their first error, and the call to stop.
+
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use cpu_time::ThreadTime;
+use futuresdr::futures::future::select;
+use futuresdr::runtime::Timer;
+use futuresdr::runtime::dev::WorkIo;
+
+use super::funnel::Funnel;
+use crate::frame::Delivery;
+use crate::io::Bell;
+use crate::modem::level::Level;
+use crate::{Error, Result};
+
+/// A waiting block looks for the call to stop this often.
+const PATIENCE: Duration = Duration::from_millis(20);
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Status {
+    pub(crate) frames_sent: u64,
+    pub(crate) bytes_sent: u64,
+    /// Whether the input was read to its end.
+    pub(crate) input_ended: bool,
+    /// Of the samples as the transmitter made them, as they were received, and as they were written.
+    pub(crate) emitted: Level,
+    pub(crate) received: Level,
+    pub(crate) written: Level,
+    pub(crate) funnel: Funnel,
+    pub(crate) delivery: Delivery,
+    pub(crate) partial_file: Option<PathBuf>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Monitor {
+    is_stopping: AtomicBool,
+    is_profiling: AtomicBool,
+    status: Mutex<Status>,
+    error: Mutex<Option<Error>>,
+    meters: Mutex<Vec<Arc<Meter>>>,
+}
+
+impl Monitor {
+    /// Asks the flowgraph's sources to end. The other blocks finish what they have.
+    pub(crate) fn stop(&self) {
+        self.is_stopping.store(true, Relaxed);
+    }
+
+    pub(crate) fn is_stopping(&self) -> bool {
+        self.is_stopping.load(Relaxed)
+    }
+
+    /// Times every block that is made after this call. It costs two system calls a turn.
+    pub(crate) fn profile(&self) {
+        self.is_profiling.store(true, Relaxed);
+    }
+
+    pub(crate) fn status(&self) -> MutexGuard<'_, Status> {
+        lock(&self.status)
+    }
+
+    /// The value, or else keeps the flowgraph's first error and stops it.
+    pub(super) fn check<T>(&self, result: Result<T>) -> Option<T> {
+        result
+            .map_err(|error| {
+                lock(&self.error).get_or_insert(error);
+                self.stop();
+            })
+            .ok()
+    }
+
+    pub(crate) fn take_error(&self) -> Option<Error> {
+        lock(&self.error).take()
+    }
+
+    pub(super) fn meter(&self, name: &'static str, unit: &'static str) -> Arc<Meter> {
+        let is_timed = self.is_profiling.load(Relaxed);
+        let meter = Arc::new(Meter { name, unit, is_timed, nanoseconds: 0.into(), items: 0.into() });
+        lock(&self.meters).push(meter.clone());
+        meter
+    }
+
+    /// One for each block, in the order that they were made.
+    pub(crate) fn meters(&self) -> Vec<Arc<Meter>> {
+        lock(&self.meters).clone()
+    }
+}
+
+/// A block's work so far.
+#[derive(Debug)]
+pub(crate) struct Meter {
+    pub(crate) name: &'static str,
+    /// `samples` or `frames`.
+    pub(crate) unit: &'static str,
+    is_timed: bool,
+    nanoseconds: AtomicU64,
+    items: AtomicU64,
+}
+
+impl Meter {
+    pub(super) fn time<T>(&self, work: impl FnOnce() -> T) -> T {
+        let start = self.is_timed.then(ThreadTime::now);
+        let result = work();
+        if let Some(start) = start {
+            self.nanoseconds.fetch_add(start.elapsed().as_nanos() as u64, Relaxed);
+        }
+        result
+    }
+
+    pub(super) fn count(&self, items: usize) {
+        self.items.fetch_add(items as u64, Relaxed);
+    }
+
+    pub(crate) fn items(&self) -> u64 {
+        self.items.load(Relaxed)
+    }
+
+    pub(crate) fn cpu_seconds(&self) -> f64 {
+        self.nanoseconds.load(Relaxed) as f64 / 1e9
+    }
+}
+
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Has the block called again when `bell` rings, or soon in any case.
+pub(super) fn wait(io: &mut WorkIo, bell: &Bell) {
+    let rung = bell.clone().rung();
+    io.block_on(async move {
+        select(std::pin::pin!(rung), std::pin::pin!(Timer::after(PATIENCE))).await;
+    });
+}

@@ -1,0 +1,169 @@
+//! The terminal: reports, logs, the progress bar and Ctrl-C.
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use serde::Serialize;
+use signal_hook::consts::{SIGINT, SIGTERM};
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::fmt::format::Writer;
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::prelude::*;
+use tracing_subscriber::registry::LookupSpan;
+
+use super::flags::Shared;
+use crate::blocks::Status;
+use crate::graph::Job;
+use crate::io::is_standard_output;
+use crate::{Error, Result};
+
+pub(super) struct Console {
+    json: bool,
+    quiet: bool,
+    /// Standard output carries data, so the report goes to standard error.
+    has_data: bool,
+    interrupted: Arc<AtomicBool>,
+}
+
+/// What a progress bar counts, and up to what if that is known.
+#[derive(Clone, Copy)]
+pub(super) enum Progress {
+    BytesSent(Option<u64>),
+    SamplesRead(Option<u64>),
+}
+
+impl Console {
+    pub(super) fn open(shared: &Shared) -> Result<Self> {
+        let level = match shared.verbose {
+            _ if shared.quiet => Level::ERROR,
+            0 => Level::INFO,
+            _ => Level::DEBUG,
+        };
+        // Being first keeps the runtime from setting up its own log on standard output.
+        let log = tracing_subscriber::fmt::layer()
+            .event_format(Plain)
+            .with_writer(io::stderr)
+            .log_internal_errors(false);
+        tracing_subscriber::registry().with(Targets::new().with_target("kaskad", level)).with(log).init();
+
+        let interrupted = Arc::new(AtomicBool::new(false));
+        let watch = || -> io::Result<()> {
+            for signal in [SIGINT, SIGTERM] {
+                signal_hook::flag::register(signal, interrupted.clone())?;
+            }
+            // Caught, this becomes an ordinary write error.
+            #[cfg(unix)]
+            signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())?;
+            Ok(())
+        };
+        watch().map_err(|error| Error::io("cannot watch for Ctrl-C", error))?;
+        Ok(Self { json: shared.json, quiet: shared.quiet, has_data: false, interrupted })
+    }
+
+    /// Declares where the command's data goes.
+    pub(super) fn sends_data_to(&mut self, path: &Path) -> Result<()> {
+        self.has_data |= is_standard_output(path);
+        if self.has_data && self.json {
+            return Err(Error::invalid(
+                "--json and the data cannot share standard output; write the data to a file",
+            ));
+        }
+        Ok(())
+    }
+
+    pub(super) fn is_interrupted(&self) -> bool {
+        self.interrupted.load(Ordering::Relaxed)
+    }
+
+    /// Runs a job under a progress bar, until it ends or the user stops it.
+    pub(super) fn run(&self, job: Job<'_>, progress: Progress) -> Result<Status> {
+        tracing::debug!("blocks: {}", job.names().join(" > "));
+        let (length, template) = match progress {
+            Progress::BytesSent(length @ Some(_)) => {
+                (length, "{wide_bar} {decimal_bytes} of {decimal_total_bytes}, {eta} left{msg}")
+            }
+            Progress::BytesSent(None) => (None, "{spinner} {decimal_bytes} sent{msg}"),
+            Progress::SamplesRead(length @ Some(_)) => (length, "{wide_bar} {percent}%, {eta} left{msg}"),
+            Progress::SamplesRead(None) => (None, "{spinner} {human_pos} samples{msg}"),
+        };
+        // In a pipeline the last command has the terminal's line to itself.
+        let is_hidden = self.quiet || (self.has_data && is_piped());
+        let target = if is_hidden { ProgressDrawTarget::hidden() } else { ProgressDrawTarget::stderr() };
+        let style = ProgressStyle::with_template(template).expect("the templates are fixed");
+        let bar = ProgressBar::with_draw_target(length, target).with_style(style);
+        let status = job.run(|status| {
+            let funnel = &status.funnel;
+            if let Some(snr_db) = funnel.snr_db() {
+                bar.set_message(format!(
+                    ", {} frames good, {} lost, {snr_db:.0} dB",
+                    funnel.frames_good,
+                    funnel.frames_lost()
+                ));
+            }
+            bar.set_position(match progress {
+                Progress::BytesSent(_) => status.bytes_sent,
+                Progress::SamplesRead(_) => status.received.samples,
+            });
+            !self.is_interrupted()
+        });
+        bar.finish_and_clear();
+        status
+    }
+
+    /// Prints a run's report. `-q` keeps back only the text of one that went well.
+    pub(super) fn report(&self, value: &impl Serialize, text: &str, is_complete: bool) -> Result<()> {
+        if self.quiet && is_complete && !self.json { Ok(()) } else { self.answer(value, text) }
+    }
+
+    /// Prints what a command was asked for, as JSON or as text.
+    pub(super) fn answer(&self, value: &impl Serialize, text: &str) -> Result<()> {
+        if self.has_data {
+            complain(text.trim_end());
+            return Ok(());
+        }
+        let json = self.json.then(|| serde_json::to_string_pretty(value).expect("reports are plain data"));
+        let text = json.unwrap_or_else(|| printable(text.trim_end()));
+        writeln!(io::stdout(), "{text}").map_err(|error| Error::io("cannot write standard output", error))
+    }
+}
+
+/// Whether standard output leads to another program or the terminal, not to a file.
+fn is_piped() -> bool {
+    same_file::Handle::stdout()
+        .and_then(|handle| handle.as_file().metadata())
+        .is_ok_and(|metadata| !metadata.is_file())
+}
+
+/// Writes a line to standard error. If that is closed, nobody is left to tell.
+pub(super) fn complain(message: &str) {
+    io::stderr().write_all(format!("{}\n", printable(message)).as_bytes()).ok();
+}
+
+/// Names and values from users' files must not steer the terminal.
+fn printable(text: &str) -> String {
+    text.replace(|letter: char| letter.is_control() && letter != '\n', "\u{fffd}")
+}
+
+/// Log lines with no time stamp or module path.
+struct Plain;
+
+impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'static> FormatEvent<S, N>
+    for Plain
+{
+    fn format_event(
+        &self,
+        context: &FmtContext<'_, S, N>,
+        mut writer: Writer<'_>,
+        event: &Event<'_>,
+    ) -> std::fmt::Result {
+        if *event.metadata().level() == Level::WARN {
+            writer.write_str("warning: ")?;
+        }
+        context.format_fields(writer.by_ref(), event)?;
+        writeln!(writer)
+    }
+}

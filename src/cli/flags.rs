@@ -1,0 +1,112 @@
+//! Flags that several subcommands share.
+
+use std::path::Path;
+
+use crate::graph::{Config, Options, Override};
+use crate::io::{Format, is_standard_output};
+use crate::simd::Simd;
+use crate::{Error, Result};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Shared options")]
+pub(super) struct Shared {
+    /// Set any flowgraph key, such as channel.snr_db=12. May be repeated.
+    #[arg(long, global = true, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// The simulated channel's SNR, or "off" for no noise.
+    #[arg(long, global = true, value_name = "DB", allow_hyphen_values = true)]
+    pub(super) snr: Option<String>,
+    /// The seed of the simulated noise and fading [default: 1]
+    #[arg(long, global = true, value_name = "N")]
+    seed: Option<u64>,
+    /// Print the report as JSON.
+    #[arg(long, global = true)]
+    pub(super) json: bool,
+    /// Worker threads [default: one for each core]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// Say more: the blocks, and every frame that is detected.
+    #[arg(short, long, global = true, action = clap::ArgAction::Count)]
+    pub(super) verbose: u8,
+    /// No progress, warnings or report, except with --json or when data is missing.
+    #[arg(short, long, global = true, conflicts_with = "verbose")]
+    pub(super) quiet: bool,
+}
+
+impl Shared {
+    pub(super) fn options(&self) -> Result<Options> {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        Ok(Options {
+            simd: Simd::detect()?,
+            seed: self.seed,
+            threads: self.threads.map_or(cores, usize::from),
+        })
+    }
+
+    /// A flag of its own outranks `--set`.
+    pub(super) fn overrides(&self, radio: Option<&Radio>) -> Vec<Override> {
+        let sets =
+            self.set.iter().map(|assignment| Override { assignment: assignment.clone(), flag: "--set" });
+        let snr = assign("--snr", "channel.snr_db", self.snr.as_deref());
+        sets.chain(snr).chain(radio.into_iter().flat_map(Radio::overrides)).collect()
+    }
+
+    pub(super) fn config(&self, flowgraph: &Path, radio: Option<&Radio>) -> Result<Config> {
+        Config::open(flowgraph, &self.overrides(radio))
+    }
+}
+
+/// Short forms of the `[radio]` keys.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Radio or recording")]
+pub(super) struct Radio {
+    /// The signal's centre frequency, such as 433.92M.
+    #[arg(long, visible_alias = "freq", value_name = "HZ")]
+    frequency: Option<String>,
+    /// The sample rate of the radio or recording, if it is not the flowgraph's.
+    #[arg(long, value_name = "HZ")]
+    rate: Option<String>,
+    /// How far above the radio's own tuning the signal lies, to keep it clear of the DC spike.
+    #[arg(long, value_name = "HZ", allow_hyphen_values = true)]
+    offset: Option<String>,
+    /// How fast the radio's oscillator runs. Corrects the sample clock and, with --frequency, the carrier.
+    #[arg(long, value_name = "PPM", allow_hyphen_values = true)]
+    ppm: Option<String>,
+}
+
+impl Radio {
+    fn overrides(&self) -> Vec<Override> {
+        let flags = [
+            ("--frequency", "radio.frequency_hz", &self.frequency),
+            ("--rate", "radio.sample_rate", &self.rate),
+            ("--offset", "radio.tuning_offset_hz", &self.offset),
+            ("--ppm", "radio.ppm", &self.ppm),
+        ];
+        flags.into_iter().filter_map(|(flag, key, value)| assign(flag, key, value.as_deref())).collect()
+    }
+}
+
+fn assign(flag: &'static str, key: &str, value: Option<&str>) -> Option<Override> {
+    value.map(|value| Override { assignment: format!("{key}={value}"), flag })
+}
+
+pub(super) fn parse_format(name: &str) -> Result<Format> {
+    Format::from_name(name)
+}
+
+/// Refuses to write over the very file that is being read.
+pub(super) fn keep_apart(read: &Path, written: &Path) -> Result<()> {
+    use same_file::Handle;
+    // Only plain files: opening a named pipe to look at it would wait, or rob its reader.
+    let open = |path: &Path| path.is_file().then(|| Handle::from_path(path).ok()).flatten();
+    let reader = if read == Path::new("-") { Handle::stdin().ok() } else { open(read) };
+    let writer = if is_standard_output(written) { Handle::stdout().ok() } else { open(written) };
+    let is_file = |handle: &Handle| handle.as_file().metadata().is_ok_and(|metadata| metadata.is_file());
+    if reader.filter(is_file).is_some_and(|reader| Some(reader) == writer) {
+        return Err(Error::invalid(format!(
+            "{} is both read and written, which would destroy it; write to another path",
+            written.display()
+        )));
+    }
+    Ok(())
+}

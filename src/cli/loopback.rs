@@ -1,0 +1,55 @@
+//! `kaskad loopback`.
+
+use std::path::PathBuf;
+
+use super::console::{Console, Progress};
+use super::flags::{Shared, keep_apart};
+use super::report::Lines;
+use super::{Outcome, rx};
+use crate::Result;
+use crate::graph::{Job, Received, Sent};
+use crate::io::{Input, Output};
+use crate::random::Random;
+
+/// The built-in payload fills this many frames.
+const PAYLOAD_FRAMES: usize = 200;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// A built-in name or the path of a flowgraph file.
+    #[arg(default_value = "ofdm")]
+    flowgraph: PathBuf,
+    /// The file to send, or - for standard input [default: a built-in payload]
+    #[arg(short, long, value_name = "FILE")]
+    input: Option<PathBuf>,
+    /// Where to put what arrives, or - for standard output [default: only check it]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
+    let (config, options) = (shared.config(&args.flowgraph, None)?, shared.options()?);
+    let input = match &args.input {
+        Some(path) => Input::open(path)?,
+        None => {
+            let mut payload = vec![0; (PAYLOAD_FRAMES * config.waveform.facts().frame_bytes).min(1_000_000)];
+            Random::new(options.seed()).fill(&mut payload);
+            Input::from_bytes(payload)
+        }
+    };
+    if let (Some(input), Some(output)) = (&args.input, &args.output) {
+        keep_apart(input, &Output::partial_path(output))?;
+    }
+    let output = rx::open_output(args.output.as_deref(), &mut console)?;
+    let progress = Progress::BytesSent(input.length());
+    let status = console.run(Job::loopback(&config, options, input, output)?, progress)?;
+
+    let sent = Sent::new(&config, &status);
+    let mut lines = Lines::flowgraph(&config);
+    lines.channel(&config);
+    lines.sent(&sent);
+    let report = Received::new(&config, &status, Some(sent));
+    lines.received(&report);
+    console.report(&report, &lines.0, report.complete)?;
+    Ok(Outcome::of(report.complete))
+}

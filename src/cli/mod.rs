@@ -1,0 +1,101 @@
+//! The `kaskad` command: one file a subcommand. This is not library API.
+
+mod channel;
+mod console;
+mod flags;
+mod loopback;
+mod profile;
+mod report;
+mod rx;
+mod show;
+mod tx;
+
+use std::io::ErrorKind;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::{Error, Result};
+use console::Console;
+use flags::Shared;
+
+const EXAMPLES: &str = "\
+Examples:
+  kaskad loopback                              a built-in payload through a fading channel
+  kaskad loopback ofdm -i photo.jpg -o copy.jpg --snr 15
+  kaskad tx ofdm -i photo.jpg --to signal.cs16
+  kaskad rx ofdm --from signal.cs16 -o copy.jpg
+
+Exit status: 0 if everything arrived, 1 if data is missing, 2 for bad usage, files or devices.";
+
+/// A software modem for hard channels.
+#[derive(Parser)]
+#[command(name = "kaskad", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    shared: Shared,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Send bytes through the transmitter, a simulated channel and the receiver.
+    Loopback(loopback::Args),
+    /// Turn a file or stream into samples.
+    Tx(tx::Args),
+    /// Turn samples back into the file or stream.
+    Rx(rx::Args),
+    /// Pass samples through the simulated channel alone.
+    Channel(channel::Args),
+    /// Show a flowgraph's settings, rates, limits and blocks, or list the built-in flowgraphs.
+    Show(show::Args),
+    /// Measure each block's throughput, and the receiver's real-time margin.
+    Profile(profile::Args),
+}
+
+/// How a command that ran came out.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Outcome {
+    Complete,
+    Incomplete,
+}
+
+impl Outcome {
+    fn of(is_complete: bool) -> Self {
+        if is_complete { Self::Complete } else { Self::Incomplete }
+    }
+}
+
+fn dispatch(Cli { command, shared }: Cli) -> Result<Outcome> {
+    let console = Console::open(&shared)?;
+    match command {
+        Command::Loopback(args) => loopback::run(&args, &shared, console),
+        Command::Tx(args) => tx::run(&args, &shared, console),
+        Command::Rx(args) => rx::run(&args, &shared, console),
+        Command::Channel(args) => channel::run(&args, &shared, console),
+        Command::Show(args) => show::run(&args, &shared, &console),
+        Command::Profile(args) => profile::run(&args, &shared, &console),
+    }
+}
+
+/// Runs the command line and returns its exit status.
+pub fn main() -> ExitCode {
+    match dispatch(Cli::parse()) {
+        Ok(Outcome::Complete) => ExitCode::SUCCESS,
+        Ok(Outcome::Incomplete) => ExitCode::from(1),
+        // The user's own doing, such as `| head`: data is missing, but nothing needs mending.
+        Err(Error::Io { action, source })
+            if matches!(source.kind(), ErrorKind::BrokenPipe | ErrorKind::Interrupted) =>
+        {
+            let cause =
+                if source.kind() == ErrorKind::BrokenPipe { ": its reader has closed it" } else { "" };
+            console::complain(&format!("{action}{cause}"));
+            ExitCode::from(1)
+        }
+        Err(error) => {
+            console::complain(&format!("error: {error}"));
+            ExitCode::from(2)
+        }
+    }
+}

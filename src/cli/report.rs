@@ -1,0 +1,115 @@
+//! Reports as text for people.
+
+use crate::graph::{ChannelReport, Config, Received, Sent};
+use crate::settings::with_prefix;
+
+/// The text lists this many gaps; the JSON has them all.
+const LISTED_GAPS: usize = 20;
+
+/// Lines of a label and its text.
+#[derive(Default)]
+pub(super) struct Lines(pub(super) String);
+
+impl Lines {
+    pub(super) fn add(&mut self, label: &str, text: impl AsRef<str>) {
+        self.0 += format!("{label:<10} {}", text.as_ref()).trim_end();
+        self.0.push('\n');
+    }
+
+    pub(super) fn flowgraph(config: &Config) -> Self {
+        let mut lines = Self::default();
+        let bit_rate = config.waveform.facts().payload_bits_per_sample() * config.sample_rate;
+        let (rate, bit_rate) = (with_prefix(config.sample_rate, "S/s"), with_prefix(bit_rate, "bit/s"));
+        lines
+            .add("Flowgraph", format!("{} at the samples level: {rate}, {bit_rate} of payload", config.name));
+        lines
+    }
+
+    pub(super) fn channel(&mut self, config: &Config) {
+        let channel = &config.channel;
+        let profile = config.resolved["channel"]["profile"].as_str().unwrap_or_default();
+        let mut parts = vec![match (channel.paths.is_empty(), channel.fading) {
+            (true, _) => "no fading".to_owned(),
+            (false, false) => format!("fixed {profile} echoes"),
+            (false, true) => format!("{profile} fading at {} Doppler", with_prefix(channel.doppler_hz, "Hz")),
+        }];
+        parts.push(channel.snr_db.map_or("no noise".to_owned(), |snr_db| format!("SNR {snr_db} dB")));
+        if channel.carrier_offset_hz != 0.0 {
+            parts.push(format!("carrier {}", signed_hz(channel.carrier_offset_hz)));
+        }
+        if channel.clock_offset_ppm != 0.0 {
+            parts.push(format!("clock {:+} ppm", channel.clock_offset_ppm));
+        }
+        self.add("Channel", parts.join(", "));
+    }
+
+    pub(super) fn sent(&mut self, sent: &Sent) {
+        let Sent { bytes, frames, seconds, .. } = sent;
+        let early = if sent.complete { "" } else { ", then stopped before the end" };
+        self.add("Sent", format!("{bytes} bytes in {frames} frames, {seconds:.3} s of signal{early}"));
+        if let (Some(level), Some(papr)) = (sent.level_dbfs, sent.papr_db) {
+            let clipped = sent.clipped_samples;
+            self.add(
+                "",
+                format!("level {level:.1} dBFS, peak-to-average {papr:.1} dB, {clipped} samples clipped"),
+            );
+        }
+    }
+
+    pub(super) fn received(&mut self, report: &Received) {
+        let Received { samples, frames_detected, headers_good, frames_good, frames_lost, bytes, .. } = report;
+        let level =
+            report.level_dbfs.map(|level| format!(" at {level:.1} dBFS, {} clipped", report.clipped_samples));
+        self.add("Heard", format!("{samples} samples{}", level.unwrap_or_default()));
+        if let (Some(snr), Some(carrier), Some(clock)) =
+            (report.snr_db, report.carrier_offset_hz, report.clock_offset_ppm)
+        {
+            self.add("", format!("SNR {snr:.1} dB, carrier {}, clock {clock:+.1} ppm", signed_hz(carrier)));
+        }
+        self.add(
+            "Frames",
+            format!("{frames_detected} detected, {headers_good} headers good, {frames_good} good, {frames_lost} lost"),
+        );
+        if report.complete {
+            self.add("Result", format!("complete: {bytes} bytes, and the SHA-256 matches"));
+        } else {
+            let whole = report.length.map(|length| format!(" of {length}")).unwrap_or_default();
+            let kept =
+                report.partial_file.as_ref().map(|path| format!(", kept in {path}")).unwrap_or_default();
+            self.add("Result", format!("incomplete: {bytes}{whole} bytes{kept}"));
+            self.gaps(report);
+        }
+        self.advice(&report.advice);
+    }
+
+    fn gaps(&mut self, report: &Received) {
+        let mut gaps: Vec<String> = (report.missing.iter().take(LISTED_GAPS))
+            .map(|gap| {
+                gap.end
+                    .map_or(format!("{} to the end", gap.start), |end| format!("{}-{}", gap.start, end - 1))
+            })
+            .collect();
+        if report.missing.len() > LISTED_GAPS {
+            gaps.push(format!("and {} more ranges, which --json lists", report.missing.len() - LISTED_GAPS));
+        }
+        if !gaps.is_empty() {
+            self.add("Missing", format!("bytes {}", gaps.join(", ")));
+        }
+    }
+
+    pub(super) fn relayed(&mut self, report: &ChannelReport) {
+        let level = |dbfs: Option<f64>| dbfs.map(|dbfs| format!(" at {dbfs:.1} dBFS")).unwrap_or_default();
+        let early = if report.complete { "" } else { ", then stopped before the end" };
+        self.add("Read", format!("{} samples{}{early}", report.samples, level(report.input_dbfs)));
+        self.add("Written", format!("{} samples{}", report.samples_written, level(report.output_dbfs)));
+        self.advice(&report.advice);
+    }
+
+    fn advice(&mut self, advice: &[String]) {
+        advice.iter().for_each(|advice| self.add("Note", advice));
+    }
+}
+
+fn signed_hz(hz: f64) -> String {
+    format!("{}{}", if hz < 0.0 { "" } else { "+" }, with_prefix(hz, "Hz"))
+}

@@ -1,0 +1,98 @@
+//! `kaskad show`.
+
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use super::Outcome;
+use super::console::Console;
+use super::flags::{Radio, Shared};
+use super::report::Lines;
+use crate::Result;
+use crate::graph::{BUILT_IN, Config, Job, REPORT_VERSION};
+use crate::io::{Input, Output};
+use crate::settings::with_prefix;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// A built-in name or the path of a flowgraph file [default: list the built-in ones]
+    flowgraph: Option<PathBuf>,
+    /// Print only the resolved settings, as a flowgraph file to start from.
+    #[arg(long, requires = "flowgraph", conflicts_with = "json")]
+    toml: bool,
+    #[command(flatten)]
+    radio: Radio,
+}
+
+pub(super) fn run(args: &Args, shared: &Shared, console: &Console) -> Result<Outcome> {
+    match &args.flowgraph {
+        None => list(console)?,
+        Some(flowgraph) => {
+            let config = shared.config(flowgraph, Some(&args.radio))?;
+            if args.toml {
+                console.answer(&config.resolved, &config.resolved.to_string())?;
+            } else {
+                describe(&config, shared, console)?;
+            }
+        }
+    }
+    Ok(Outcome::Complete)
+}
+
+fn list(console: &Console) -> Result<()> {
+    let entries =
+        BUILT_IN.map(|(name, text)| (name, text.lines().next().unwrap_or_default().trim_start_matches("# ")));
+    let width = entries.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
+    let text: Vec<String> =
+        entries.iter().map(|(name, purpose)| format!("{name:<width$}  {purpose}")).collect();
+    let flowgraphs = entries.map(|(name, purpose)| json!({ "name": name, "description": purpose }));
+    console
+        .answer(&json!({ "version": REPORT_VERSION, "flowgraphs": flowgraphs.as_slice() }), &text.join("\n"))
+}
+
+fn describe(config: &Config, shared: &Shared, console: &Console) -> Result<()> {
+    let (facts, rate) = (config.waveform.facts(), config.sample_rate);
+    let (input, output) = (Input::from_bytes(Vec::new()), Output::from_writer(std::io::sink()));
+    let blocks = Job::loopback(config, shared.options()?, input, output)?.names();
+    let (bandwidth_hz, max_offset_hz) = (facts.bandwidth * rate, facts.max_carrier_offset * rate);
+    let (frame_seconds, max_delay_us) =
+        (facts.frame_samples as f64 / rate, 1e6 * facts.max_delay_samples as f64 / rate);
+
+    let mut lines = Lines::flowgraph(config);
+    let antennas =
+        if facts.antennas == 1 { "one antenna".to_owned() } else { format!("{} antennas", facts.antennas) };
+    lines.add("Signal", format!("{} wide, on {antennas}", with_prefix(bandwidth_hz, "Hz")));
+    lines.add(
+        "Frame",
+        format!(
+            "{} bytes in {} samples, {:.3} ms",
+            facts.frame_bytes,
+            facts.frame_samples,
+            1e3 * frame_seconds
+        ),
+    );
+    let (carrier, clock) = (with_prefix(max_offset_hz, "Hz"), facts.max_clock_offset_ppm);
+    lines.add(
+        "Tolerates",
+        format!("carrier ±{carrier}, clock ±{clock} ppm, echoes over {}", with_prefix(max_delay_us, "us")),
+    );
+    lines.channel(config);
+    lines.add("Blocks", blocks.join(" > "));
+    let value = json!({
+        "version": REPORT_VERSION,
+        "name": config.name,
+        "level": "samples",
+        "sample_rate": rate,
+        "antennas": facts.antennas,
+        "payload_bits_per_second": facts.payload_bits_per_sample() * rate,
+        "bandwidth_hz": bandwidth_hz,
+        "max_carrier_offset_hz": max_offset_hz,
+        "max_clock_offset_ppm": clock,
+        "max_delay_spread_us": max_delay_us,
+        "frame_bytes": facts.frame_bytes,
+        "frame_samples": facts.frame_samples,
+        "blocks": blocks,
+        "settings": config.resolved,
+    });
+    console.answer(&value, &format!("{}\n{}", lines.0, config.resolved))
+}

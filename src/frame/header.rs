@@ -1,0 +1,107 @@
+//! The ten bytes that tell a receiver how to read the rest of a frame.
+//!
+//! | bits | field |
+//! | --- | --- |
+//! | 4 | version of the air format |
+//! | 4 | kind |
+//! | 16 | mode: the waveform's own summary of its settings |
+//! | 16 | payload bytes |
+//! | 24 | sequence number |
+//! | 16 | CRC-16/CCITT-FALSE of the above |
+
+const VERSION: u8 = 1;
+pub(crate) const SEQUENCE_MODULUS: u32 = 1 << 24;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// Bytes of a file or stream.
+    #[default]
+    Data = 0,
+    /// The offset is the whole length, and the payload is the SHA-256 of the whole.
+    End = 1,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Header {
+    pub(crate) kind: Kind,
+    pub(crate) mode: u16,
+    pub(crate) payload_bytes: u16,
+    pub(crate) sequence: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum HeaderFault {
+    Damaged,
+    /// Sound, but of a version or kind that this release does not know.
+    Unknown,
+}
+
+impl Header {
+    pub(crate) const BYTES: usize = 10;
+
+    pub(crate) fn body_bytes(&self) -> usize {
+        usize::from(self.payload_bytes) + super::BODY_OVERHEAD
+    }
+
+    pub(crate) fn to_bytes(self) -> [u8; Self::BYTES] {
+        let ([a, b], [c, d]) = (self.mode.to_be_bytes(), self.payload_bytes.to_be_bytes());
+        let [_, e, f, g] = self.sequence.to_be_bytes();
+        let mut bytes = [VERSION << 4 | self.kind as u8, a, b, c, d, e, f, g, 0, 0];
+        let crc = crc16(&bytes[..8]);
+        bytes[8..].copy_from_slice(&crc.to_be_bytes());
+        bytes
+    }
+
+    pub(crate) fn from_bytes(bytes: [u8; Self::BYTES]) -> Result<Self, HeaderFault> {
+        if crc16(&bytes) != 0 {
+            return Err(HeaderFault::Damaged);
+        }
+        let [lead, a, b, c, d, e, f, g, ..] = bytes;
+        let kind = match (lead >> 4, lead & 15) {
+            (VERSION, 0) => Kind::Data,
+            (VERSION, 1) => Kind::End,
+            _ => return Err(HeaderFault::Unknown),
+        };
+        Ok(Self {
+            kind,
+            mode: u16::from_be_bytes([a, b]),
+            payload_bytes: u16::from_be_bytes([c, d]),
+            sequence: u32::from_be_bytes([0, e, f, g]),
+        })
+    }
+}
+
+fn crc16(bytes: &[u8]) -> u16 {
+    bytes.iter().fold(0xffff, |crc, &byte| {
+        (0..8).fold(crc ^ u16::from(byte) << 8, |crc, _| (crc << 1) ^ ((crc >> 15) * 0x1021))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const HEADER: Header = Header { kind: Kind::End, mode: 0x1234, payload_bytes: 1000, sequence: 0xab_cdef };
+
+    #[test]
+    fn crc_has_the_published_check_value() {
+        assert_eq!(crc16(b"123456789"), 0x29b1);
+    }
+
+    #[test]
+    fn the_layout_is_as_documented() {
+        assert_eq!(HEADER.to_bytes()[..8], [0x11, 0x12, 0x34, 0x03, 0xe8, 0xab, 0xcd, 0xef]);
+        assert_eq!(Header::from_bytes(HEADER.to_bytes()), Ok(HEADER));
+    }
+
+    #[test]
+    fn damage_and_later_versions_are_told_apart() {
+        assert_eq!(Header::from_bytes([0; 10]), Err(HeaderFault::Damaged));
+        let mut bytes = HEADER.to_bytes();
+        bytes[0] = 0x21;
+        assert_eq!(Header::from_bytes(bytes), Err(HeaderFault::Damaged));
+        let crc = crc16(&bytes[..8]);
+        bytes[8..].copy_from_slice(&crc.to_be_bytes());
+        assert_eq!(Header::from_bytes(bytes), Err(HeaderFault::Unknown));
+    }
+}

@@ -1,0 +1,92 @@
+//! The likely cause of a poor run, and what to try.
+
+use super::{Config, Received};
+use crate::blocks::Status;
+use crate::settings::with_prefix;
+
+pub(super) fn for_reception(config: &Config, status: &Status, report: &Received) -> Vec<String> {
+    let mut advice = Vec::new();
+    if report.invalid_samples > 0 {
+        advice.push(format!(
+            "{} samples were NaN, infinite or absurdly large, and were read as zero. If there are many, check --format.",
+            report.invalid_samples
+        ));
+    }
+    if report.clipped_samples > report.samples / 1000 {
+        let share = 100.0 * report.clipped_samples as f64 / report.samples as f64;
+        advice.push(format!("{share:.1}% of the samples are clipped. Lower the receiver's gain."));
+    }
+    if let Some(objection) = &status.funnel.objection {
+        advice.push(format!(
+            "{} frames were sent with other settings: {objection}.",
+            status.funnel.frames_unreadable
+        ));
+    }
+    if status.delivery.foreign_frames > 0 {
+        advice.push(format!(
+            "{} good frames belong to another file, and were left out. With -o - each file follows the last.",
+            status.delivery.foreign_frames
+        ));
+    }
+    if !report.complete {
+        advice.extend(cause_of_loss(config, status, report));
+    }
+    advice
+}
+
+fn cause_of_loss(config: &Config, status: &Status, report: &Received) -> Option<String> {
+    let facts = config.waveform.facts();
+    let max_offset_hz = facts.max_carrier_offset * config.sample_rate;
+    let stronger = "or choose a lower waveform.modulation or waveform.code_rate at both ends";
+    Some(if report.hash_matches == Some(false) {
+        "Every byte arrived but the hash does not match, so none of them can be trusted. Send the file again."
+            .to_owned()
+    } else if !status.input_ended {
+        "The run was stopped before the end.".to_owned()
+    } else if report.samples == 0 {
+        "There were no samples. Check the source.".to_owned()
+    } else if report.level_dbfs.is_none() {
+        "Every sample is zero. Check that the transmitter ran and that the source is the right one."
+            .to_owned()
+    } else if report.frames_detected == 0 {
+        format!(
+            "No frame was found. Check that both ends have the same waveform settings and sample rate, that --format \
+             is right, that the carrier is within ±{}, and that the signal is above the noise.",
+            with_prefix(max_offset_hz, "Hz")
+        )
+    } else if report.headers_good == 0 {
+        "Frames were found but no header could be read. Raise the SNR, and check that both ends have the same \
+         waveform settings."
+            .to_owned()
+    } else if report.headers_good == status.funnel.frames_unreadable {
+        return None;
+    } else if report.carrier_offset_hz.is_some_and(|offset| offset.abs() > max_offset_hz) {
+        format!(
+            "The carrier is past the ±{} that is always found. Retune, or set --ppm.",
+            with_prefix(max_offset_hz, "Hz")
+        )
+    } else if report.clock_offset_ppm.is_some_and(|ppm| ppm.abs() > 2.0 * facts.max_clock_offset_ppm) {
+        format!(
+            "The sample clocks differ by far more than {} ppm. Set --ppm or --rate.",
+            facts.max_clock_offset_ppm
+        )
+    } else if report.length.is_none() && report.missing.len() == 1 && report.frames_lost <= 1 {
+        "The signal ends before the file does. Check that the recording is whole.".to_owned()
+    } else {
+        format!(
+            "Frames were lost to noise, fading, interference or gaps in the signal. Raise the SNR, {stronger}."
+        )
+    })
+}
+
+pub(super) fn for_channel(config: &Config, status: &Status) -> Vec<String> {
+    let assumed = 10.0 * config.channel.signal_power.log10();
+    let is_off = |level: &f64| (level - assumed).abs() > 0.5 && config.channel.snr_db.is_some();
+    let advise = |level: f64| {
+        format!(
+            "The noise was set for a signal at {assumed:.1} dBFS, but the input is at {level:.1} dBFS. For the SNR \
+             asked, add --set channel.signal_dbfs={level:.1}."
+        )
+    };
+    status.received.power_dbfs().filter(is_off).map(advise).into_iter().collect()
+}

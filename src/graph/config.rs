@@ -1,0 +1,112 @@
+//! A flowgraph file, read and checked.
+
+use std::path::Path;
+
+use crate::channel::{self, Channel};
+use crate::io::Radio;
+use crate::settings::{Reader, as_number, read_text, suggestion};
+use crate::simd::Simd;
+use crate::waveform::Waveform;
+use crate::{Error, Result};
+
+/// The newest version of the file format, and the one that a file without a version is taken for.
+const VERSION: usize = 1;
+const MAX_FILE_BYTES: u64 = 1 << 20;
+
+/// The flowgraphs that are known by name. Each opens with a comment that says what it is for.
+pub(crate) const BUILT_IN: [(&str, &str); 1] = [("ofdm", include_str!("../../flowgraphs/ofdm.toml"))];
+
+/// `KEY=VALUE`, and the flag that gave it.
+#[derive(Clone, Debug)]
+pub(crate) struct Override {
+    pub(crate) assignment: String,
+    pub(crate) flag: &'static str,
+}
+
+/// The settings of a link: its waveform, its simulated channel and its radio.
+///
+/// ```
+/// let config = kaskad::graph::Config::load("ofdm", &["waveform.modulation=qam16", "sample_rate=5M"])?;
+/// assert_eq!(config.sample_rate(), 5e6);
+/// # Ok::<(), kaskad::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Config {
+    pub(crate) name: String,
+    pub(crate) sample_rate: f64,
+    pub(crate) waveform: Waveform,
+    pub(crate) channel: channel::Settings,
+    pub(crate) radio: Radio,
+    /// Every key with its value, defaults included: a flowgraph file in its own right.
+    pub(crate) resolved: toml::Table,
+}
+
+impl Config {
+    /// Reads a flowgraph by its built-in name or its path, with `KEY=VALUE` settings laid over it.
+    pub fn load(flowgraph: impl AsRef<Path>, settings: &[&str]) -> Result<Self> {
+        let overrides: Vec<Override> = settings
+            .iter()
+            .map(|&assignment| Override { assignment: assignment.to_owned(), flag: "setting" })
+            .collect();
+        Self::open(flowgraph.as_ref(), &overrides)
+    }
+
+    /// A built-in name wins over a file of the same name, which `./` reaches.
+    pub(crate) fn open(flowgraph: &Path, overrides: &[Override]) -> Result<Self> {
+        let name = flowgraph.display().to_string();
+        if let Some((name, text)) = BUILT_IN.iter().find(|(known, _)| known.eq_ignore_ascii_case(&name)) {
+            return Self::parse(text, name, overrides);
+        }
+        if !flowgraph.exists() {
+            let names = BUILT_IN.map(|(name, _)| name);
+            return Err(Error::invalid(format!(
+                "there is no flowgraph {name}; give the path of a TOML file or a built-in name ({}){}",
+                names.join(", "),
+                suggestion(name.trim_end_matches(".toml"), names)
+            )));
+        }
+        Self::parse(&read_text(flowgraph, "flowgraph file", MAX_FILE_BYTES)?, &name, overrides)
+    }
+
+    pub(crate) fn parse(text: &str, name: &str, overrides: &[Override]) -> Result<Self> {
+        let mut reader = Reader::new(text, name)?;
+        if reader.is_empty() {
+            return Err(Error::invalid(format!(
+                "{name} has no settings; start from `kaskad show ofdm --toml`"
+            )));
+        }
+        for Override { assignment, flag } in overrides {
+            reader.set(assignment, flag)?;
+        }
+        let version = reader.raw("version").and_then(|value| as_number(&value, "version"));
+        if version.is_some_and(|version| version > VERSION as f64) {
+            return Err(reader.error(
+                "version",
+                format!("is newer than the {VERSION} that this release reads; upgrade Kaskad"),
+            ));
+        }
+        reader.count("version", 1..=VERSION, VERSION)?;
+        reader.choice("level", &[("samples", ())], "samples")?;
+        let sample_rate = reader.number("sample_rate", 1e3..=200e6, 2e6)?;
+        let waveform = Waveform::read(&mut reader)?;
+        let facts = waveform.facts();
+        let channel = channel::Settings::read(&mut reader, sample_rate, facts.power)?;
+        let radio = Radio::read(&mut reader, sample_rate, facts.bandwidth * sample_rate)?;
+        Ok(Self { name: name.to_owned(), sample_rate, waveform, channel, radio, resolved: reader.finish()? })
+    }
+
+    /// Samples a second.
+    pub fn sample_rate(&self) -> f64 {
+        self.sample_rate
+    }
+
+    /// The `[waveform]` section.
+    pub fn waveform(&self) -> &Waveform {
+        &self.waveform
+    }
+
+    /// The simulated channel of the `[channel]` section, with its noise and fading drawn from `seed`.
+    pub fn channel(&self, seed: u64, simd: Simd) -> Channel {
+        Channel::new(&self.channel, self.sample_rate, seed, simd)
+    }
+}

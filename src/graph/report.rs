@@ -1,0 +1,146 @@
+//! What a run did, in the fields that `--json` prints.
+
+use serde::Serialize;
+
+use super::{Config, REPORT_VERSION, advice};
+use crate::blocks::Status;
+
+/// The report of `tx`, and the transmitter's part in that of `loopback`.
+#[derive(Debug, Serialize)]
+pub(crate) struct Sent {
+    pub(crate) version: u32,
+    pub(crate) level: &'static str,
+    pub(crate) samples: u64,
+    pub(crate) frames: u64,
+    pub(crate) bytes: u64,
+    /// Whether the whole input went out.
+    pub(crate) complete: bool,
+    pub(crate) seconds: f64,
+    pub(crate) level_dbfs: Option<f64>,
+    pub(crate) papr_db: Option<f64>,
+    pub(crate) clipped_samples: u64,
+}
+
+impl Sent {
+    pub(crate) fn new(config: &Config, status: &Status) -> Self {
+        let antennas = config.waveform.facts().antennas as u64;
+        let samples =
+            if status.written.samples > 0 { status.written.samples } else { status.emitted.samples };
+        Self {
+            version: REPORT_VERSION,
+            level: "samples",
+            samples: samples / antennas,
+            frames: status.frames_sent,
+            bytes: status.bytes_sent,
+            complete: status.input_ended,
+            seconds: (status.emitted.samples / antennas) as f64 / config.sample_rate,
+            level_dbfs: status.emitted.power_dbfs(),
+            papr_db: status.emitted.papr_db(),
+            clipped_samples: status.emitted.limited.max(status.written.limited),
+        }
+    }
+}
+
+/// The report of `rx` and `loopback`.
+#[derive(Debug, Serialize)]
+pub(crate) struct Received {
+    pub(crate) version: u32,
+    pub(crate) level: &'static str,
+    pub(crate) samples: u64,
+    pub(crate) frames_detected: u64,
+    pub(crate) headers_good: u64,
+    pub(crate) frames_good: u64,
+    pub(crate) frames_lost: u64,
+    pub(crate) bytes: u64,
+    pub(crate) complete: bool,
+    pub(crate) snr_db: Option<f64>,
+    pub(crate) carrier_offset_hz: Option<f64>,
+    pub(crate) clock_offset_ppm: Option<f64>,
+    pub(crate) level_dbfs: Option<f64>,
+    pub(crate) clipped_samples: u64,
+    pub(crate) invalid_samples: u64,
+    /// Of the whole file, if its end was heard.
+    pub(crate) length: Option<u64>,
+    pub(crate) hash_matches: Option<bool>,
+    pub(crate) missing: Vec<Gap>,
+    pub(crate) partial_file: Option<String>,
+    /// What is likely wrong, and what to try.
+    pub(crate) advice: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) sent: Option<Sent>,
+}
+
+/// Bytes from `start` up to but not including `end`, which is unknown if the file's end was not heard.
+#[derive(Debug, Serialize)]
+pub(crate) struct Gap {
+    pub(crate) start: u64,
+    pub(crate) end: Option<u64>,
+}
+
+impl Received {
+    /// `sent` is there when the transmitter ran in the same graph. It only helps to count lost frames.
+    pub(crate) fn new(config: &Config, status: &Status, sent: Option<Sent>) -> Self {
+        let Status { funnel, delivery, received, .. } = status;
+        let mut missing: Vec<Gap> =
+            delivery.missing.iter().map(|gap| Gap { start: gap.start, end: Some(gap.end) }).collect();
+        if delivery.length.is_none_or(|length| delivery.reached < length) {
+            missing.push(Gap { start: delivery.reached, end: delivery.length });
+        }
+        let mut report = Self {
+            version: REPORT_VERSION,
+            level: "samples",
+            samples: received.samples / config.waveform.facts().antennas as u64,
+            frames_detected: funnel.frames_detected,
+            headers_good: funnel.headers_good,
+            frames_good: funnel.frames_good,
+            frames_lost: sent
+                .as_ref()
+                .map_or(funnel.frames_lost(), |sent| sent.frames.saturating_sub(funnel.frames_good)),
+            bytes: delivery.bytes,
+            complete: delivery.is_complete(),
+            snr_db: funnel.snr_db(),
+            carrier_offset_hz: funnel.carrier_offset().map(|offset| offset * config.sample_rate),
+            clock_offset_ppm: funnel.clock_offset_ppm(),
+            level_dbfs: received.power_dbfs(),
+            clipped_samples: received.clipped(),
+            invalid_samples: received.invalid,
+            length: delivery.length,
+            hash_matches: delivery.hash_matches,
+            missing,
+            partial_file: status.partial_file.as_ref().map(|path| path.display().to_string()),
+            advice: Vec::new(),
+            sent,
+        };
+        report.advice = advice::for_reception(config, status, &report);
+        report
+    }
+}
+
+/// The report of `channel`.
+#[derive(Debug, Serialize)]
+pub(crate) struct ChannelReport {
+    pub(crate) version: u32,
+    pub(crate) level: &'static str,
+    pub(crate) samples: u64,
+    pub(crate) samples_written: u64,
+    pub(crate) complete: bool,
+    pub(crate) input_dbfs: Option<f64>,
+    pub(crate) output_dbfs: Option<f64>,
+    pub(crate) advice: Vec<String>,
+}
+
+impl ChannelReport {
+    pub(crate) fn new(config: &Config, status: &Status) -> Self {
+        let antennas = config.waveform.facts().antennas as u64;
+        Self {
+            version: REPORT_VERSION,
+            level: "samples",
+            samples: status.received.samples / antennas,
+            samples_written: status.written.samples / antennas,
+            complete: status.input_ended,
+            input_dbfs: status.received.power_dbfs(),
+            output_dbfs: status.written.power_dbfs(),
+            advice: advice::for_channel(config, status),
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! How samples are laid out as bytes: the real part, then the imaginary, little-endian.
+
+use num_complex::Complex32;
+
+use crate::settings::suggestion;
+use crate::simd::{Floats, LANES, Lanes, Simd, Words, kernel};
+use crate::{Error, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Format {
+    /// GNU Radio's file sink.
+    Cf32,
+    /// UHD and bladeRF. Full scale is 32768.
+    Cs16,
+    /// `hackrf_transfer`. Full scale is 128.
+    Cs8,
+    /// `rtl_sdr`. Zero is 127.5, and full scale is 128 to each side.
+    Cu8,
+}
+
+impl Format {
+    const NAMES: [(&str, Self); 4] =
+        [("cf32", Self::Cf32), ("cs16", Self::Cs16), ("cs8", Self::Cs8), ("cu8", Self::Cu8)];
+    /// What other programs call them.
+    const ALIASES: [(&str, Self); 6] = [
+        ("fc32", Self::Cf32),
+        ("cfile", Self::Cf32),
+        ("sc16", Self::Cs16),
+        ("ci16", Self::Cs16),
+        ("sc8", Self::Cs8),
+        ("ci8", Self::Cs8),
+    ];
+    pub(crate) const LIST: &str =
+        "cf32 (GNU Radio), cs16 (UHD, bladeRF), cs8 (hackrf_transfer) or cu8 (rtl_sdr)";
+
+    pub(crate) fn from_name(name: &str) -> Result<Self> {
+        let mut all = Self::NAMES.into_iter().chain(Self::ALIASES);
+        all.find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, format)| format).ok_or_else(|| {
+            let hint = suggestion(name, Self::NAMES.map(|(name, _)| name));
+            Error::invalid(format!("unknown sample format {name:?}; use {}{hint}", Self::LIST))
+        })
+    }
+
+    pub(crate) fn sample_bytes(self) -> usize {
+        match self {
+            Self::Cf32 => 8,
+            Self::Cs16 => 4,
+            Self::Cs8 | Self::Cu8 => 2,
+        }
+    }
+
+    /// Whether the bytes are the samples, as they lie in memory.
+    pub(super) fn is_native(self) -> bool {
+        self == Self::Cf32 && cfg!(target_endian = "little")
+    }
+
+    /// `bytes` holds as many samples as `samples`.
+    pub(super) fn decode(self, simd: Simd, bytes: &[u8], samples: &mut [Complex32]) {
+        decode(simd, self, bytes, bytemuck::cast_slice_mut(samples));
+    }
+
+    /// Whole numbers saturate: they never wrap.
+    pub(super) fn encode(self, simd: Simd, samples: &[Complex32], bytes: &mut Vec<u8>) {
+        bytes.resize(samples.len() * self.sample_bytes(), 0);
+        encode(simd, self, bytemuck::cast_slice(samples), bytes);
+    }
+}
+
+#[inline(always)]
+fn convert<const N: usize>(bytes: &[u8], parts: &mut [f32], value: impl Fn([u8; N]) -> f32) {
+    for (part, &bytes) in parts.iter_mut().zip(bytes.as_chunks().0) {
+        *part = value(bytes);
+    }
+}
+
+/// Rounds `part * scale + zero` to a signed number of `N` bytes, then adds `bias`.
+#[inline(always)]
+fn quantise<L: Lanes, const N: usize>(l: L, parts: &[f32], zero: f32, bias: u32, bytes: &mut [u8]) {
+    let scale = (1u32 << (8 * N - 1)) as f32;
+    for (parts, bytes) in parts.chunks(LANES).zip(bytes.chunks_mut(N * LANES)) {
+        let values = parts
+            .first_chunk()
+            .copied()
+            .unwrap_or_else(|| std::array::from_fn(|lane| parts.get(lane).copied().unwrap_or(0.0)));
+        let scaled = l.floats(values).mul_add(l.splat(scale), l.splat(zero));
+        let codes = scaled.min(l.splat(scale - 1.0)).max(l.splat(-scale)).round_to_int() + l.splat_word(bias);
+        for (bytes, code) in bytes.as_chunks_mut::<N>().0.iter_mut().zip(codes.to_array()) {
+            bytes.copy_from_slice(&code.to_le_bytes()[..N]);
+        }
+    }
+}
+
+kernel! {
+    fn decode<L: Lanes>(_l: L, format: Format, bytes: &[u8], parts: &mut [f32]) {
+        match format {
+            Format::Cf32 => convert(bytes, parts, f32::from_le_bytes),
+            Format::Cs16 => convert(bytes, parts, |bytes| f32::from(i16::from_le_bytes(bytes)) / 32768.0),
+            Format::Cs8 => convert(bytes, parts, |[byte]| f32::from(byte as i8) / 128.0),
+            Format::Cu8 => convert(bytes, parts, |[byte]| (f32::from(byte) - 127.5) / 128.0),
+        }
+    }
+
+    fn encode<L: Lanes>(l: L, format: Format, parts: &[f32], bytes: &mut [u8]) {
+        match format {
+            Format::Cf32 => bytes.as_chunks_mut().0.iter_mut().zip(parts).for_each(|(out, part)| *out = part.to_le_bytes()),
+            Format::Cs16 => quantise::<L, 2>(l, parts, 0.0, 0, bytes),
+            Format::Cs8 => quantise::<L, 1>(l, parts, 0.0, 0, bytes),
+            Format::Cu8 => quantise::<L, 1>(l, parts, -0.5, 128, bytes),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_path_writes_the_known_codes_and_saturates() {
+        let samples = [Complex32::new(0.503, -0.253), Complex32::new(7.0, -7.0)].repeat(9);
+        for simd in Simd::available() {
+            for (format, codes) in [
+                (Format::Cs16, &[0x62, 0x40, 0x9e, 0xdf, 0xff, 0x7f, 0x00, 0x80][..]),
+                (Format::Cs8, &[64, 0xe0, 0x7f, 0x80]),
+                (Format::Cu8, &[192, 95, 255, 0]),
+            ] {
+                let (mut bytes, mut back) = (Vec::new(), [Complex32::ZERO; 18]);
+                format.encode(simd, &samples, &mut bytes);
+                assert_eq!(bytes, codes.repeat(9), "{format:?} {simd}");
+                format.decode(simd, &bytes, &mut back);
+                assert!(
+                    (back[16] - samples[0]).norm() < 0.006
+                        && (back[17] - Complex32::new(1.0, -1.0)).norm() < 0.01
+                );
+            }
+        }
+    }
+}

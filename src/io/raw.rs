@@ -1,0 +1,99 @@
+//! Samples with no header, in a file or a pipe.
+
+use std::io::Write;
+use std::path::Path;
+
+use num_complex::Complex32;
+
+use super::output::{display_name, open_stream};
+use super::{Bell, Flow, Format, Input, SampleSink, SampleSource};
+use crate::simd::Simd;
+use crate::{Error, Result};
+
+pub(super) struct RawSource {
+    input: Input,
+    format: Format,
+    simd: Simd,
+    bytes: Vec<u8>,
+    /// The start of a sample that the last read split.
+    carried: Vec<u8>,
+}
+
+impl RawSource {
+    pub(super) fn new(input: Input, format: Format, simd: Simd) -> Self {
+        Self { input, format, simd, bytes: Vec::new(), carried: Vec::new() }
+    }
+}
+
+impl SampleSource for RawSource {
+    fn read(&mut self, samples: &mut [Complex32]) -> Result<Flow> {
+        let (size, carried) = (self.format.sample_bytes(), self.carried.len());
+        let bytes = if self.format.is_native() {
+            bytemuck::cast_slice_mut(samples)
+        } else {
+            self.bytes.resize(self.bytes.len().max(samples.len() * size), 0);
+            &mut self.bytes[..samples.len() * size]
+        };
+        let total = match self.input.read(&mut bytes[carried..])? {
+            Flow::Got(count) => carried + count,
+            Flow::End if carried > 0 => {
+                tracing::warn!(
+                    "{} ends in the middle of a sample: its last {carried} bytes are left out",
+                    self.input.name()
+                );
+                self.carried.clear();
+                return Ok(Flow::End);
+            }
+            other => return Ok(other),
+        };
+        let count = total / size;
+        bytes[..carried].copy_from_slice(&self.carried);
+        self.carried.clear();
+        self.carried.extend(&bytes[count * size..total]);
+        if !self.format.is_native() {
+            self.format.decode(self.simd, &self.bytes, &mut samples[..count]);
+        }
+        Ok(Flow::Got(count))
+    }
+
+    fn bell(&self) -> &Bell {
+        self.input.bell()
+    }
+
+    fn length(&self) -> Option<u64> {
+        self.input.length().map(|bytes| bytes / self.format.sample_bytes() as u64)
+    }
+}
+
+pub(super) struct RawSink {
+    name: String,
+    writer: Box<dyn Write + Send>,
+    format: Format,
+    simd: Simd,
+    bytes: Vec<u8>,
+}
+
+impl RawSink {
+    pub(super) fn create(path: &Path, format: Format, simd: Simd) -> Result<Self> {
+        let name = display_name(path);
+        let writer = open_stream(path).map_err(|error| Error::io(format!("cannot write {name}"), error))?;
+        Ok(Self { name, writer, format, simd, bytes: Vec::new() })
+    }
+}
+
+impl SampleSink for RawSink {
+    fn write(&mut self, samples: &[Complex32]) -> Result<()> {
+        let bytes = if self.format.is_native() {
+            bytemuck::cast_slice(samples)
+        } else {
+            self.format.encode(self.simd, samples, &mut self.bytes);
+            &self.bytes[..]
+        };
+        let written = self.writer.write_all(bytes).and_then(|()| self.writer.flush());
+        written.map_err(|error| Error::io(format!("cannot write {}", self.name), error))
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        Ok(())
+    }
+}

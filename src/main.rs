@@ -1,0 +1,5 @@
+//! The `kaskad` command.
+
+fn main() -> std::process::ExitCode {
+    kaskad::cli::main()
+}

@@ -1,0 +1,158 @@
+//! Signal levels: measuring them, limiting peaks, and removing samples that are not numbers.
+
+use num_complex::Complex32;
+
+use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
+
+/// Beyond these magnitudes a sample's power would overflow, or be a slow denormal.
+const LARGEST: f32 = 1e12;
+const SMALLEST: f32 = 1e-15;
+/// The top code of an 8-bit converter is 127/128 of full scale.
+const RAIL: f32 = 0.99;
+/// Sums stay in `f32` for this many samples at most.
+const RUN: usize = 4096;
+
+/// Running totals over a stream of samples.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Level {
+    pub(crate) samples: u64,
+    /// Samples that were NaN, infinite or absurdly large.
+    pub(crate) invalid: u64,
+    /// Samples that [`limit`](Self::limit) had to shrink.
+    pub(crate) limited: u64,
+    /// Samples that are not exactly zero: those within frames, in a clean signal.
+    active: u64,
+    at_rail: u64,
+    energy: f64,
+    peak_power: f32,
+    peak_part: f32,
+}
+
+impl Level {
+    /// Counts the samples, and replaces the invalid ones with zero.
+    pub(crate) fn inspect(&mut self, simd: Simd, samples: &mut [Complex32]) {
+        for run in samples.chunks_mut(RUN) {
+            inspect(simd, run, self);
+        }
+    }
+
+    /// Like [`inspect`](Self::inspect), then shrinks every sample past full scale onto it.
+    pub(crate) fn limit(&mut self, simd: Simd, samples: &mut [Complex32]) {
+        // Just short of one, so that rounding in a later mixer cannot pass full scale.
+        const CEILING: f32 = 0.9999;
+        for run in samples.chunks_mut(RUN) {
+            if inspect(simd, run, self) > CEILING * CEILING {
+                for sample in run.iter_mut().filter(|sample| sample.norm_sqr() > CEILING * CEILING) {
+                    *sample *= CEILING / sample.norm();
+                    self.limited += 1;
+                }
+            }
+        }
+    }
+
+    /// The mean power of the samples that are not zero, relative to full scale.
+    pub(crate) fn power_dbfs(&self) -> Option<f64> {
+        (self.active > 0).then(|| 10.0 * (self.energy / self.active as f64).log10())
+    }
+
+    /// The peak-to-average power ratio, before any limiting.
+    pub(crate) fn papr_db(&self) -> Option<f64> {
+        Some(10.0 * f64::from(self.peak_power).log10() - self.power_dbfs()?)
+    }
+
+    /// Samples with a part at full scale. A float signal that goes past it was not clipped there.
+    pub(crate) fn clipped(&self) -> u64 {
+        if self.peak_part > 1.01 { 0 } else { self.at_rail }
+    }
+}
+
+kernel! {
+    /// Returns the peak power of these samples.
+    fn inspect<L: Lanes>(l: L, samples: &mut [Complex32], level: &mut Level) -> f32 {
+        let (zero, one) = (l.splat(0.0), l.splat(1.0));
+        let [mut energy, mut peak_power, mut peak_part, mut active, mut at_rail, mut invalid] = [zero; 6];
+        for chunk in samples.chunks_mut(LANES) {
+            let x = Pair::load_some(l, chunk);
+            // Unlike a maximum, a sum is NaN if either part is.
+            let size = x.re.abs() + x.im.abs();
+            invalid = invalid + size.if_less(l.splat(LARGEST), zero, one);
+            let size = size.if_less(l.splat(LARGEST), size, zero);
+            let floor = l.splat(SMALLEST);
+            let x = Pair { re: size.if_less(floor, zero, x.re), im: size.if_less(floor, zero, x.im) };
+            x.store_some(chunk);
+            let (power, part) = (x.norm_sqr(), x.re.abs().max(x.im.abs()));
+            energy = energy + power;
+            peak_power = peak_power.max(power);
+            peak_part = peak_part.max(part);
+            active = active + size.if_less(floor, zero, one);
+            at_rail = at_rail + part.if_less(l.splat(RAIL), zero, one);
+        }
+        let peak = peak_power.to_array().into_iter().fold(0.0, f32::max);
+        level.samples += samples.len() as u64;
+        level.invalid += invalid.sum() as u64;
+        level.active += active.sum() as u64;
+        level.at_rail += at_rail.sum() as u64;
+        level.energy += f64::from(energy.sum());
+        level.peak_power = level.peak_power.max(peak);
+        level.peak_part = peak_part.to_array().into_iter().fold(level.peak_part, f32::max);
+        peak
+    }
+
+    /// The mean, and the mean power about it.
+    pub(crate) fn mean_and_variance<L: Lanes>(l: L, samples: &[Complex32]) -> (Complex32, f32) {
+        let (mut total, mut energy) = (num_complex::Complex64::ZERO, 0.0);
+        for run in samples.chunks(RUN) {
+            let (mut sum, mut power) = (Pair::splat(l, Complex32::ZERO), l.splat(0.0));
+            for chunk in run.chunks(LANES) {
+                let x = Pair::load_some(l, chunk);
+                (sum, power) = (sum + x, power + x.norm_sqr());
+            }
+            total += num_complex::Complex64::new(sum.re.sum().into(), sum.im.sum().into());
+            energy += f64::from(power.sum());
+        }
+        let count = samples.len().max(1) as f64;
+        let mean = total / count;
+        (Complex32::new(mean.re as f32, mean.im as f32), (energy / count - mean.norm_sqr()).max(0.0) as f32)
+    }
+
+    /// `output = (input - offset) * gain`.
+    pub(crate) fn shift_and_scale<L: Lanes>(
+        _l: L, input: &[Complex32], offset: Complex32, gain: f32, output: &mut [Complex32],
+    ) {
+        for (out, sample) in output.iter_mut().zip(input) {
+            *out = (sample - offset) * gain;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_path_counts_cleans_and_limits() {
+        for simd in Simd::available() {
+            let mut samples = vec![Complex32::new(0.0, 0.5); 37];
+            samples[3] = Complex32::new(0.1, f32::NAN);
+            samples[20] = Complex32::new(f32::NEG_INFINITY, 0.0);
+            samples[21] = Complex32::ZERO;
+            samples[36] = Complex32::new(3.0, -4.0);
+            let mut level = Level::default();
+            level.limit(simd, &mut samples);
+            assert_eq!((level.samples, level.invalid, level.limited), (37, 2, 1));
+            assert_eq!([samples[3], samples[20]], [Complex32::ZERO; 2]);
+            assert!((samples[36] - Complex32::new(0.6, -0.8)).norm() < 1e-3);
+            let mean: f64 = (33.0 * 0.25 + 25.0) / 34.0;
+            assert!((level.papr_db().unwrap() - 10.0 * (25.0 / mean).log10()).abs() < 1e-4);
+        }
+    }
+
+    #[test]
+    fn every_path_finds_mean_and_variance() {
+        let samples: Vec<_> =
+            (0..5002).map(|n| Complex32::new(3.0, if n % 2 == 0 { 1.0 } else { -3.0 })).collect();
+        for simd in Simd::available() {
+            assert_eq!(mean_and_variance(simd, &samples), (Complex32::new(3.0, -1.0), 4.0));
+        }
+    }
+}

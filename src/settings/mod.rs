@@ -1,0 +1,202 @@
+//! Checked access to a flowgraph's keys.
+//!
+//! Each part of the modem asks a [`Reader`] for its keys, with their ranges and defaults. The reader
+//! knows where each value came from, so an error can name the line, and it notes every answer, so
+//! the resolved settings can be printed and stored. A key that nobody asked for is an error.
+
+mod number;
+mod source;
+mod text;
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+
+use toml::Value;
+
+use crate::{Error, Result};
+pub(crate) use number::{parse_number, with_prefix};
+use source::Entry;
+pub(crate) use text::{read_text, suggestion};
+
+pub(crate) struct Reader {
+    entries: Vec<Entry>,
+    asked: Vec<String>,
+    resolved: toml::Table,
+}
+
+impl Reader {
+    /// Reads TOML text. `name` stands for the file in messages.
+    pub(crate) fn new(text: &str, name: &str) -> Result<Self> {
+        Ok(Self { entries: source::from_file(text, name)?, asked: Vec::new(), resolved: toml::Table::new() })
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    /// Lays `KEY=VALUE` over the file. `origin` stands for it in messages.
+    pub(crate) fn set(&mut self, assignment: &str, origin: &str) -> Result<()> {
+        for entry in source::from_assignment(assignment, origin)? {
+            self.entries.retain(|old| !old.key.eq_ignore_ascii_case(&entry.key));
+            self.entries.push(entry);
+        }
+        Ok(())
+    }
+
+    fn entry(&self, key: &str) -> Option<&Entry> {
+        self.entries.iter().find(|entry| entry.key.eq_ignore_ascii_case(key))
+    }
+
+    /// Whether `key` was laid over the file while `other` stands in it.
+    pub(crate) fn overrides(&self, key: &str, other: &str) -> bool {
+        let in_file = |key| self.entry(key).map(|entry| entry.is_in_file);
+        in_file(key) == Some(false) && in_file(other) == Some(true)
+    }
+
+    /// The value as written, for keys with a shape of their own. Follow it with [`note`](Self::note).
+    pub(crate) fn raw(&mut self, key: &str) -> Option<Value> {
+        self.asked.push(key.to_owned());
+        self.entry(key).map(|entry| entry.value.clone())
+    }
+
+    /// Records a resolved value.
+    pub(crate) fn note(&mut self, key: &str, value: impl Into<Value>) {
+        let mut parts: Vec<&str> = key.splitn(3, '.').collect();
+        let name = parts.pop().unwrap_or_default();
+        let mut table = &mut self.resolved;
+        for part in parts {
+            let section = table.entry(part).or_insert_with(|| toml::Table::new().into());
+            table = section.as_table_mut().expect("no key is both a value and a section");
+        }
+        table.insert(name.to_owned(), value.into());
+    }
+
+    /// An error about `key` that shows where it was set, and to what.
+    pub(crate) fn error(&self, key: &str, problem: impl Display) -> Error {
+        Error::invalid(match self.entry(key) {
+            Some(entry) => format!("{}: {key} = {} {problem}", entry.origin, entry.shown()),
+            None => format!("{key} {problem}"),
+        })
+    }
+
+    /// A number that may be left out or switched `"off"`.
+    pub(crate) fn optional(&mut self, key: &str, range: RangeInclusive<f64>) -> Result<Option<f64>> {
+        match self.raw(key) {
+            None => Ok(None),
+            Some(value) if is_off(&value, key) => Ok(None),
+            Some(_) => self.number(key, range, f64::NAN).map(Some),
+        }
+    }
+
+    pub(crate) fn number(&mut self, key: &str, range: RangeInclusive<f64>, default: f64) -> Result<f64> {
+        let number = self.raw(key).map_or(Some(default), |value| as_number(&value, key));
+        let number = number.filter(|number| range.contains(number)).ok_or_else(|| {
+            self.error(key, format!("is not allowed; use a number from {} to {}", range.start(), range.end()))
+        })?;
+        self.note(key, number);
+        Ok(number)
+    }
+
+    pub(crate) fn optional_count(
+        &mut self,
+        key: &str,
+        range: RangeInclusive<usize>,
+    ) -> Result<Option<usize>> {
+        match self.raw(key) {
+            None => Ok(None),
+            Some(value) if is_off(&value, key) => Ok(None),
+            Some(_) => self.count(key, range, 0).map(Some),
+        }
+    }
+
+    pub(crate) fn count(&mut self, key: &str, range: RangeInclusive<usize>, default: usize) -> Result<usize> {
+        let count = self.raw(key).map_or(Some(default), |value| as_count(&value, key));
+        let count = count.filter(|count| range.contains(count)).ok_or_else(|| {
+            let (low, high) = range.into_inner();
+            self.error(key, format!("is not allowed; use a whole number from {low} to {high}"))
+        })?;
+        self.note(key, count as i64);
+        Ok(count)
+    }
+
+    /// A whole number from a short list, whose first is the default.
+    pub(crate) fn count_among(&mut self, key: &str, allowed: &[usize]) -> Result<usize> {
+        let count = self.raw(key).map_or(Some(allowed[0]), |value| as_count(&value, key));
+        let count = count.filter(|count| allowed.contains(count)).ok_or_else(|| {
+            let allowed: Vec<String> = allowed.iter().map(usize::to_string).collect();
+            self.error(key, format!("is not allowed; use one of: {}", allowed.join(", ")))
+        })?;
+        self.note(key, count as i64);
+        Ok(count)
+    }
+
+    pub(crate) fn flag(&mut self, key: &str, default: bool) -> Result<bool> {
+        let flag = match self.raw(key).map(|value| as_text(&value).to_lowercase()).as_deref() {
+            None => default,
+            Some("true" | "on" | "yes") => true,
+            Some("false" | "off" | "no") => false,
+            Some(_) => return Err(self.error(key, "is not allowed; use true or false")),
+        };
+        self.note(key, flag);
+        Ok(flag)
+    }
+
+    /// One of `choices`, by its name in any letter case.
+    pub(crate) fn choice<T: Copy>(&mut self, key: &str, choices: &[(&str, T)], default: &str) -> Result<T> {
+        let word = self.raw(key).map_or_else(|| default.to_owned(), |value| as_text(&value));
+        let names = choices.iter().map(|(name, _)| *name);
+        let Some(&(name, choice)) = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(&word)) else {
+            let hint = suggestion(&word, names.clone());
+            let names: Vec<&str> = names.collect();
+            return Err(self.error(key, format!("is not allowed; use one of: {}{hint}", names.join(", "))));
+        };
+        self.note(key, name);
+        Ok(choice)
+    }
+
+    /// The resolved settings, or an error for the first key that nobody asked for.
+    pub(crate) fn finish(mut self) -> Result<toml::Table> {
+        self.asked.dedup();
+        let asked = || self.asked.iter().map(String::as_str);
+        let unknown =
+            self.entries.iter().find(|entry| !asked().any(|key| key.eq_ignore_ascii_case(&entry.key)));
+        let Some(entry) = unknown else { return Ok(self.resolved) };
+        let section = |key: &str| key.split_once('.').map(|(section, _)| section.to_lowercase());
+        let mut allowed: Vec<&str> = asked().filter(|key| section(key) == section(&entry.key)).collect();
+        if allowed.is_empty() {
+            allowed = asked().collect();
+        }
+        Err(Error::invalid(format!(
+            "{}: unknown key {}{}\nThe keys allowed here: {}",
+            entry.origin,
+            entry.key.escape_debug(),
+            suggestion(&entry.key, asked()),
+            allowed.join(", ")
+        )))
+    }
+}
+
+/// An infinite SNR is no noise, so it counts as off too.
+fn is_off(value: &Value, key: &str) -> bool {
+    let word = as_text(value).to_lowercase();
+    matches!(word.as_str(), "off" | "none") || (word == "inf" && key.ends_with("snr_db"))
+}
+
+fn as_text(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), |text| text.trim().to_owned())
+}
+
+pub(crate) fn as_number(value: &Value, key: &str) -> Option<f64> {
+    match value {
+        Value::Integer(number) => Some(*number as f64),
+        Value::Float(number) => Some(*number),
+        Value::String(text) => parse_number(text, key),
+        _ => None,
+    }
+}
+
+fn as_count(value: &Value, key: &str) -> Option<usize> {
+    as_number(value, key)
+        .filter(|number| *number >= 0.0 && number.fract() == 0.0)
+        .map(|number| number as usize)
+}

@@ -1,0 +1,98 @@
+//! Small text files, read as people's editors save them.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use crate::{Error, Result};
+
+/// Reads a text file of at most `limit` bytes. `what` names its kind in messages.
+pub(crate) fn read_text(path: &Path, what: &str, limit: u64) -> Result<String> {
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
+        .map_err(|error| Error::io(format!("cannot read the {what} {}", path.display()), error))?;
+    if bytes.len() as u64 > limit {
+        return Err(Error::invalid(format!(
+            "{} is larger than the {} KiB that a {what} may have; check that it is the right file",
+            path.display(),
+            limit / 1024
+        )));
+    }
+    Ok(decode_text(&bytes))
+}
+
+/// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and ends every line with `\n`.
+///
+/// Bytes of a legacy code page become U+FFFD. Keys and values are ASCII, so only comments suffer.
+pub(crate) fn decode_text(bytes: &[u8]) -> String {
+    let utf16 = |unit: fn([u8; 2]) -> u16| -> String {
+        let units: Vec<u16> = bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect();
+        String::from_utf16_lossy(&units)
+    };
+    let text = match bytes {
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(u16::from_le_bytes),
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(u16::from_be_bytes),
+        _ => String::from_utf8_lossy(bytes).into_owned(),
+    };
+    text.trim_start_matches('\u{feff}')
+        .trim_end_matches('\u{1a}')
+        .replace("\r\n", "\n")
+        .replace('\r', "\n")
+        .replace('\u{a0}', " ")
+}
+
+/// The candidate that `word` is most likely a slip for.
+pub(crate) fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let word = word.to_lowercase();
+    let last = |key: &str| key.rsplit('.').next().unwrap_or_default().to_owned();
+    let letters = |text: &str| {
+        let mut letters: Vec<char> = text.chars().filter(char::is_ascii_alphanumeric).collect();
+        letters.sort_unstable();
+        letters
+    };
+    let likeness = |candidate: &str| {
+        let (own, other) = (last(&word), last(candidate));
+        let whole = strsim::normalized_damerau_levenshtein(&word, candidate);
+        // The right name in the wrong section, a name without its unit, or `16-qam` for `qam16`.
+        let related = (own.len() > 2 && other.contains(&own)) || letters(&own) == letters(&other);
+        whole + if related { 1.0 } else { strsim::normalized_damerau_levenshtein(&own, &other) - 0.5 }
+    };
+    candidates
+        .into_iter()
+        .map(|candidate| (likeness(candidate), candidate))
+        .filter(|(score, _)| *score > 0.5)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, candidate)| candidate)
+}
+
+/// `; did you mean X?` if a candidate is near, or nothing.
+pub(crate) fn suggestion<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
+    nearest(word, candidates).map(|near| format!("; did you mean {near}?")).unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_saved_form_reads_alike() {
+        let clean = "a = 1\nb = 2\n";
+        let windows = "\u{feff}a = 1\r\nb = 2\r\n";
+        let little: Vec<u8> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let big: Vec<u8> = windows.encode_utf16().flat_map(u16::to_be_bytes).collect();
+        for bytes in [windows.as_bytes(), &little, &big, &little[2..], &big[2..], b"a = 1\rb = 2\r"] {
+            assert_eq!(decode_text(bytes), clean);
+        }
+    }
+
+    #[test]
+    fn slips_find_their_key() {
+        let keys = ["channel.snr_db", "channel.doppler_hz", "waveform.prefix", "sample_rate"];
+        assert_eq!(nearest("channel.snr", keys), Some("channel.snr_db"));
+        assert_eq!(nearest("chanel.dopler_hz", keys), Some("channel.doppler_hz"));
+        assert_eq!(nearest("waveform.sample_rate", keys), Some("sample_rate"));
+        assert_eq!(nearest("channel.zzz", keys), None);
+        assert_eq!(nearest("16-QAM", ["qpsk", "qam16", "qam64"]), Some("qam16"));
+    }
+}

@@ -1,0 +1,3 @@
+//! Finding frames in samples, and following their carrier, clock and channel.
+
+pub(crate) mod ofdm;

@@ -1,0 +1,70 @@
+//! Where the channel's echoes lie, from the inverse FFT of its windowed frequency response.
+
+use std::f32::consts::PI;
+
+use num_complex::Complex32;
+
+use crate::modem::fft::Fft;
+use crate::modem::ofdm::Grid;
+use crate::simd::Simd;
+
+/// A tap counts if it stands this far above the median tap, which noise does once in 4000...
+const ABOVE_MEDIAN: f32 = 12.0;
+/// ...and is within this of the strongest, which keeps out the window's side lobes.
+const BELOW_PEAK: f32 = 1.5e-3;
+
+/// In samples, from the present timing.
+pub(super) struct Echoes {
+    /// Midway between the first and the last.
+    pub(super) middle: f32,
+    /// From the first to the last, with the width that the window gives a single path.
+    pub(super) spread: f32,
+    /// The mean delay, weighted by power.
+    pub(super) centroid: f32,
+}
+
+pub(super) struct DelayProfile {
+    inverse: Fft,
+    window: Vec<f32>,
+    taps: Vec<Complex32>,
+    powers: Vec<f32>,
+}
+
+impl DelayProfile {
+    pub(super) fn new(simd: Simd, grid: &Grid) -> Self {
+        let (centre, side) = ((grid.fft_size / 2) as f32, (grid.used.len() / 2 + 1) as f32);
+        let hann = |k: usize| (0.5 * PI * ((k as f32 - centre) / side).clamp(-1.0, 1.0)).cos().powi(2);
+        Self {
+            inverse: Fft::inverse(simd, grid.fft_size),
+            window: (0..grid.fft_size).map(hann).collect(),
+            taps: Vec::new(),
+            powers: Vec::new(),
+        }
+    }
+
+    /// The strongest path must be near zero delay.
+    pub(super) fn measure(&mut self, grid: &Grid, response: &[Complex32]) -> Echoes {
+        let (size, centre) = (grid.fft_size, grid.fft_size / 2);
+        self.taps.clear();
+        self.taps.extend(response.iter().zip(&self.window).map(|(cell, weight)| cell * weight));
+        // The hole at the centre would spread over all delays.
+        self.taps[centre] = 0.5 * (self.taps[centre - 1] + self.taps[centre + 1]);
+        self.inverse.process(&mut self.taps);
+        self.powers.clear();
+        self.powers.extend(self.taps.iter().map(|tap| tap.norm_sqr()));
+        let peak = self.powers.iter().copied().fold(0.0, f32::max);
+        let median = *self.powers.select_nth_unstable_by(size / 2, f32::total_cmp).1;
+        let threshold = (ABOVE_MEDIAN * median).max(BELOW_PEAK * peak).min(0.25 * peak);
+
+        let reach = (grid.prefix + 2).min(centre - 1) as isize;
+        let (mut first, mut last, mut total, mut moment) = (0.0f32, 0.0f32, f32::MIN_POSITIVE, 0.0);
+        for delay in -reach..=reach {
+            let power = self.taps[delay as usize & (size - 1)].norm_sqr();
+            if power > threshold {
+                (first, last) = (first.min(delay as f32), last.max(delay as f32));
+                (total, moment) = (total + power, moment + power * delay as f32);
+            }
+        }
+        Echoes { middle: 0.5 * (first + last), spread: last - first + 1.0, centroid: moment / total }
+    }
+}

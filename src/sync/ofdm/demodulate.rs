@@ -1,0 +1,230 @@
+//! Samples to cells, with the carrier and clock errors found and taken out.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use num_complex::Complex32;
+
+use super::delay::DelayProfile;
+use super::drift::{self, add_products};
+use super::observe::{Pilots, Sounding, average_preamble};
+use crate::modem::fft::Fft;
+use crate::modem::mixer::{rotate, rotate_in_place};
+use crate::modem::ofdm::{Grid, PILOT_PERIOD};
+use crate::modem::resample::Resampler;
+use crate::simd::Simd;
+
+/// The largest clock error that is followed: over twice the 50 ppm that is promised.
+pub(crate) const MAX_STRETCH: f64 = 120e-6;
+/// What clock errors are like. An estimate less sure than this is drawn towards zero.
+const USUAL_STRETCH: f64 = 50e-6;
+/// In this many samples an unknown clock slips by under two, so the FFT windows stay in place.
+const FIRST_REACH: usize = 32_768;
+
+/// How a frame lies in its samples, and what its preamble showed.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Lock {
+    /// Where the middle preamble symbol's prefix ends, on the middle of the echoes.
+    pub(crate) position: f64,
+    /// Turns a sample.
+    pub(crate) carrier: f64,
+    /// Samples received for each one sent, less one.
+    pub(crate) stretch: f64,
+    /// Samples by which each FFT window starts before the end of the prefix.
+    backoff: f64,
+    /// Samples from the first echo to the last.
+    pub(super) spread: f32,
+    /// The signal's share of the power, against noise in the whole sampled band.
+    pub(crate) snr: f32,
+}
+
+impl Lock {
+    /// `first_symbol` is where the first prefix ends.
+    pub(super) fn new(grid: &Grid, first_symbol: f64, carrier: f64) -> Self {
+        let position = first_symbol + (grid.preamble_symbols() / 2 * grid.symbol_samples()) as f64;
+        Self { position, carrier, backoff: grid.prefix as f64 / 2.0, ..Self::default() }
+    }
+
+    /// Where the frame starts.
+    pub(crate) fn start(&self, grid: &Grid) -> f64 {
+        self.position - (grid.preamble_symbols() / 2 * grid.symbol_samples() + grid.prefix) as f64
+    }
+}
+
+pub(crate) struct Demodulator {
+    simd: Simd,
+    grid: Arc<Grid>,
+    fft: Fft,
+    delays: DelayProfile,
+    sounding: Sounding,
+    pilots: Pilots,
+    resampler: Option<Resampler>,
+    resampled: Vec<Complex32>,
+    groups: [Vec<Complex32>; 2],
+    products: Vec<Complex32>,
+    gaps: Vec<f32>,
+}
+
+impl Demodulator {
+    pub(crate) fn new(simd: Simd, grid: Arc<Grid>) -> Self {
+        let row = vec![Complex32::ZERO; grid.fft_size];
+        Self {
+            simd,
+            fft: Fft::forward(simd, grid.fft_size),
+            delays: DelayProfile::new(simd, &grid),
+            sounding: Sounding::new(&grid),
+            pilots: Pilots::new(&grid),
+            resampler: None,
+            resampled: Vec::new(),
+            products: row.repeat(2),
+            groups: [row.clone(), row],
+            gaps: vec![0.0; 2 * grid.fft_size],
+            grid,
+        }
+    }
+
+    /// Refines a first lock on the preamble alone. `cells` is scratch.
+    pub(crate) fn lock_on(&mut self, samples: &[Complex32], lock: &mut Lock, cells: &mut Vec<Complex32>) {
+        let (size, symbols) = (self.grid.fft_size, self.grid.preamble_symbols());
+        cells.resize(symbols * size, Complex32::ZERO);
+        self.transform(samples, lock, 0..symbols, cells);
+        self.sounding.measure(self.simd, &self.grid, cells);
+        // Groups far apart give the finer estimate, but a long preamble needs a coarser one first.
+        for group in [symbols / 6, symbols / 3].into_iter().skip(usize::from(symbols < 12)) {
+            self.products.fill(Complex32::ZERO);
+            for index in 0..symbols / group {
+                self.groups.swap(0, 1);
+                let [earlier, later] = &mut self.groups;
+                average_preamble(self.simd, &self.grid, cells, index * group..(index + 1) * group, later);
+                if index > 0 {
+                    add_products(self.simd, later, earlier, &self.sounding.trust, &mut self.products);
+                }
+            }
+            self.gaps.fill(group as f32);
+            self.follow(1, lock, cells);
+        }
+        self.sounding.measure(self.simd, &self.grid, cells);
+        let echoes = self.delays.measure(&self.grid, &self.sounding.response);
+        // Centre the prefix on the echoes, but never so that the bulk of their power falls outside.
+        let slack = (self.grid.prefix as f32 / 2.0 - 2.0).max(0.0);
+        let aim = echoes.middle.max(echoes.centroid - slack).min(echoes.centroid + slack);
+        lock.position += f64::from(echoes.middle);
+        lock.backoff += f64::from(echoes.middle - aim);
+        lock.spread = echoes.spread;
+        self.note_snr(lock);
+    }
+
+    fn note_snr(&self, lock: &mut Lock) {
+        let occupied = self.grid.used.len() as f32 / self.grid.fft_size as f32;
+        lock.snr = occupied * self.sounding.signal / self.sounding.noise_and_interference;
+    }
+
+    /// Resamples the frame if its clock error, within one symbol, would blur the subcarriers.
+    /// Returns the stretch that was taken out.
+    pub(crate) fn undo_stretch(&mut self, samples: &mut Vec<Complex32>, lock: &mut Lock) -> f64 {
+        let before = lock.stretch;
+        // Subcarrier k is off by k·stretch of the spacing, which leaks (π·k·stretch)²/3 of its power.
+        let leakage = (std::f64::consts::PI * lock.stretch * self.grid.used.len() as f64 / 6.0).powi(2);
+        if leakage > (0.05 / f64::from(lock.snr)).max(1e-4) {
+            let ratio = 1.0 / (1.0 + lock.stretch);
+            let resampler = self.resampler.get_or_insert_with(|| Resampler::new(self.simd, ratio));
+            resampler.reset(ratio);
+            self.resampled.clear();
+            resampler.process(samples, &mut self.resampled);
+            resampler.flush(&mut self.resampled);
+            std::mem::swap(samples, &mut self.resampled);
+            *lock = Lock {
+                position: lock.position * ratio,
+                carrier: lock.carrier / ratio,
+                stretch: 0.0,
+                ..*lock
+            };
+        }
+        before - lock.stretch
+    }
+
+    /// The cells of the preamble and of `symbols` after it, with the lock refined on their pilots.
+    pub(crate) fn demodulate(
+        &mut self,
+        samples: &[Complex32],
+        lock: &mut Lock,
+        symbols: usize,
+        cells: &mut Vec<Complex32>,
+    ) {
+        let (size, preamble) = (self.grid.fft_size, self.grid.preamble_symbols());
+        let total = preamble + symbols;
+        cells.resize(total * size, Complex32::ZERO);
+        // Each pass knows the clock well enough to place the windows of one four times as long.
+        let (mut done, mut reach) = (0, (FIRST_REACH / self.grid.symbol_samples()).max(preamble + 2));
+        while done < total {
+            let end = reach.min(total);
+            self.transform(samples, lock, done..end, cells);
+            self.sounding.measure(self.simd, &self.grid, cells);
+            self.pair_pilots(cells, end - preamble);
+            self.follow(2, lock, &mut cells[..end * size]);
+            (done, reach) = (end, 4 * reach);
+        }
+        self.note_snr(lock);
+    }
+
+    /// Pairs each pilot with the one a period before it, and those of the first with the preamble.
+    fn pair_pilots(&mut self, cells: &[Complex32], symbols: usize) {
+        let (size, trust) = (self.grid.fft_size, &self.sounding.trust);
+        self.pilots.collect(&self.grid, cells, symbols);
+        self.products.fill(Complex32::ZERO);
+        let (first, others) = self.products.split_at_mut(size);
+        add_products(self.simd, &self.pilots.rows, &self.sounding.response, trust, first);
+        let rows = self.pilots.rows.chunks_exact(size);
+        for (earlier, later) in rows.clone().zip(rows.skip(1)) {
+            add_products(self.simd, later, earlier, trust, others);
+        }
+        let lead = self.grid.preamble_symbols().div_ceil(2) as f32;
+        self.gaps.iter_mut().zip(&self.pilots.phases).for_each(|(gap, phase)| *gap = lead + phase);
+        self.gaps[size..].fill(PILOT_PERIOD as f32);
+    }
+
+    /// Fits the first `rows` of products, then moves the lock and the cells by what is found.
+    fn follow(&mut self, rows: usize, lock: &mut Lock, cells: &mut [Complex32]) {
+        let (size, period) = (self.grid.fft_size, self.grid.symbol_samples() as f64);
+        let drift = drift::fit(self.simd, size, &self.products[..rows * size], &self.gaps[..rows * size]);
+        let stretch_per_slope = -(size as f64) / period;
+        let doubt = f64::from(drift.slope_variance) * (stretch_per_slope / USUAL_STRETCH).powi(2);
+        let stretch = (lock.stretch + f64::from(drift.slope) * stretch_per_slope) / (1.0 + doubt);
+        let slope = (stretch.clamp(-MAX_STRETCH, MAX_STRETCH) - lock.stretch) / stretch_per_slope;
+        let common = f64::from(drift.common) + (f64::from(drift.slope) - slope) * f64::from(drift.pivot);
+        if !(common + slope).is_finite() {
+            return;
+        }
+        lock.stretch += slope * stretch_per_slope;
+        lock.carrier += common / period;
+        for (symbol, cells) in cells.chunks_exact_mut(size).enumerate() {
+            let time = symbol as f64 - (self.grid.preamble_symbols() / 2) as f64;
+            rotate_in_place(self.simd, cells, (slope * (size / 2) as f64 - common) * time, -slope * time);
+        }
+    }
+
+    /// Fills the cells of `symbols`, counted from the start of the preamble.
+    fn transform(
+        &mut self,
+        samples: &[Complex32],
+        lock: &Lock,
+        symbols: Range<usize>,
+        cells: &mut [Complex32],
+    ) {
+        let size = self.grid.fft_size;
+        let period = self.grid.symbol_samples() as f64 * (1.0 + lock.stretch);
+        // Phases count from the centre of the middle symbol's window, as `follow` takes them to.
+        let origin = lock.position - lock.backoff + (size / 2) as f64;
+        for symbol in symbols {
+            let cells = &mut cells[symbol * size..][..size];
+            let exact = lock.position + (symbol as f64 - (self.grid.preamble_symbols() / 2) as f64) * period;
+            let window = ((exact - lock.backoff + 0.5) as usize).min(samples.len() - size);
+            // Half a turn more on each sample puts the spectrum in order of frequency.
+            let phase = lock.carrier * (origin - window as f64);
+            rotate(self.simd, &samples[window..window + size], cells, phase, 0.5 - lock.carrier);
+            self.fft.process(cells);
+            let early = exact - window as f64;
+            rotate_in_place(self.simd, cells, -0.5 * early, early / size as f64);
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! What the known cells of a frame show of the channel: received cell over sent cell.
+
+use num_complex::Complex32;
+
+use crate::modem::ofdm::{Grid, PILOT_PERIOD};
+use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
+
+/// Noise is never taken for less than this share of the signal, so clean input stays finite.
+const NOISE_FLOOR: f32 = 1e-7;
+
+/// The preamble's view of the channel and the noise.
+pub(super) struct Sounding {
+    /// The mean over the preamble, on each subcarrier.
+    pub(super) response: Vec<Complex32>,
+    /// One on an ordinary subcarrier, less where interference adds to the noise, zero if unused.
+    pub(super) trust: Vec<f32>,
+    /// Mean powers in a used cell: of the signal, of an ordinary subcarrier's noise, of all noise.
+    pub(super) signal: f32,
+    pub(super) noise: f32,
+    pub(super) noise_and_interference: f32,
+    variance: Vec<f32>,
+    sorted: Vec<f32>,
+}
+
+impl Sounding {
+    pub(super) fn new(grid: &Grid) -> Self {
+        Self {
+            response: vec![Complex32::ZERO; grid.fft_size],
+            trust: vec![0.0; grid.fft_size],
+            signal: 0.0,
+            noise: 0.0,
+            noise_and_interference: 0.0,
+            variance: vec![0.0; grid.fft_size],
+            sorted: Vec::with_capacity(grid.used.len()),
+        }
+    }
+
+    pub(super) fn measure(&mut self, simd: Simd, grid: &Grid, cells: &[Complex32]) {
+        let symbols = grid.preamble_symbols();
+        average_preamble(simd, grid, cells, 0..symbols, &mut self.response);
+        preamble_variance(simd, grid, cells, &self.response, &mut self.variance);
+        let nearby = |k: usize| self.variance[k - 1] + self.variance[k] + self.variance[k + 1];
+        self.sorted.clear();
+        self.sorted.extend(grid.used.iter().map(|&k| nearby(k)));
+        let median = *self.sorted.select_nth_unstable_by(grid.used.len() / 2, f32::total_cmp).1;
+        // Plain noise seldom passes this; the fewer the symbols, the more its estimate scatters.
+        let ordinary = median * (1.0 + 3.0 / ((symbols - 1) as f32).sqrt());
+        let (mut power, mut all, mut trusted) = (0.0, 0.0, 0.0);
+        for &k in &grid.used {
+            self.trust[k] = if nearby(k) > ordinary { median / nearby(k) } else { 1.0 };
+            power += self.response[k].norm_sqr();
+            all += self.variance[k];
+            trusted += self.variance[k] * self.trust[k];
+        }
+        let count = grid.used.len() as f32;
+        let floor = NOISE_FLOOR * power / count + f32::MIN_POSITIVE;
+        self.signal = ((power - all / symbols as f32) / count).max(floor);
+        self.noise = (trusted / count).max(floor);
+        self.noise_and_interference = (all / count).max(floor);
+    }
+}
+
+/// The pilots of a frame, in rows that each hold one period: one pilot for every used subcarrier.
+pub(super) struct Pilots {
+    /// The symbol within a period at which each subcarrier is a pilot.
+    pub(super) phases: Vec<f32>,
+    /// Zero where the frame ends before a subcarrier's turn.
+    pub(super) rows: Vec<Complex32>,
+}
+
+impl Pilots {
+    pub(super) fn new(grid: &Grid) -> Self {
+        let mut phases = vec![0.0; grid.fft_size];
+        for symbol in 0..PILOT_PERIOD {
+            grid.pilots(symbol).iter().for_each(|&k| phases[k] = symbol as f32);
+        }
+        Self { phases, rows: Vec::new() }
+    }
+
+    /// Reads the pilots of the first `symbols` after the preamble.
+    pub(super) fn collect(&mut self, grid: &Grid, cells: &[Complex32], symbols: usize) {
+        let size = grid.fft_size;
+        self.rows.clear();
+        self.rows.resize(symbols.div_ceil(PILOT_PERIOD) * size, Complex32::ZERO);
+        for (symbol, cells) in
+            cells.chunks_exact(size).skip(grid.preamble_symbols()).take(symbols).enumerate()
+        {
+            let (row, sign) = (&mut self.rows[symbol / PILOT_PERIOD * size..], Grid::pilot_sign(symbol));
+            for &k in grid.pilots(symbol) {
+                row[k] = cells[k] * grid.training[k].conj() * sign;
+            }
+        }
+    }
+
+    /// The row that holds the pilots of `symbol`.
+    pub(super) fn row(&self, symbol: usize) -> &[Complex32] {
+        &self.rows[symbol / PILOT_PERIOD * self.phases.len()..][..self.phases.len()]
+    }
+}
+
+kernel! {
+    /// The channel as the given preamble symbols show it.
+    pub(super) fn average_preamble<L: Lanes>(
+        l: L, grid: &Grid, cells: &[Complex32], symbols: std::ops::Range<usize>, response: &mut [Complex32],
+    ) {
+        for at in (0..grid.fft_size).step_by(LANES) {
+            let mut sum = Pair::splat(l, Complex32::ZERO);
+            for symbol in symbols.clone() {
+                sum = Pair::load(l, &cells[symbol * grid.fft_size + at..]).scale_add(l.splat(grid.signs[symbol]), sum);
+            }
+            let mean = sum.scale(l.splat(1.0 / symbols.len() as f32));
+            mean.mul_conj(Pair::load(l, &grid.training[at..])).store(&mut response[at..]);
+        }
+    }
+
+    /// Unused subcarriers count too: their cells are all noise.
+    fn preamble_variance<L: Lanes>(l: L, grid: &Grid, cells: &[Complex32], response: &[Complex32], variance: &mut [f32]) {
+        for at in (0..grid.fft_size).step_by(LANES) {
+            let expected = Pair::load(l, &response[at..]) * Pair::load(l, &grid.training[at..]);
+            let mut sum = l.splat(0.0);
+            for (symbol, &sign) in grid.signs.iter().enumerate() {
+                let cell = Pair::load(l, &cells[symbol * grid.fft_size + at..]);
+                sum = sum + expected.scale_add(l.splat(-sign), cell).norm_sqr();
+            }
+            (sum * l.splat(1.0 / (grid.signs.len() - 1) as f32)).store(&mut variance[at..]);
+        }
+    }
+}

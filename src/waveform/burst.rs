@@ -1,0 +1,61 @@
+//! One frame on its way through a waveform's stages, and what a stage is.
+
+use num_complex::Complex32;
+
+use crate::frame::Frame;
+use crate::sync::ofdm::Lock;
+
+/// A frame in each of its forms. A stage reads one and fills the next; the buffers are reused.
+#[derive(Debug, Default)]
+pub(crate) struct Burst {
+    pub(crate) frame: Frame,
+    /// Coded bits, a byte each.
+    pub(crate) bits: Vec<u8>,
+    /// Soft coded bits.
+    pub(crate) llrs: Vec<i8>,
+    /// Constellation points.
+    pub(crate) cells: Vec<Complex32>,
+    pub(crate) samples: Vec<Complex32>,
+    pub(crate) lock: Lock,
+    pub(crate) quality: Quality,
+}
+
+/// What the receiver measured of a frame.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Quality {
+    /// The frame's first sample in the received stream, and its length.
+    pub(crate) start: u64,
+    pub(crate) samples: usize,
+    /// The mean power of signal and noise together, with full scale as one.
+    pub(crate) power: f64,
+    pub(crate) snr: f64,
+    /// As a fraction of the sample rate.
+    pub(crate) carrier_offset: f64,
+    /// Positive if the transmitter's clock is the faster.
+    pub(crate) clock_offset_ppm: f64,
+}
+
+/// A step in a waveform's chain. It owns its scratch, and keeps nothing from frame to frame.
+pub(crate) trait Stage: Send {
+    fn name(&self) -> &'static str;
+    fn process(&mut self, burst: &mut Burst);
+}
+
+/// What came of a preamble.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Heard {
+    /// The burst holds the header and the frame's samples.
+    Frame,
+    BadHeader,
+    /// A good header of a frame that these settings cannot read, and what to change.
+    Unreadable(String),
+}
+
+/// Cuts frames out of a stream. What it finds does not depend on how the stream is split up.
+pub(crate) trait Detector: Send {
+    fn push(&mut self, samples: &[Complex32]);
+    /// The stream has ended: judge what is left as if silence followed.
+    fn finish(&mut self);
+    /// The next finding, with its quality in `burst`. Call it until it gives none, then push more.
+    fn next(&mut self, burst: &mut Burst) -> Option<Heard>;
+}

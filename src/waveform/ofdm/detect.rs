@@ -1,0 +1,243 @@
+//! Finds frames in a stream, reads their headers, and cuts out their samples.
+//!
+//! The search never rests, not even within a frame. So a frame that was cut short, or a header that
+//! claims too much, cannot hide the frames behind it.
+
+use num_complex::Complex32;
+
+use super::Ofdm;
+use super::layout::header_whitening;
+use super::receive::SoftBits;
+use crate::fec::ldpc::Decoder;
+use crate::frame::{Header, HeaderFault};
+use crate::modem::level::{mean_and_variance, shift_and_scale};
+use crate::modem::qam::Modulation;
+use crate::simd::Simd;
+use crate::sync::ofdm::{Acquirer, Demodulator, Lock, Search};
+use crate::waveform::{Burst, Detector, Heard, Quality};
+
+const HEADER_ITERATIONS: usize = 30;
+
+enum State {
+    Searching,
+    /// The header is read, and `samples[cut]` will hold the frame.
+    Collecting {
+        cut: std::ops::Range<usize>,
+        header: Header,
+        lock: Lock,
+        quality: Quality,
+    },
+}
+
+pub(super) struct Detect {
+    ofdm: Ofdm,
+    simd: Simd,
+    state: State,
+    ended: bool,
+    /// The stream, with silence before its start, less the first `dropped` samples of that.
+    samples: Vec<Complex32>,
+    dropped: u64,
+    /// Samples kept before a peak, as the frame may start earlier.
+    lead: usize,
+    search: Search,
+    /// The next position to look at, in the search's steps.
+    cursor: usize,
+    acquirer: Acquirer,
+    /// Peaks ahead of the cursor that have been put to the acquirer.
+    verdicts: Vec<(usize, Option<Lock>)>,
+    demodulator: Demodulator,
+    soft_bits: SoftBits,
+    decoder: Decoder,
+    head: Vec<Complex32>,
+    cells: Vec<Complex32>,
+    llrs: Vec<i8>,
+}
+
+impl Detect {
+    pub(super) fn new(ofdm: &Ofdm, simd: Simd) -> Self {
+        let (grid, search) = (&ofdm.grid, Search::new(simd, &ofdm.grid));
+        let lead = grid.fft_size;
+        Self {
+            simd,
+            state: State::Searching,
+            ended: false,
+            samples: vec![Complex32::ZERO; 2 * lead],
+            dropped: 0,
+            lead,
+            cursor: lead / search.step,
+            search,
+            acquirer: Acquirer::new(simd, grid.clone()),
+            verdicts: Vec::new(),
+            demodulator: Demodulator::new(simd, grid.clone()),
+            soft_bits: SoftBits::new(simd, grid, Modulation::Qpsk, 0),
+            decoder: Decoder::new(simd, HEADER_ITERATIONS),
+            head: Vec::new(),
+            cells: Vec::new(),
+            llrs: vec![0; 2 * ofdm.header_cells],
+            ofdm: ofdm.clone(),
+        }
+    }
+
+    /// Samples from a peak to the latest that its header can end.
+    fn head_samples(&self) -> usize {
+        self.ofdm.grid.frame_samples(self.ofdm.header_symbols() + 1)
+    }
+
+    fn confirm(&mut self, at: usize) -> Option<Lock> {
+        if let Some(&(_, verdict)) = self.verdicts.iter().find(|(peak, _)| *peak == at) {
+            return verdict;
+        }
+        let verdict =
+            self.acquirer.confirm(&self.samples[at * self.search.step..], self.search.turns_per_symbol(at));
+        self.verdicts.retain(|(peak, _)| *peak >= self.cursor);
+        self.verdicts.push((at, verdict));
+        verdict
+    }
+
+    /// The next preamble whose header has arrived: its position, and a lock from there.
+    fn find_preamble(&mut self) -> Option<(usize, Lock)> {
+        let (span, step) = (self.search.span, self.search.step);
+        let arrived = self.samples.len().saturating_sub(self.head_samples()) / step;
+        let end = self.search.judged().saturating_sub(span).min(arrived).max(self.cursor);
+        loop {
+            let Some((at, score)) = self.search.peaks(self.cursor..end).next() else {
+                self.cursor = end;
+                return None;
+            };
+            self.cursor = at + 1;
+            // A preamble has side peaks that would pass the acquirer too: yield to a higher one.
+            let mut outdone = false;
+            let mut passed = f32::INFINITY;
+            while !outdone {
+                let rivals =
+                    self.search.peaks(at + 1..at + span).filter(|rival| score < rival.1 && rival.1 < passed);
+                let Some((rival, height)) = rivals.max_by(|a, b| a.1.total_cmp(&b.1)) else { break };
+                (outdone, passed) = (self.confirm(rival).is_some(), height);
+            }
+            if !outdone && let Some(lock) = self.confirm(at) {
+                self.cursor = at + span;
+                return Some((at * step, lock));
+            }
+        }
+    }
+
+    /// Reads the header of the preamble at `peak`, and starts to collect its frame if all is well.
+    fn read_header(&mut self, peak: usize, mut lock: Lock, quality: &mut Quality) -> Option<Heard> {
+        let (grid, first) = (&*self.ofdm.grid, peak - self.lead);
+        lock.position += self.lead as f64;
+        let head = &self.samples[first..peak + self.head_samples()];
+        let inner = self.lead + grid.fft_size / 4..self.lead + grid.frame_samples(0);
+        let power = normalise(self.simd, head, inner, &mut self.head);
+        self.demodulator.lock_on(&self.head, &mut lock, &mut self.cells);
+        let mut header_lock = lock;
+        self.demodulator.demodulate(
+            &self.head,
+            &mut header_lock,
+            self.ofdm.header_symbols(),
+            &mut self.cells,
+        );
+        self.soft_bits.read(&self.cells, &header_lock, &mut self.llrs);
+        for (index, llr) in self.llrs.iter_mut().enumerate() {
+            *llr = if header_whitening(index) { -*llr } else { *llr };
+        }
+        let mut bytes = [0; Header::BYTES];
+        let outcome = self.decoder.decode(self.ofdm.header_code(), &self.llrs, &mut bytes);
+
+        let start = lock.start(grid).round().max(0.0) as usize;
+        *quality = Quality {
+            start: (self.dropped + (first + start) as u64).saturating_sub(2 * self.lead as u64),
+            samples: grid.frame_samples(self.ofdm.header_symbols()),
+            power: f64::from(power),
+            snr: f64::from(lock.snr),
+            carrier_offset: header_lock.carrier,
+            clock_offset_ppm: -1e6 * header_lock.stretch,
+        };
+        let header = match Header::from_bytes(bytes) {
+            Ok(header) if outcome.converged => header,
+            Err(HeaderFault::Unknown) if outcome.converged => {
+                return Some(Heard::Unreadable("they are of a later air format; upgrade Kaskad".to_owned()));
+            }
+            _ => return Some(Heard::BadHeader),
+        };
+        if let Some(objection) = self.ofdm.objection(&header) {
+            return Some(Heard::Unreadable(objection));
+        }
+        quality.samples = self.ofdm.frame_samples(header.body_bytes());
+        let cut = first..first + start + quality.samples + self.ofdm.margin(quality.samples);
+        self.state = State::Collecting { cut, header, lock: header_lock, quality: *quality };
+        None
+    }
+
+    /// Drops what lies behind the cursor, when that is most of what is held.
+    fn compact(&mut self) {
+        let step = self.search.step;
+        let steps = self.cursor.min(self.search.judged()).saturating_sub(self.lead / step);
+        if 2 * steps * step > self.samples.len() {
+            self.search.discard(steps);
+            self.samples.drain(..steps * step);
+            self.dropped += (steps * step) as u64;
+            self.cursor -= steps;
+            self.verdicts.clear();
+        }
+    }
+}
+
+/// Copies `samples` without DC and at unit power, as `samples[inner]` shows them. Returns that power.
+///
+/// What lies outside `inner` may belong to a neighbour of any strength.
+fn normalise(
+    simd: Simd,
+    samples: &[Complex32],
+    inner: std::ops::Range<usize>,
+    out: &mut Vec<Complex32>,
+) -> f32 {
+    let (mean, power) = mean_and_variance(simd, &samples[inner.clone()]);
+    // A mean that chance explains is part of the signal, and taking it out would harm a subcarrier.
+    let dc = if mean.norm_sqr() * inner.len() as f32 > 12.0 * power { mean } else { Complex32::ZERO };
+    out.resize(samples.len(), Complex32::ZERO);
+    shift_and_scale(simd, samples, dc, 1.0 / (power + f32::MIN_POSITIVE).sqrt(), out);
+    power
+}
+
+impl Detector for Detect {
+    fn push(&mut self, samples: &[Complex32]) {
+        if matches!(self.state, State::Searching) {
+            self.compact();
+        }
+        self.samples.extend_from_slice(samples);
+        self.search.extend(&self.samples);
+    }
+
+    fn finish(&mut self) {
+        let silence = self.head_samples() + self.ofdm.grid.frame_samples(2);
+        self.samples.resize(self.samples.len() + silence, Complex32::ZERO);
+        self.search.extend(&self.samples);
+        self.ended = true;
+    }
+
+    fn next(&mut self, burst: &mut Burst) -> Option<Heard> {
+        if matches!(self.state, State::Searching) {
+            let (peak, lock) = self.find_preamble()?;
+            if let Some(failure) = self.read_header(peak, lock, &mut burst.quality) {
+                return Some(failure);
+            }
+        }
+        let State::Collecting { cut, header, lock, quality } = &self.state else { return None };
+        if self.samples.len() < cut.end && !self.ended {
+            return None;
+        }
+        let samples = &self.samples[cut.start..cut.end.min(self.samples.len())];
+        let start = (lock.start(&self.ofdm.grid).max(0.0) as usize).min(samples.len());
+        let power = normalise(
+            self.simd,
+            samples,
+            start..samples.len().min(start + quality.samples),
+            &mut burst.samples,
+        );
+        burst.samples.resize(cut.len(), Complex32::ZERO);
+        (burst.frame.header, burst.lock) = (*header, *lock);
+        burst.quality = Quality { power: f64::from(power), ..*quality };
+        self.state = State::Searching;
+        Some(Heard::Frame)
+    }
+}

@@ -1,0 +1,156 @@
+//! The `ofdm` waveform: LDPC-coded QAM on OFDM, as a preamble, a header and a payload.
+
+mod detect;
+mod layout;
+mod receive;
+mod transmit;
+
+use std::sync::Arc;
+
+use super::{Design, Detector, Facts, Stage};
+use crate::Result;
+use crate::fec::ldpc::Code;
+use crate::frame::{BODY_OVERHEAD, Header, MAX_FRAME_BYTES, PAYLOAD_SLACK};
+use crate::modem::ofdm::Grid;
+use crate::modem::qam::Modulation;
+use crate::settings::Reader;
+use crate::simd::Simd;
+use crate::sync::ofdm::{MAX_CARRIER_OFFSET, MAX_STRETCH};
+
+/// Rates count in these steps, in which every hundredth and the usual fractions are exact.
+const RATE_STEPS: usize = 3600;
+/// A receiver holds a few whole frames, so their length bounds its memory.
+const MAX_FRAME_SAMPLES: usize = 1 << 22;
+/// The header's cells when the payload carries a bit or more in each. It is QPSK, so this is rate 1/6.
+const HEADER_CELLS: usize = 240;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Ofdm {
+    grid: Arc<Grid>,
+    modulation: Modulation,
+    rate_steps: usize,
+    frame_bytes: usize,
+    gap_samples: usize,
+    power: f64,
+    max_iterations: usize,
+    header_cells: usize,
+}
+
+impl Ofdm {
+    pub(super) fn read(reader: &mut Reader) -> Result<Self> {
+        let fft_size = reader.count_among("waveform.fft_size", &[64, 128, 256, 512, 1024, 2048, 4096])?;
+        let prefix = reader.count("waveform.prefix", 2..=fft_size / 2, fft_size / 4)?;
+        let modulation = reader.choice("waveform.modulation", &Modulation::NAMES, "qpsk")?;
+        let rate_steps =
+            (reader.number("waveform.code_rate", 0.1..=0.95, 0.5)? * RATE_STEPS as f64).round() as usize;
+        // The preamble and the header grow with the payload's strength, so that they never fail first.
+        let steps_per_cell = modulation.bits() * rate_steps;
+        let detection_samples = if 2 * steps_per_cell < RATE_STEPS { 1280 } else { 640 };
+        let ofdm = Self {
+            grid: Arc::new(Grid::new(fft_size, prefix, detection_samples)),
+            modulation,
+            rate_steps,
+            frame_bytes: reader.count("waveform.frame_bytes", 1..=MAX_FRAME_BYTES, 1000)?,
+            gap_samples: reader.count("waveform.gap_samples", 0..=1_000_000, 80)?,
+            power: 10f64.powf(reader.number("waveform.level_dbfs", -80.0..=0.0, -12.0)? / 10.0),
+            max_iterations: reader.count("waveform.max_iterations", 1..=200, 30)?,
+            header_cells: HEADER_CELLS * RATE_STEPS.div_ceil(steps_per_cell),
+        };
+        let samples = ofdm.frame_samples(ofdm.frame_bytes + PAYLOAD_SLACK + BODY_OVERHEAD);
+        if samples > MAX_FRAME_SAMPLES {
+            let problem = format!(
+                "makes frames of {samples} samples, and the limit is {MAX_FRAME_SAMPLES}; lower it, or raise \
+                 waveform.code_rate or waveform.modulation"
+            );
+            return Err(reader.error("waveform.frame_bytes", problem));
+        }
+        Ok(ofdm)
+    }
+
+    /// The header's summary of the payload's settings: four bits of modulation and twelve of rate.
+    fn mode(&self) -> u16 {
+        (self.modulation as u16) << 12 | self.rate_steps as u16
+    }
+
+    /// What to change in order to read a frame with this header, if anything.
+    fn objection(&self, header: &Header) -> Option<String> {
+        if header.mode != self.mode() {
+            let Some((modulation, _)) = Modulation::NAMES.get(usize::from(header.mode >> 12)) else {
+                return Some("they use a modulation that this release lacks; upgrade Kaskad".to_owned());
+            };
+            let rate = (f64::from(header.mode & 0xfff) / RATE_STEPS as f64 * 1e4).round() / 1e4;
+            return Some(format!(
+                "add --set waveform.modulation={modulation} --set waveform.code_rate={rate}"
+            ));
+        }
+        (usize::from(header.payload_bytes) > self.frame_bytes + PAYLOAD_SLACK)
+            .then(|| format!("add --set waveform.frame_bytes={}", header.payload_bytes))
+    }
+
+    fn header_code(&self) -> Code {
+        Code::new(8 * Header::BYTES, 2 * self.header_cells).expect("every header size has a code")
+    }
+
+    fn body_code(&self, body_bytes: usize) -> Code {
+        let bits = 8 * body_bytes;
+        Code::new(bits, (bits * RATE_STEPS).div_ceil(self.rate_steps)).expect("every checked size has a code")
+    }
+
+    fn header_symbols(&self) -> usize {
+        self.header_cells.div_ceil(self.grid.data_cells())
+    }
+
+    /// Symbols after the preamble. The body starts in the cell after the header's last.
+    fn symbols(&self, body_bytes: usize) -> usize {
+        let cells = self.body_code(body_bytes).coded_bits().div_ceil(self.modulation.bits());
+        (self.header_cells + cells).div_ceil(self.grid.data_cells())
+    }
+
+    fn frame_samples(&self, body_bytes: usize) -> usize {
+        self.grid.frame_samples(self.symbols(body_bytes))
+    }
+
+    /// Samples that the receiver wants after a frame of this length, for a slow clock and late echoes.
+    fn margin(&self, frame_samples: usize) -> usize {
+        (frame_samples as f64 * MAX_STRETCH) as usize + 32
+    }
+}
+
+impl Design for Ofdm {
+    fn facts(&self) -> Facts {
+        let frame_samples = self.frame_samples(self.frame_bytes + BODY_OVERHEAD);
+        Facts {
+            antennas: 1,
+            frame_bytes: self.frame_bytes,
+            frame_samples,
+            gap_samples: self.gap_samples,
+            // The search looks a preamble's length past each peak.
+            tail_samples: self.grid.frame_samples(2) + 2 * self.margin(frame_samples) + 512,
+            power: self.power,
+            bandwidth: (self.grid.used.len() + 1) as f64 / self.grid.fft_size as f64,
+            max_carrier_offset: MAX_CARRIER_OFFSET,
+            max_clock_offset_ppm: 50.0,
+            max_delay_samples: self.grid.prefix,
+        }
+    }
+
+    fn transmit_stages(&self, simd: Simd) -> Vec<Box<dyn Stage>> {
+        vec![
+            Box::new(transmit::Encode::new(self, simd)),
+            Box::new(transmit::Map::new(self, simd)),
+            Box::new(transmit::Modulate::new(self, simd)),
+        ]
+    }
+
+    fn detector(&self, simd: Simd) -> Box<dyn Detector> {
+        Box::new(detect::Detect::new(self, simd))
+    }
+
+    fn receive_stages(&self, simd: Simd) -> Vec<Box<dyn Stage>> {
+        vec![
+            Box::new(receive::Demodulate::new(self, simd)),
+            Box::new(receive::Equalise::new(self, simd)),
+            Box::new(receive::Decode::new(self, simd)),
+        ]
+    }
+}

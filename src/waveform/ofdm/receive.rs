@@ -1,0 +1,129 @@
+//! The receiver's stages after detection: samples to cells, to soft bits, to the frame's body.
+
+use std::sync::Arc;
+
+use num_complex::Complex32;
+
+use super::Ofdm;
+use super::layout::Layout;
+use crate::fec::ldpc::{Decoder, LLR_SCALE};
+use crate::modem::ofdm::Grid;
+use crate::modem::qam::{self, Modulation};
+use crate::simd::Simd;
+use crate::sync::ofdm::{Demodulator, Estimator, Lock};
+use crate::waveform::{Burst, Stage};
+
+pub(super) struct Demodulate {
+    ofdm: Ofdm,
+    demodulator: Demodulator,
+}
+
+impl Demodulate {
+    pub(super) fn new(ofdm: &Ofdm, simd: Simd) -> Self {
+        Self { ofdm: ofdm.clone(), demodulator: Demodulator::new(simd, ofdm.grid.clone()) }
+    }
+}
+
+impl Stage for Demodulate {
+    fn name(&self) -> &'static str {
+        "demodulate"
+    }
+
+    fn process(&mut self, burst: &mut Burst) {
+        let Burst { frame, samples, lock, cells, quality, .. } = burst;
+        let undone = self.demodulator.undo_stretch(samples, lock);
+        self.demodulator.demodulate(samples, lock, self.ofdm.symbols(frame.header.body_bytes()), cells);
+        quality.snr = f64::from(lock.snr);
+        quality.carrier_offset = lock.carrier;
+        quality.clock_offset_ppm = -1e6 * (undone + lock.stretch);
+    }
+}
+
+/// Cells to the soft bits of one codeword. The header and the body each have one.
+pub(super) struct SoftBits {
+    simd: Simd,
+    grid: Arc<Grid>,
+    modulation: Modulation,
+    estimator: Estimator,
+    layout: Layout,
+    response: Vec<Complex32>,
+    planes: Vec<i8>,
+}
+
+impl SoftBits {
+    pub(super) fn new(simd: Simd, grid: &Arc<Grid>, modulation: Modulation, first_cell: usize) -> Self {
+        Self {
+            simd,
+            grid: grid.clone(),
+            modulation,
+            estimator: Estimator::new(simd, grid.clone()),
+            layout: Layout::new(grid, first_cell, modulation.bits()),
+            response: vec![Complex32::ZERO; grid.fft_size],
+            planes: Vec::new(),
+        }
+    }
+
+    /// `cells` starts with the preamble.
+    pub(super) fn read(&mut self, cells: &[Complex32], lock: &Lock, llrs: &mut [i8]) {
+        let (size, bits) = (self.grid.fft_size, self.modulation.bits());
+        let data = &cells[self.grid.preamble_symbols() * size..];
+        self.estimator.fit(cells, data.len() / size, lock, LLR_SCALE);
+        self.planes.resize(data.len() * bits, 0);
+        for (symbol, (cells, planes)) in
+            data.chunks_exact(size).zip(self.planes.chunks_exact_mut(size * bits)).enumerate()
+        {
+            self.estimator.response(symbol, &mut self.response);
+            qam::demap(self.simd, self.modulation, cells, &self.response, self.estimator.weights(), planes);
+        }
+        self.layout.gather(&self.planes, llrs);
+    }
+}
+
+pub(super) struct Equalise {
+    ofdm: Ofdm,
+    soft_bits: SoftBits,
+}
+
+impl Equalise {
+    pub(super) fn new(ofdm: &Ofdm, simd: Simd) -> Self {
+        Self {
+            ofdm: ofdm.clone(),
+            soft_bits: SoftBits::new(simd, &ofdm.grid, ofdm.modulation, ofdm.header_cells),
+        }
+    }
+}
+
+impl Stage for Equalise {
+    fn name(&self) -> &'static str {
+        "equalise"
+    }
+
+    fn process(&mut self, burst: &mut Burst) {
+        burst.llrs.resize(self.ofdm.body_code(burst.frame.header.body_bytes()).coded_bits(), 0);
+        self.soft_bits.read(&burst.cells, &burst.lock, &mut burst.llrs);
+    }
+}
+
+/// Leaves the decoder's best word in the body: the frame's CRC is the judge of it.
+pub(super) struct Decode {
+    ofdm: Ofdm,
+    decoder: Decoder,
+}
+
+impl Decode {
+    pub(super) fn new(ofdm: &Ofdm, simd: Simd) -> Self {
+        Self { ofdm: ofdm.clone(), decoder: Decoder::new(simd, ofdm.max_iterations) }
+    }
+}
+
+impl Stage for Decode {
+    fn name(&self) -> &'static str {
+        "decode"
+    }
+
+    fn process(&mut self, burst: &mut Burst) {
+        let frame = &mut burst.frame;
+        frame.body.resize(frame.header.body_bytes(), 0);
+        self.decoder.decode(self.ofdm.body_code(frame.body.len()), &burst.llrs, &mut frame.body);
+    }
+}
