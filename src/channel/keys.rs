@@ -48,7 +48,7 @@ fn read_paths(reader: &mut Reader, sample_rate: f64) -> Result<Vec<Path>> {
         ("flat", _) => vec![Path { delay_s: 0.0, power_db: 0.0 }],
         (name, _) => profile(name).unwrap_or_default(),
     };
-    let limit = Fading::MAX_DELAY_SAMPLES as f64;
+    let limit = Fading::MAX_DELAY_SAMPLES;
     if paths.iter().any(|path| path.delay_s * sample_rate > limit) {
         let longest_us = 1e6 * limit / sample_rate;
         let problem =

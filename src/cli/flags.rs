@@ -22,7 +22,7 @@ pub(super) struct Shared {
     /// Print the report as JSON.
     #[arg(long, global = true)]
     pub(super) json: bool,
-    /// Worker threads [default: one for each core]
+    /// Worker threads [default: up to 4 for loopback, 1 for other flowgraphs]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
     /// Say more: the blocks, and every frame that is detected.
@@ -34,8 +34,14 @@ pub(super) struct Shared {
 }
 
 impl Shared {
+    /// One thread uses the least CPU, and keeps up with most radios.
     pub(super) fn options(&self) -> Result<Options> {
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        self.parallel_options(1)
+    }
+
+    /// Unless the user says, a thread for each core, up to `most`.
+    pub(super) fn parallel_options(&self, most: usize) -> Result<Options> {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from).min(most);
         Ok(Options {
             simd: Simd::detect()?,
             seed: self.seed,

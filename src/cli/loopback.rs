@@ -28,7 +28,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
-    let (config, options) = (shared.config(&args.flowgraph, None)?, shared.options()?);
+    let (config, options) = (shared.config(&args.flowgraph, None)?, shared.parallel_options(4)?);
     let input = match &args.input {
         Some(path) => Input::open(path)?,
         None => {

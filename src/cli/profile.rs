@@ -70,7 +70,10 @@ fn verdict(profile: &Profile) -> Lines {
     }
     lines.add("Slowest", format!("{}, of the receiver's blocks", profile.slowest_block));
     if profile.realtime_margin < 1.5 {
-        lines.add("Note", "One core will not safely keep up. Give it more cores, or lower sample_rate.");
+        lines.add(
+            "Note",
+            "One core will not safely keep up. Give it more with --threads, or lower sample_rate.",
+        );
     }
     if 2 * profile.frames_good < profile.frames_sent {
         lines

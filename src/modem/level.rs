@@ -4,9 +4,8 @@ use num_complex::Complex32;
 
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 
-/// Beyond these magnitudes a sample's power would overflow, or be a slow denormal.
-const LARGEST: f32 = 1e12;
-const SMALLEST: f32 = 1e-15;
+/// Sums of powers past this could overflow.
+const LARGEST_POWER: f32 = 1e24;
 /// The top code of an 8-bit converter is 127/128 of full scale.
 const RAIL: f32 = 0.99;
 /// Sums stay in `f32` for this many samples at most.
@@ -32,7 +31,7 @@ impl Level {
     /// Counts the samples, and replaces the invalid ones with zero.
     pub(crate) fn inspect(&mut self, simd: Simd, samples: &mut [Complex32]) {
         for run in samples.chunks_mut(RUN) {
-            inspect(simd, run, self);
+            self.inspect_run(simd, run);
         }
     }
 
@@ -41,13 +40,36 @@ impl Level {
         // Just short of one, so that rounding in a later mixer cannot pass full scale.
         const CEILING: f32 = 0.9999;
         for run in samples.chunks_mut(RUN) {
-            if inspect(simd, run, self) > CEILING * CEILING {
+            if self.inspect_run(simd, run) > CEILING * CEILING {
                 for sample in run.iter_mut().filter(|sample| sample.norm_sqr() > CEILING * CEILING) {
                     *sample *= CEILING / sample.norm();
                     self.limited += 1;
                 }
             }
         }
+    }
+
+    /// Returns the run's peak power.
+    fn inspect_run(&mut self, simd: Simd, run: &mut [Complex32]) -> f32 {
+        let [mut energy, mut peak, mut active] = totals(simd, run);
+        if energy.is_nan() || peak >= LARGEST_POWER {
+            let is_valid = |sample: &Complex32| sample.norm_sqr() < LARGEST_POWER;
+            for sample in run.iter_mut().filter(|sample| !is_valid(sample)) {
+                *sample = Complex32::ZERO;
+                self.invalid += 1;
+            }
+            [energy, peak, active] = totals(simd, run);
+        }
+        if peak >= RAIL * RAIL {
+            let [part, count] = rails(simd, run);
+            self.peak_part = self.peak_part.max(part);
+            self.at_rail += count as u64;
+        }
+        self.samples += run.len() as u64;
+        self.active += active as u64;
+        self.energy += f64::from(energy);
+        self.peak_power = self.peak_power.max(peak);
+        peak
     }
 
     /// The mean power of the samples that are not zero, relative to full scale.
@@ -67,35 +89,27 @@ impl Level {
 }
 
 kernel! {
-    /// Returns the peak power of these samples.
-    fn inspect<L: Lanes>(l: L, samples: &mut [Complex32], level: &mut Level) -> f32 {
+    /// The energy, the peak power, and how many samples are not zero.
+    fn totals<L: Lanes>(l: L, samples: &[Complex32]) -> [f32; 3] {
         let (zero, one) = (l.splat(0.0), l.splat(1.0));
-        let [mut energy, mut peak_power, mut peak_part, mut active, mut at_rail, mut invalid] = [zero; 6];
-        for chunk in samples.chunks_mut(LANES) {
-            let x = Pair::load_some(l, chunk);
-            // Unlike a maximum, a sum is NaN if either part is.
-            let size = x.re.abs() + x.im.abs();
-            invalid = invalid + size.if_less(l.splat(LARGEST), zero, one);
-            let size = size.if_less(l.splat(LARGEST), size, zero);
-            let floor = l.splat(SMALLEST);
-            let x = Pair { re: size.if_less(floor, zero, x.re), im: size.if_less(floor, zero, x.im) };
-            x.store_some(chunk);
-            let (power, part) = (x.norm_sqr(), x.re.abs().max(x.im.abs()));
-            energy = energy + power;
-            peak_power = peak_power.max(power);
-            peak_part = peak_part.max(part);
-            active = active + size.if_less(floor, zero, one);
-            at_rail = at_rail + part.if_less(l.splat(RAIL), zero, one);
+        let [mut energy, mut peak, mut active] = [zero; 3];
+        let (vectors, rest) = samples.as_chunks::<LANES>();
+        for chunk in vectors.iter().map(|vector| &vector[..]).chain([rest]) {
+            let power = Pair::load_some(l, chunk).norm_sqr();
+            (energy, peak, active) = (energy + power, peak.max(power), active + zero.if_less(power, one, zero));
         }
-        let peak = peak_power.to_array().into_iter().fold(0.0, f32::max);
-        level.samples += samples.len() as u64;
-        level.invalid += invalid.sum() as u64;
-        level.active += active.sum() as u64;
-        level.at_rail += at_rail.sum() as u64;
-        level.energy += f64::from(energy.sum());
-        level.peak_power = level.peak_power.max(peak);
-        level.peak_part = peak_part.to_array().into_iter().fold(level.peak_part, f32::max);
-        peak
+        [energy.sum(), peak.to_array().into_iter().fold(0.0, f32::max), active.sum()]
+    }
+
+    /// The largest real or imaginary part, and how many samples have one at full scale.
+    fn rails<L: Lanes>(l: L, samples: &[Complex32]) -> [f32; 2] {
+        let (mut peak, mut count) = (l.splat(0.0), l.splat(0.0));
+        for chunk in samples.chunks(LANES) {
+            let x = Pair::load_some(l, chunk);
+            let part = x.re.abs().max(x.im.abs());
+            (peak, count) = (peak.max(part), count + part.if_less(l.splat(RAIL), l.splat(0.0), l.splat(1.0)));
+        }
+        [peak.to_array().into_iter().fold(0.0, f32::max), count.sum()]
     }
 
     /// The mean, and the mean power about it.

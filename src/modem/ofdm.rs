@@ -18,6 +18,7 @@ const PILOT_STEP: usize = 5;
 
 /// Preamble signs, found by search for the lowest side peaks in the detector.
 const SIGN_PATTERNS: [&str; 4] = ["++-", "++-++", "++-+---++", "+++---++----+-+-+"];
+pub(crate) const MAX_PREAMBLE_SYMBOLS: usize = SIGN_PATTERNS[3].len();
 const TRAINING_SEED: u64 = 0x6b61_736b_6164;
 
 #[derive(Debug)]

@@ -70,27 +70,46 @@ kernel! {
         l: L, modulation: Modulation, received: &[Complex32], response: &[Complex32], weights: &[f32],
         planes: &mut [i8],
     ) {
-        let (count, axes) = (received.len(), modulation.axes());
-        let (levels, half_spacing) = (modulation.bits() / axes, modulation.half_spacing());
-        for at in (0..count).step_by(LANES) {
-            let gain = Pair::load(l, &response[at..]);
-            let weight = l.load(&weights[at..]) * l.splat(4.0 * half_spacing);
-            let matched = Pair::load(l, &received[at..]).mul_conj(gain).scale(weight);
-            // Where the innermost point lands, in the same units, which saves a division.
-            let unit = gain.norm_sqr() * weight * l.splat(half_spacing);
-            for (axis, mut value) in [matched.re, matched.im].into_iter().enumerate().take(axes) {
-                for level in 0..levels {
-                    let points_each_side = 1 << (levels - 1 - level);
-                    // The slope grows by one at each boundary between points on the same side.
-                    let mut soft = value;
-                    for boundary in 1..points_each_side {
-                        let edge = unit * l.splat(2.0 * boundary as f32);
-                        soft = soft + (value - value.min(edge).max(l.splat(0.0) - edge));
-                    }
-                    let bytes = soft.min(l.splat(127.0)).max(l.splat(-127.0)).round_to_int().to_bytes();
-                    planes[(level * axes + axis) * count + at..][..LANES].copy_from_slice(&bytes);
-                    value = unit * l.splat(points_each_side as f32) - value.abs();
+        // A copy of the loop for each constellation, so that its inner loops unroll.
+        match modulation {
+            Modulation::Bpsk => soft_bits(l, Modulation::Bpsk, received, response, weights, planes),
+            Modulation::Qpsk => soft_bits(l, Modulation::Qpsk, received, response, weights, planes),
+            Modulation::Qam16 => soft_bits(l, Modulation::Qam16, received, response, weights, planes),
+            Modulation::Qam64 => soft_bits(l, Modulation::Qam64, received, response, weights, planes),
+            Modulation::Qam256 => soft_bits(l, Modulation::Qam256, received, response, weights, planes),
+        }
+    }
+}
+
+#[inline(always)]
+fn soft_bits<L: Lanes>(
+    l: L,
+    modulation: Modulation,
+    received: &[Complex32],
+    response: &[Complex32],
+    weights: &[f32],
+    planes: &mut [i8],
+) {
+    let (count, axes) = (received.len(), modulation.axes());
+    let (levels, half_spacing) = (modulation.bits() / axes, modulation.half_spacing());
+    for at in (0..count).step_by(LANES) {
+        let gain = Pair::load(l, &response[at..]);
+        let weight = l.load(&weights[at..]) * l.splat(4.0 * half_spacing);
+        let matched = Pair::load(l, &received[at..]).mul_conj(gain).scale(weight);
+        // Where the innermost point lands, in the same units, which saves a division.
+        let unit = gain.norm_sqr() * weight * l.splat(half_spacing);
+        for (axis, mut value) in [matched.re, matched.im].into_iter().enumerate().take(axes) {
+            for level in 0..levels {
+                let points_each_side = 1 << (levels - 1 - level);
+                // The slope grows by one at each boundary between points on the same side.
+                let mut soft = value;
+                for boundary in 1..points_each_side {
+                    let edge = unit * l.splat(2.0 * boundary as f32);
+                    soft = soft + (value - value.min(edge).max(l.splat(0.0) - edge));
                 }
+                let bytes = soft.min(l.splat(127.0)).max(l.splat(-127.0)).round_to_int().to_bytes();
+                planes[(level * axes + axis) * count + at..][..LANES].copy_from_slice(&bytes);
+                value = unit * l.splat(points_each_side as f32) - value.abs();
             }
         }
     }

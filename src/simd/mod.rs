@@ -104,28 +104,30 @@ macro_rules! kernel {
         $vis fn $name(simd: $crate::simd::Simd $(, $arg: $ty)*) $(-> $ret)? {
             #[inline(always)]
             fn body<$L: $bound>($l: $L $(, $arg: $ty)*) $(-> $ret)? $body
+            #[cfg(target_arch = "x86_64")]
+            #[target_feature(enable = "avx2,bmi1,bmi2,fma,lzcnt,popcnt")]
+            fn avx2(token: pulp::x86::V3 $(, $arg: $ty)*) $(-> $ret)? {
+                body(token $(, $arg)*)
+            }
+            #[cfg(target_arch = "x86_64")]
+            #[target_feature(enable = "avx512f,avx512bw,avx512cd,avx512dq,avx512vl,bmi1,bmi2,lzcnt,popcnt")]
+            fn avx512(token: pulp::x86::V4 $(, $arg: $ty)*) $(-> $ret)? {
+                body(token $(, $arg)*)
+            }
+            // SAFETY: a token exists only if the processor has the features that are enabled above.
+            // These are functions, not the token's own `vectorize`, so that a profiler can name them.
+            #[allow(unsafe_code)]
             match simd.0 {
                 $crate::simd::Path::Scalar => body($crate::simd::Plain $(, $arg)*),
                 #[cfg(target_arch = "x86_64")]
-                $crate::simd::Path::Avx2(token) => {
-                    token.vectorize($crate::simd::once(#[inline(always)] move || body(token $(, $arg)*)))
-                }
+                $crate::simd::Path::Avx2(token) => unsafe { avx2(token $(, $arg)*) },
                 #[cfg(target_arch = "x86_64")]
-                $crate::simd::Path::Avx512(token) => {
-                    token.vectorize($crate::simd::once(#[inline(always)] move || body(token $(, $arg)*)))
-                }
+                $crate::simd::Path::Avx512(token) => unsafe { avx512(token $(, $arg)*) },
             }
         }
     )+};
 }
 pub(crate) use kernel;
-
-/// Makes a closure `FnOnce` only. Any other is called through a shim that may stay out of line.
-#[cfg(target_arch = "x86_64")]
-#[inline(always)]
-pub(crate) fn once<R, F: FnOnce() -> R>(closure: F) -> F {
-    closure
-}
 
 #[cfg(test)]
 mod tests;

@@ -20,6 +20,10 @@ pub(crate) const MAX_CARRIER_OFFSET: f64 = 0.04;
 /// The search goes a little further, so that noise does not push a true offset out of it.
 const SEARCHED_OFFSET: f64 = 0.047;
 
+/// Anything but a preamble gives an agreement above x with a probability of exp(-x) at most.
+const LIKELY: f32 = 7.0;
+const CERTAIN: f32 = 16.0;
+
 pub(crate) struct Acquirer {
     simd: Simd,
     grid: Arc<Grid>,
@@ -27,7 +31,7 @@ pub(crate) struct Acquirer {
     inverse: Fft,
     /// Products of neighbouring training points, from the first used subcarrier, in whole vectors.
     reference: Vec<Complex32>,
-    threshold: f32,
+    strictness: f32,
     folded: Vec<Complex32>,
     spectrum: Vec<Complex32>,
     /// Products of neighbouring subcarriers, as received and half a subcarrier higher.
@@ -45,7 +49,8 @@ impl Acquirer {
             forward: Fft::forward(simd, size),
             inverse: Fft::inverse(simd, size),
             reference,
-            threshold: (3.3 / (used as f32).sqrt()).max(0.2),
+            // More subcarriers mean more offsets to try, and more room to be strict.
+            strictness: (used as f32 / 52.0).sqrt(),
             folded: vec![Complex32::ZERO; size],
             spectrum: vec![Complex32::ZERO; size + LANES],
             products: [vec![Complex32::ZERO; size + LANES], vec![Complex32::ZERO; size + LANES]],
@@ -73,9 +78,12 @@ impl Acquirer {
                 (agreement(self.simd, products, &self.reference), carrier)
             })
             .max_by(|a, b| a.0.total_cmp(&b.0))?;
-        (score > self.threshold).then(|| {
+        (score > LIKELY * self.strictness).then(|| {
             let first_symbol = window as f64 + self.strongest_delay(carrier);
-            Lock::new(&self.grid, first_symbol, carrier)
+            Lock {
+                is_certain: score > CERTAIN * self.strictness,
+                ..Lock::new(&self.grid, first_symbol, carrier)
+            }
         })
     }
 
@@ -134,13 +142,14 @@ kernel! {
         }
     }
 
-    /// One if the products have the reference's phases, up to a common turn; near zero if random.
+    /// Rayleigh's statistic: up to the number of products if they have the reference's phases, and one
+    /// on average if not, however few of them hold the power.
     fn agreement<L: Lanes>(l: L, products: &[Complex32], reference: &[Complex32]) -> f32 {
         let (mut sum, mut size) = (Pair::splat(l, Complex32::ZERO), l.splat(0.0));
         for at in (0..reference.len()).step_by(LANES) {
             let matched = Pair::load(l, &products[at..]).mul_conj(Pair::load(l, &reference[at..]));
-            (sum, size) = (sum + matched, size + matched.norm_sqr().sqrt());
+            (sum, size) = (sum + matched, size + matched.norm_sqr());
         }
-        sum.sum().norm_sqr().sqrt() / (size.sum() + f32::MIN_POSITIVE)
+        sum.sum().norm_sqr() / (size.sum() + f32::MIN_POSITIVE)
     }
 }

@@ -8,8 +8,9 @@ use num_complex::Complex32;
 use super::delay::DelayProfile;
 use super::drift::{self, add_products};
 use super::observe::{Pilots, Sounding, average_preamble};
+use super::twist::{Ramp, cut_windows, twist};
 use crate::modem::fft::Fft;
-use crate::modem::mixer::{rotate, rotate_in_place};
+use crate::modem::mixer::rotate_in_place;
 use crate::modem::ofdm::{Grid, PILOT_PERIOD};
 use crate::modem::resample::Resampler;
 use crate::simd::Simd;
@@ -20,6 +21,8 @@ pub(crate) const MAX_STRETCH: f64 = 120e-6;
 const USUAL_STRETCH: f64 = 50e-6;
 /// In this many samples an unknown clock slips by under two, so the FFT windows stay in place.
 const FIRST_REACH: usize = 32_768;
+/// As many as stay in the first-level cache.
+const CELLS_AT_ONCE: usize = 2048;
 
 /// How a frame lies in its samples, and what its preamble showed.
 #[derive(Clone, Copy, Debug, Default)]
@@ -31,11 +34,13 @@ pub(crate) struct Lock {
     /// Samples received for each one sent, less one.
     pub(crate) stretch: f64,
     /// Samples by which each FFT window starts before the end of the prefix.
-    backoff: f64,
+    pub(super) backoff: f64,
     /// Samples from the first echo to the last.
     pub(super) spread: f32,
-    /// The signal's share of the power, against noise in the whole sampled band.
+    /// Against the noise in the whole sampled band.
     pub(crate) snr: f32,
+    /// If not, only a good header shows that this is a frame.
+    pub(crate) is_certain: bool,
 }
 
 impl Lock {
@@ -60,6 +65,7 @@ pub(crate) struct Demodulator {
     pilots: Pilots,
     resampler: Option<Resampler>,
     resampled: Vec<Complex32>,
+    carrier: Vec<Complex32>,
     groups: [Vec<Complex32>; 2],
     products: Vec<Complex32>,
     gaps: Vec<f32>,
@@ -77,6 +83,7 @@ impl Demodulator {
             resampler: None,
             resampled: Vec::new(),
             products: row.repeat(2),
+            carrier: row.clone(),
             groups: [row.clone(), row],
             gaps: vec![0.0; 2 * grid.fft_size],
             grid,
@@ -197,10 +204,8 @@ impl Demodulator {
         }
         lock.stretch += slope * stretch_per_slope;
         lock.carrier += common / period;
-        for (symbol, cells) in cells.chunks_exact_mut(size).enumerate() {
-            let time = symbol as f64 - (self.grid.preamble_symbols() / 2) as f64;
-            rotate_in_place(self.simd, cells, (slope * (size / 2) as f64 - common) * time, -slope * time);
-        }
+        let step = Ramp { at_centre: -common, slope: -slope };
+        twist(self.simd, cells, size, step.times(-((self.grid.preamble_symbols() / 2) as f64)), step);
     }
 
     /// Fills the cells of `symbols`, counted from the start of the preamble.
@@ -211,20 +216,33 @@ impl Demodulator {
         symbols: Range<usize>,
         cells: &mut [Complex32],
     ) {
-        let size = self.grid.fft_size;
-        let period = self.grid.symbol_samples() as f64 * (1.0 + lock.stretch);
+        let (size, period, middle) =
+            (self.grid.fft_size, self.grid.symbol_samples(), self.grid.preamble_symbols() / 2);
+        let slip = period as f64 * lock.stretch;
+        let exact = |symbol: usize| lock.position + (symbol as f64 - middle as f64) * (period as f64 + slip);
+        let window =
+            |symbol: usize| ((exact(symbol) - lock.backoff + 0.5) as usize).min(samples.len() - size);
         // Phases count from the centre of the middle symbol's window, as `follow` takes them to.
         let origin = lock.position - lock.backoff + (size / 2) as f64;
-        for symbol in symbols {
-            let cells = &mut cells[symbol * size..][..size];
-            let exact = lock.position + (symbol as f64 - (self.grid.preamble_symbols() / 2) as f64) * period;
-            let window = ((exact - lock.backoff + 0.5) as usize).min(samples.len() - size);
-            // Half a turn more on each sample puts the spectrum in order of frequency.
-            let phase = lock.carrier * (origin - window as f64);
-            rotate(self.simd, &samples[window..window + size], cells, phase, 0.5 - lock.carrier);
+        // Half a turn more on each sample puts the spectrum in order of frequency.
+        self.carrier.fill(Complex32::ONE);
+        rotate_in_place(self.simd, &mut self.carrier, 0.0, 0.5 - lock.carrier);
+        let step = Ramp { at_centre: -lock.carrier * period as f64, slope: slip / size as f64 };
+
+        let mut first = symbols.start;
+        while first < symbols.end {
+            // Symbols go together until the clock has slipped by a whole sample.
+            let start = window(first);
+            let has_slipped = |&symbol: &usize| window(symbol) != start + (symbol - first) * period;
+            let limit = symbols.end.min(first + CELLS_AT_ONCE.div_ceil(size));
+            let end = (first + 1..limit).find(has_slipped).unwrap_or(limit);
+            let cells = &mut cells[first * size..end * size];
+            cut_windows(self.simd, &samples[start..], period, &self.carrier, cells);
             self.fft.process(cells);
-            let early = exact - window as f64;
-            rotate_in_place(self.simd, cells, -0.5 * early, early / size as f64);
+            let early = exact(first) - start as f64;
+            let ramp = Ramp { at_centre: lock.carrier * (origin - start as f64), slope: early / size as f64 };
+            twist(self.simd, cells, size, ramp, step);
+            first = end;
         }
     }
 }

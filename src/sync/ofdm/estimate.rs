@@ -48,7 +48,7 @@ pub(crate) struct Estimator {
     padded: Vec<Complex32>,
     /// The best so far, then the one on trial.
     anchors: [Anchors; 2],
-    residuals: [Residual; 2],
+    residual: Residual,
     weights: Vec<f32>,
 }
 
@@ -61,7 +61,7 @@ impl Estimator {
             filters: Filters::default(),
             padded: vec![Complex32::ZERO; grid.fft_size + 2 * REACH],
             anchors: Default::default(),
-            residuals: Default::default(),
+            residual: Residual::default(),
             weights: vec![0.0; grid.fft_size],
             grid,
         }
@@ -83,7 +83,6 @@ impl Estimator {
             if better {
                 best = risk;
                 self.anchors.swap(0, 1);
-                self.residuals.swap(0, 1);
             }
             // While much is unexplained, a far shorter window may win though this one did not.
             if window <= SHORTEST_WINDOW || (!better && best < 1.4 * noise) {
@@ -92,7 +91,17 @@ impl Estimator {
             window = (0.5 * window.min(length)).max(SHORTEST_WINDOW);
             leverage = (PERIOD / window + PERIOD / length).min(0.8);
         }
-        let error = self.residuals[0].refine(&self.grid, lock.spread, noise, best).max(noise);
+        self.residual.clear();
+        if best > 1.1 * noise {
+            for symbol in 0..symbols {
+                let (earlier, later, part) = self.anchors[0].around(symbol, self.grid.fft_size);
+                let (seen, trust) = (self.pilots.row(symbol), &self.sounding.trust);
+                let pilot = |&k: &usize| (seen[k], earlier[k] + (later[k] - earlier[k]) * part, trust[k]);
+                self.residual.push(self.grid.pilots(symbol).iter().map(pilot));
+            }
+            best = self.residual.refine(&self.grid, lock.spread, noise, best);
+        }
+        let error = best.max(noise);
         for (weight, trust) in self.weights.iter_mut().zip(&self.sounding.trust) {
             *weight = soft_scale * trust / error;
         }
@@ -103,7 +112,7 @@ impl Estimator {
         let (size, last) = (self.grid.fft_size, (symbols - 1).max(1) as f32);
         let filter =
             self.filters.get(&self.grid, lock.spread, self.sounding.signal / self.sounding.noise / leverage);
-        let (anchors, residual) = (&mut self.anchors[1], &mut self.residuals[1]);
+        let anchors = &mut self.anchors[1];
         anchors.intervals = (3.0 * last / window).ceil() as usize;
         anchors.per_symbol = anchors.intervals as f32 / last;
         anchors.responses.resize((anchors.intervals + 1) * size, Complex32::ZERO);
@@ -114,25 +123,16 @@ impl Estimator {
             fit_lines(self.simd, &known, time, window, &mut self.padded[REACH..REACH + size]);
             filter.apply(self.simd, &self.padded, response);
         }
-        residual.clear();
-        for symbol in 0..symbols {
-            let ((earlier, later, part), seen) = (anchors.around(symbol, size), self.pilots.row(symbol));
-            residual.push(
-                self.grid
-                    .pilots(symbol)
-                    .iter()
-                    .map(|&k| (seen[k], earlier[k] + (later[k] - earlier[k]) * part, self.sounding.trust[k])),
-            );
-        }
-        (residual.misfit(), filter.leverage)
+        let pilots = symbols * self.grid.pilots(0).len();
+        (squared_misfit(self.simd, &known, anchors, &self.sounding.trust) / pilots as f32, filter.leverage)
     }
 
     /// The channel during `symbol`, counted from the end of the preamble.
     pub(crate) fn response(&self, symbol: usize, response: &mut [Complex32]) {
         let (earlier, later, part) = self.anchors[0].around(symbol, self.grid.fft_size);
-        let gain = self.residuals[0].gain(symbol);
+        let gain = self.residual.gain(symbol);
         blend(self.simd, earlier, gain * (1.0 - part), later, gain * part, response);
-        self.residuals[0].add_change(&self.grid, symbol, response);
+        self.residual.add_change(&self.grid, symbol, response);
     }
 
     /// For each subcarrier, the soft bits' scale over the power of noise and estimation error.
@@ -195,6 +195,29 @@ kernel! {
             let inverse = l.splat(1.0) / line.moment.neg_mul_add(line.moment, line.weight * line.spread);
             (line.value.scale(line.spread * inverse) - line.trend.scale(line.moment * inverse)).store(&mut response[at..]);
         }
+    }
+
+    /// The sum over all pilots of trust times squared distance from the estimate.
+    fn squared_misfit<L: Lanes>(l: L, known: &Known<'_>, anchors: &Anchors, trust: &[f32]) -> f32 {
+        let (size, zero) = (known.grid.fft_size, l.splat(0.0));
+        let mut sum = zero;
+        for (row, pilots) in known.pilots.rows.chunks_exact(size).enumerate() {
+            let start = row as f32 * PERIOD;
+            let first = (start * anchors.per_symbol) as usize;
+            let last = (((start + PERIOD) * anchors.per_symbol) as usize + 1).min(anchors.intervals);
+            for at in (0..size).step_by(LANES) {
+                let symbol = l.load(&known.pilots.phases[at..]) + l.splat(start);
+                let mut error = Pair::load(l, &pilots[at..]);
+                for anchor in first..=last {
+                    let distance = symbol.mul_add(l.splat(anchors.per_symbol), l.splat(-(anchor as f32))).abs();
+                    let minus_weight = (distance - l.splat(1.0)).min(zero);
+                    error = Pair::load(l, &anchors.responses[anchor * size + at..]).scale_add(minus_weight, error);
+                }
+                let trust = symbol.if_less(l.splat(known.symbols as f32), l.load(&trust[at..]), zero);
+                sum = error.norm_sqr().mul_add(trust, sum);
+            }
+        }
+        sum.sum()
     }
 
     fn blend<L: Lanes>(

@@ -16,6 +16,7 @@ mod observe;
 mod residual;
 mod search;
 mod smooth;
+mod twist;
 
 pub(crate) use acquire::{Acquirer, MAX_CARRIER_OFFSET};
 pub(crate) use demodulate::{Demodulator, Lock, MAX_STRETCH};

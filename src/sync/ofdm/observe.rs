@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use crate::modem::ofdm::{Grid, PILOT_PERIOD};
+use crate::modem::ofdm::{Grid, MAX_PREAMBLE_SYMBOLS, PILOT_PERIOD};
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 
 /// Noise is never taken for less than this share of the signal, so clean input stays finite.
@@ -44,7 +44,7 @@ impl Sounding {
         self.sorted.extend(grid.used.iter().map(|&k| nearby(k)));
         let median = *self.sorted.select_nth_unstable_by(grid.used.len() / 2, f32::total_cmp).1;
         // Plain noise seldom passes this; the fewer the symbols, the more its estimate scatters.
-        let ordinary = median * (1.0 + 3.0 / ((symbols - 1) as f32).sqrt());
+        let ordinary = median * (1.0 + 3.0 / ((symbols - 2) as f32).sqrt());
         let (mut power, mut all, mut trusted) = (0.0, 0.0, 0.0);
         for &k in &grid.used {
             self.trust[k] = if nearby(k) > ordinary { median / nearby(k) } else { 1.0 };
@@ -113,16 +113,33 @@ kernel! {
         }
     }
 
-    /// Unused subcarriers count too: their cells are all noise.
-    fn preamble_variance<L: Lanes>(l: L, grid: &Grid, cells: &[Complex32], response: &[Complex32], variance: &mut [f32]) {
-        for at in (0..grid.fft_size).step_by(LANES) {
-            let expected = Pair::load(l, &response[at..]) * Pair::load(l, &grid.training[at..]);
-            let mut sum = l.splat(0.0);
-            for (symbol, &sign) in grid.signs.iter().enumerate() {
-                let cell = Pair::load(l, &cells[symbol * grid.fft_size + at..]);
-                sum = sum + expected.scale_add(l.splat(-sign), cell).norm_sqr();
+    /// Each subcarrier's scatter about its mean, less what is not noise: each symbol's common gain,
+    /// which phase noise moves, and each subcarrier's steady trend, which fading gives it.
+    fn preamble_variance<L: Lanes>(
+        l: L, grid: &Grid, cells: &[Complex32], response: &[Complex32], variance: &mut [f32],
+    ) {
+        let (size, symbols, nothing) = (grid.fft_size, grid.signs.len(), Pair::splat(l, Complex32::ZERO));
+        let mut gains = [Complex32::ZERO; MAX_PREAMBLE_SYMBOLS];
+        for (gain, cells) in gains.iter_mut().zip(cells.chunks_exact(size)).take(symbols) {
+            let (mut along, mut power) = (nothing, nothing.re);
+            for at in (0..size).step_by(LANES) {
+                let expected = Pair::load(l, &response[at..]) * Pair::load(l, &grid.training[at..]);
+                (along, power) = (along + Pair::load(l, &cells[at..]).mul_conj(expected), power + expected.norm_sqr());
             }
-            (sum * l.splat(1.0 / (grid.signs.len() - 1) as f32)).store(&mut variance[at..]);
+            *gain = along.sum() / (power.sum() + f32::MIN_POSITIVE);
+        }
+        let spread = (symbols * (symbols * symbols - 1)) as f32 / 12.0;
+        let freedom = (symbols - 2) as f32 * (1.0 - 1.0 / grid.used.len() as f32);
+        for at in (0..size).step_by(LANES) {
+            let expected = Pair::load(l, &response[at..]) * Pair::load(l, &grid.training[at..]);
+            let (mut squares, mut trend) = (nothing.re, nothing);
+            for (symbol, (&sign, &gain)) in grid.signs.iter().zip(&gains).enumerate() {
+                let error = expected.mul_add(Pair::splat(l, -gain), Pair::load(l, &cells[symbol * size + at..]));
+                squares = squares + error.norm_sqr();
+                trend = error.scale_add(l.splat(sign * (symbol as f32 - (symbols / 2) as f32)), trend);
+            }
+            let scatter = trend.norm_sqr().neg_mul_add(l.splat(1.0 / spread), squares).max(nothing.re);
+            (scatter * l.splat(1.0 / freedom)).store(&mut variance[at..]);
         }
     }
 }

@@ -64,7 +64,7 @@ impl Residual {
         self.squared_error += squared_error;
     }
 
-    pub(super) fn misfit(&self) -> f32 {
+    fn misfit(&self) -> f32 {
         self.squared_error / self.pilots.len() as f32
     }
 

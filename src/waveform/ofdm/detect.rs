@@ -115,8 +115,7 @@ impl Detect {
                 (outdone, passed) = (self.confirm(rival).is_some(), height);
             }
             if !outdone && let Some(lock) = self.confirm(at) {
-                self.cursor = at + span;
-                return Some((at * step, lock));
+                return Some((at, lock));
             }
         }
     }
@@ -216,10 +215,14 @@ impl Detector for Detect {
     }
 
     fn next(&mut self, burst: &mut Burst) -> Option<Heard> {
-        if matches!(self.state, State::Searching) {
-            let (peak, lock) = self.find_preamble()?;
-            if let Some(failure) = self.read_header(peak, lock, &mut burst.quality) {
-                return Some(failure);
+        while matches!(self.state, State::Searching) {
+            let (at, lock) = self.find_preamble()?;
+            let failure = self.read_header(at * self.search.step, lock, &mut burst.quality);
+            if lock.is_certain || failure != Some(Heard::BadHeader) {
+                self.cursor = at + self.search.span;
+                if failure.is_some() {
+                    return failure;
+                }
             }
         }
         let State::Collecting { cut, header, lock, quality } = &self.state else { return None };

@@ -80,9 +80,17 @@ impl Layout {
 
     /// Reads a codeword's soft bits from their planes.
     pub(super) fn gather(&mut self, planes: &[i8], llrs: &mut [i8]) {
-        for (&place, llr) in self.places(llrs.len()).iter().zip(llrs) {
-            *llr = planes[place as usize];
+        let (places, last_places) = self.places(llrs.len()).as_chunks::<8>();
+        let (words, last) = llrs.as_chunks_mut::<8>();
+        // Eight at a time, since stores are scarcer than loads.
+        for (word, places) in words.iter_mut().zip(places) {
+            let bytes = places
+                .iter()
+                .rev()
+                .fold(0, |bytes, &place| bytes << 8 | u64::from(planes[place as usize] as u8));
+            *word = bytemuck::cast(bytes.to_le_bytes());
         }
+        last.iter_mut().zip(last_places).for_each(|(llr, &place)| *llr = planes[place as usize]);
     }
 }
 
