@@ -1,0 +1,112 @@
+//! Bad paths, closed pipes, full disks and Ctrl-C end cleanly and lose nothing.
+
+use crate::support::*;
+
+#[test]
+fn a_wrong_path_says_what_to_change_and_touches_nothing() {
+    let folder = Folder::with_input(100);
+    folder.write("old.cf32", "precious");
+    for (arguments, words) in [
+        ("tx ofdm -i absent --to old.cf32", &["absent", "check the path"][..]),
+        ("tx ofdm -i . --to old.cf32", &["name a file"]),
+        ("tx ofdm -i in --to old.cf32 --set nonsense=1", &["unknown key"]),
+        ("tx ofdm -i in --to signal.dat", &["--format", "cu8"]),
+        ("tx ofdm -i in --to signal.dat --format cs32", &["cs16"]),
+        ("tx ofdm -i old.cf32 --to ./old.cf32", &["destroy"]),
+        ("tx ofdm -i in --to - --json", &["--json"]),
+        ("channel ofdm --from old.cf32 --to old.cf32", &["destroy"]),
+        ("rx ofdm --from old.cf32 -o old.cf32", &["destroy"]),
+        ("rx ofdm --from absent.cf32 -o out", &["absent.cf32"]),
+        ("rx ofdm --from old.cf32 -o nowhere/out", &["nowhere/out", "folder exists"]),
+        ("rx ofdm --from old.cf32 -o .", &["name a file"]),
+        ("loopback ofdm -o - --json", &["--json"]),
+        ("loopback --threads 0", &["--threads"]),
+    ] {
+        assert!(folder.run(arguments).expect(2).says(words).stdout.is_empty(), "{arguments}");
+        assert_eq!(folder.read("old.cf32"), b"precious");
+        assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 2, "{arguments}");
+    }
+}
+
+#[test]
+fn a_bad_environment_is_named() {
+    for (variable, words) in [("KASKAD_SIMD", "scalar"), ("TMPDIR", "TMPDIR")] {
+        let folder = Folder::new();
+        finish(folder.command("loopback").env(variable, "absent").spawn().unwrap()).expect(2).says(&[words]);
+    }
+}
+
+#[test]
+fn the_runtime_s_configuration_and_log_never_reach_the_user() {
+    let folder = Folder::with_input(3000);
+    folder.write("config.toml", "log_level = \"chatty\"\nbuffer_size = \"big\"\nctrlport_enable = true\n");
+    let child = folder.command("loopback ofdm -i in -o - -q").env("FUTURESDR_LOG", "trace").spawn().unwrap();
+    let run = finish(child).expect(0);
+    assert!(run.stdout == folder.read("in") && run.stderr.is_empty(), "{}", run.stderr);
+}
+
+#[test]
+fn a_closed_pipe_ends_the_run() {
+    let folder = Folder::with_input(300_000);
+    folder.transmit("--set waveform.modulation=qam64");
+    for arguments in
+        ["tx ofdm -i in --to -", "loopback ofdm -i in -o -", "channel ofdm --from sent.cf32 --to -"]
+    {
+        let mut child = folder.spawn(arguments);
+        child.stdout.take();
+        finish(child).expect(1).says(&["closed"]);
+    }
+}
+
+#[cfg(target_os = "linux")]
+mod linux {
+    use std::io::{Read, Write};
+
+    use super::*;
+
+    #[test]
+    fn a_full_disk_is_an_error() {
+        let folder = Folder::with_input(300_000);
+        for arguments in ["tx ofdm -i in --to /dev/full", "loopback ofdm -i in -o /dev/full"] {
+            folder.run(arguments).expect(2).says(&["/dev/full", "free some space"]);
+        }
+    }
+
+    #[test]
+    fn ctrl_c_keeps_what_has_arrived_and_no_port_is_ever_open() {
+        let folder = Folder::with_input(200_000);
+        let mut child = folder.spawn("loopback ofdm -i - -o out");
+        let mut input = child.stdin.take().unwrap();
+        input.write_all(&folder.read("in")).unwrap();
+        assert!(eventually(|| folder.has("out.partial") && !folder.read("out.partial").is_empty()));
+        // The signal handler and the runtime may hold sockets of their own, but none of the network's.
+        let table = std::fs::read_to_string("/proc/net/tcp").unwrap();
+        for descriptor in std::fs::read_dir(format!("/proc/{}/fd", child.id())).unwrap() {
+            let target = std::fs::read_link(descriptor.unwrap().path()).unwrap().display().to_string();
+            let inode = target.strip_prefix("socket:[").map(|inode| inode.trim_end_matches(']'));
+            assert!(!table.lines().any(|line| inode.is_some() && line.split_whitespace().nth(9) == inode));
+        }
+        signal(&child, "INT");
+        assert!(finish(child).expect(1).text().contains("stopped before the end"));
+        assert!(!folder.has("out") && folder.read("in").starts_with(&folder.read("out.partial")));
+    }
+
+    #[test]
+    fn ctrl_c_ends_a_transmitter_whose_reader_has_stalled() {
+        let folder = Folder::with_input(100_000);
+        let mut child = folder.spawn("tx ofdm -i in --to -");
+        let mut stalled = child.stdout.take().unwrap();
+        stalled.read_exact(&mut [0; 8]).unwrap();
+        signal(&child, "INT");
+        finish(child).expect(1).says(&["stopped"]);
+    }
+
+    #[test]
+    fn a_symbolic_link_is_followed() {
+        let folder = Folder::with_input(10);
+        folder.write("target", "old");
+        std::os::unix::fs::symlink("target", folder.path("out")).unwrap();
+        folder.json("loopback ofdm -i in -o out", 0);
+        assert!(folder.path("out").is_symlink() && folder.read("target") == folder.read("in"));
+    }
+}

@@ -1,0 +1,90 @@
+//! Flowgraph files: what is read, and how a mistake is reported.
+
+use crate::support::*;
+
+const FILE: &str = r#"version = 1
+level = "samples"
+sample_rate = "2.4 MHz"
+
+[waveform]
+kind = "ofdm"
+modulation = "qam16"   # 4 bits
+code_rate = "3/4"
+
+[channel]
+snr_db = 20
+taps = [{ delay_us = 0, power_db = 0 }, { delay_us = 1.5, power_db = -6 }]
+
+[radio]
+gain_db = 20
+frequency_hz = "433.92M"
+"#;
+
+#[test]
+fn a_file_reads_alike_however_it_was_saved() {
+    let folder = Folder::new();
+    folder.write("a.toml", FILE);
+    let clean = folder.json("show a.toml", 0);
+    assert_eq!(clean["settings"]["radio"]["frequency_hz"], 433_920_000.0);
+    assert_eq!(clean["settings"]["waveform"]["code_rate"], 0.75);
+    let windows = format!("\u{feff}{}", FILE.replace('\n', "\r\n"));
+    for saved in [
+        windows.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        windows.into_bytes(),
+        FILE.to_uppercase().into_bytes(),
+        [b"# \xcf\xf0\xe8\xe2\xe5\xf2\n", FILE.as_bytes()].concat(),
+    ] {
+        folder.write("a.toml", saved);
+        assert_eq!(folder.json("show a.toml", 0), clean);
+    }
+}
+
+#[test]
+fn the_resolved_settings_are_a_flowgraph_that_resolves_to_itself() {
+    let folder = Folder::new();
+    folder.write("a.toml", FILE);
+    folder.write("b.toml", folder.run("show a.toml --toml --snr -3").expect(0).stdout);
+    assert_eq!(folder.run("show b.toml --toml").expect(0).stdout, folder.read("b.toml"));
+    assert_eq!(folder.json("show b.toml", 0)["settings"]["channel"]["snr_db"], -3.0);
+    assert_eq!(
+        folder.json("show b.toml --set channel.profile=awgn", 0)["settings"]["channel"].get("taps"),
+        None
+    );
+}
+
+#[test]
+fn a_mistake_names_its_line_the_allowed_values_and_the_nearest_spelling() {
+    let folder = Folder::new();
+    for (from, to, words) in [
+        ("snr_db", "snr", &["a.toml line 11", "did you mean channel.snr_db?", "channel.doppler_hz"][..]),
+        ("[channel]", "[chanel]", &["line 11", "did you mean channel.snr_db?"]),
+        ("qam16", "16qam", &["line 7", "bpsk, qpsk, qam16", "did you mean qam16?"]),
+        ("3/4", "4/3", &["line 8", "from 0.1 to 0.95"]),
+        ("snr_db = 20", "snr_db = nan", &["line 11", "from -60 to 200"]),
+        ("kind = \"ofdm\"", "fft_size = 100", &["line 6", "64, 128"]),
+        ("kind = \"ofdm\"", "prefix = 33", &["line 6", "from 2 to 32"]),
+        ("\"2.4 MHz\"", "2.4 MHz", &["line 3", "quotes"]),
+        ("version = 1", "version = 2", &["line 1", "upgrade"]),
+        ("gain_db = 20", "gain_db = 20\nGain_dB = 30", &["line 16", "line 15"]),
+        ("delay_us = 1.5", "delay = 1.5", &["line 12", "delay_us"]),
+        ("delay_us = 1.5", "delay_us = 1e9", &["4096 samples"]),
+        ("snr_db = 20", "profile = \"eva\"", &["line 12", "custom"]),
+        (FILE, "", &["no settings"]),
+    ] {
+        folder.write("a.toml", FILE.replace(from, to));
+        folder.run("loopback a.toml").expect(2).says(words);
+    }
+    folder.write("a.toml", vec![b'#'; 2 << 20]);
+    folder.run("show a.toml").expect(2).says(&["1024 KiB"]);
+}
+
+#[test]
+fn a_mistake_in_a_flag_names_the_flag() {
+    let folder = Folder::new();
+    folder.run("loopback --set channel.snr=3").expect(2).says(&["--set", "did you mean channel.snr_db?"]);
+    folder.run("loopback --set channel.snr_db").expect(2).says(&["KEY=VALUE"]);
+    folder.run("loopback --snr loud").expect(2).says(&["--snr", "from -60 to 200"]);
+    folder.run("loopback odfm").expect(2).says(&["did you mean ofdm?"]);
+    let huge = "--set waveform.frame_bytes=60k --set waveform.modulation=bpsk --set waveform.code_rate=0.1";
+    folder.run(&format!("show ofdm {huge}")).expect(2).says(&["4194304", "lower it"]);
+}
