@@ -43,7 +43,12 @@ pub struct Frame {
 
 impl Frame {
     /// A file is known by its content. A stream is known by `seed`, or else by chance.
-    pub(crate) fn new(kit: &Kit, mut input: Input, seed: Option<u64>) -> crate::Result<Self> {
+    pub(crate) fn new(
+        kit: &Kit,
+        mut input: Input,
+        seed: Option<u64>,
+        _repair_percent: f64,
+    ) -> crate::Result<Self> {
         let facts = kit.waveform.facts();
         let identity = input.fingerprint()?.or(seed).unwrap_or_else(|| RandomState::new().hash_one(0));
         Ok(Self {

@@ -79,7 +79,7 @@ impl Kit {
 
     /// Cuts `input` into frames.
     pub fn frame(&self, input: Input) -> Result<Frame> {
-        Frame::new(self, input, None)
+        Frame::new(self, input, None, 0.0)
     }
 
     /// One of the waveform's stages, by the name that `kaskad show` gives it.

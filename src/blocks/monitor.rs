@@ -12,7 +12,7 @@ use futuresdr::runtime::dev::WorkIo;
 
 use super::funnel::Funnel;
 use crate::frame::Delivery;
-use crate::io::Bell;
+use crate::io::{Bell, Faults};
 use crate::modem::level::Level;
 use crate::{Error, Result};
 
@@ -29,6 +29,8 @@ pub(crate) struct Status {
     pub(crate) emitted: Level,
     pub(crate) received: Level,
     pub(crate) written: Level,
+    pub(crate) source_faults: Faults,
+    pub(crate) sink_faults: Faults,
     pub(crate) funnel: Funnel,
     pub(crate) delivery: Delivery,
     pub(crate) partial_file: Option<PathBuf>,

@@ -45,6 +45,7 @@ impl Sink {
 impl Kernel for Sink {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
         let (is_last, input) = (self.input.finished(), self.input.slice());
+
         let count = input.len().min(2 * CHUNK);
         if count == 0 {
             io.finished = is_last;
@@ -68,7 +69,8 @@ impl Kernel for Sink {
     }
 
     async fn deinit(&mut self, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
-        self.monitor.check(self.sink.finish());
+        self.monitor.check(self.sink.finish(self.monitor.is_stopping()));
+        self.monitor.status().sink_faults = self.sink.faults();
         Ok(())
     }
 }

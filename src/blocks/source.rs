@@ -49,7 +49,8 @@ impl Kernel for Source {
             Some(Flow::Got(count)) => {
                 self.output.produce(count);
                 self.meter.count(count);
-                self.monitor.status().received = self.level;
+                let mut status = self.monitor.status();
+                (status.received, status.source_faults) = (self.level, self.source.faults());
                 io.call_again = true;
             }
             Some(Flow::Idle) => wait(io, self.source.bell()),

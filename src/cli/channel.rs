@@ -28,12 +28,13 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
-    let (config, options) = (shared.config(&args.flowgraph, Some(&args.radio))?, shared.options()?);
+    let (mut config, options) = (shared.config(&args.flowgraph, Some(&args.radio))?, shared.options()?);
+    let signal = config.signal(options.simd);
     console.sends_data_to(&args.to)?;
     let endpoint = |path: &Path| Endpoint::new(path, Endpoint::format_of(path).or(args.format));
-    let source = endpoint(&args.from)?.source(options.simd)?;
+    let source = endpoint(&args.from)?.source(&mut config.radio, &signal)?;
     keep_apart(&args.from, &args.to)?;
-    let sink = endpoint(&args.to)?.sink(options.simd)?;
+    let sink = endpoint(&args.to)?.sink(&mut config.radio, &signal)?;
     let progress = Progress::SamplesRead(source.length());
     let status = console.run(Job::relay(&config, options, source, sink)?, progress)?;
 

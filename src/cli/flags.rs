@@ -4,6 +4,7 @@ use std::path::Path;
 
 use crate::graph::{Config, Options, Override};
 use crate::io::{Format, is_standard_output};
+use crate::settings::parse_number;
 use crate::simd::Simd;
 use crate::{Error, Result};
 
@@ -45,6 +46,7 @@ impl Shared {
         Ok(Options {
             simd: Simd::detect()?,
             seed: self.seed,
+            repair_percent: 0.0,
             threads: self.threads.map_or(cores, usize::from),
         })
     }
@@ -98,6 +100,12 @@ fn assign(flag: &'static str, key: &str, value: Option<&str>) -> Option<Override
 
 pub(super) fn parse_format(name: &str) -> Result<Format> {
     Format::from_name(name)
+}
+
+pub(super) fn parse_percent(text: &str) -> std::result::Result<f64, &'static str> {
+    parse_number(text, "percent")
+        .filter(|percent| (0.0..=1000.0).contains(percent))
+        .ok_or("use a number from 0 to 1000")
 }
 
 /// Refuses to write over the very file that is being read.

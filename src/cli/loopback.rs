@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use super::console::{Console, Progress};
-use super::flags::{Shared, keep_apart};
+use super::flags::{Shared, keep_apart, parse_percent};
 use super::report::Lines;
 use super::{Outcome, rx};
 use crate::Result;
-use crate::graph::{Job, Received, Sent};
+use crate::graph::{Job, Options, Received, Sent};
 use crate::io::{Input, Output};
 use crate::random::Random;
 
@@ -25,6 +25,9 @@ pub(super) struct Args {
     /// Where to put what arrives, or - for standard output [default: only check it]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Add this many repair frames for each hundred data frames, so that the file survives losses.
+    #[arg(long, value_name = "PERCENT", default_value = "0", value_parser = parse_percent, help_heading = None)]
+    repair: f64,
 }
 
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
@@ -42,7 +45,10 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     }
     let output = rx::open_output(args.output.as_deref(), &mut console)?;
     let progress = Progress::BytesSent(input.length());
-    let status = console.run(Job::loopback(&config, options, input, output)?, progress)?;
+    let status = console.run(
+        Job::loopback(&config, Options { repair_percent: args.repair, ..options }, input, output)?,
+        progress,
+    )?;
 
     let sent = Sent::new(&config, &status);
     let mut lines = Lines::flowgraph(&config);

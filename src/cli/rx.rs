@@ -34,8 +34,9 @@ pub(super) fn open_output(path: Option<&Path>, console: &mut Console) -> Result<
 }
 
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
-    let (config, options) = (shared.config(&args.flowgraph, Some(&args.radio))?, shared.options()?);
-    let source = Endpoint::new(&args.from, args.format)?.source(options.simd)?;
+    let (mut config, options) = (shared.config(&args.flowgraph, Some(&args.radio))?, shared.options()?);
+    let signal = config.signal(options.simd);
+    let source = Endpoint::new(&args.from, args.format)?.source(&mut config.radio, &signal)?;
     if let Some(output) = &args.output {
         keep_apart(&args.from, output)?;
         keep_apart(&args.from, &Output::partial_path(output))?;

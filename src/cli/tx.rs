@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use super::Outcome;
 use super::console::{Console, Progress};
-use super::flags::{Radio, Shared, keep_apart, parse_format};
+use super::flags::{Radio, Shared, keep_apart, parse_format, parse_percent};
 use super::report::Lines;
 use crate::Result;
-use crate::graph::{Job, Sent};
+use crate::graph::{Job, Options, Sent};
 use crate::io::{Endpoint, Format, Input};
 
 #[derive(clap::Args)]
@@ -25,16 +25,23 @@ pub(super) struct Args {
     format: Option<Format>,
     #[command(flatten)]
     radio: Radio,
+    /// Add this many repair frames for each hundred data frames, so that the file survives losses.
+    #[arg(long, value_name = "PERCENT", default_value = "0", value_parser = parse_percent, help_heading = None)]
+    repair: f64,
 }
 
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
-    let (config, options) = (shared.config(&args.flowgraph, Some(&args.radio))?, shared.options()?);
+    let (mut config, options) = (shared.config(&args.flowgraph, Some(&args.radio))?, shared.options()?);
+    let signal = config.signal(options.simd);
     console.sends_data_to(&args.to)?;
     let input = Input::open(&args.input)?;
     keep_apart(&args.input, &args.to)?;
-    let sink = Endpoint::new(&args.to, args.format)?.sink(options.simd)?;
+    let sink = Endpoint::new(&args.to, args.format)?.sink(&mut config.radio, &signal)?;
     let progress = Progress::BytesSent(input.length());
-    let status = console.run(Job::transmit(&config, options, input, sink)?, progress)?;
+    let status = console.run(
+        Job::transmit(&config, Options { repair_percent: args.repair, ..options }, input, sink)?,
+        progress,
+    )?;
 
     let report = Sent::new(&config, &status);
     let mut lines = Lines::flowgraph(&config);

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::channel::{self, Channel};
-use crate::io::Radio;
+use crate::io::{Radio, Signal};
 use crate::settings::{Reader, as_number, read_text, suggestion};
 use crate::simd::Simd;
 use crate::waveform::Waveform;
@@ -93,6 +93,17 @@ impl Config {
         let channel = channel::Settings::read(&mut reader, sample_rate, facts.power)?;
         let radio = Radio::read(&mut reader, sample_rate, facts.bandwidth * sample_rate)?;
         Ok(Self { name: name.to_owned(), sample_rate, waveform, channel, radio, resolved: reader.finish()? })
+    }
+
+    pub(crate) fn signal(&self, simd: Simd) -> Signal {
+        let (sample_rate, facts) = (self.sample_rate, self.waveform.facts());
+        Signal {
+            sample_rate,
+            bandwidth_hz: facts.bandwidth * sample_rate,
+            antennas: facts.antennas,
+            flowgraph: self.resolved.clone(),
+            simd,
+        }
     }
 
     /// Samples a second.

@@ -23,6 +23,8 @@ pub(crate) struct Options {
     pub(crate) simd: Simd,
     pub(crate) seed: Option<u64>,
     pub(crate) threads: usize,
+    /// Repair frames for each hundred data frames.
+    pub(crate) repair_percent: f64,
 }
 
 impl Options {
@@ -45,6 +47,7 @@ pub(crate) struct Job<'a> {
     flowgraph: Flowgraph,
     /// Each block, and how it joins the one before it.
     chain: Vec<(BlockId, Joint)>,
+    stops_when_whole: bool,
 }
 
 /// FutureSDR does not export the trait that a function would need as its bound.
@@ -58,7 +61,14 @@ macro_rules! append {
 impl<'a> Job<'a> {
     pub(super) fn new(config: &'a Config, options: Options) -> Result<Self> {
         let kit = Kit::new(&config.waveform, options.simd)?;
-        Ok(Self { config, options, kit, flowgraph: Flowgraph::new(), chain: Vec::new() })
+        Ok(Self {
+            config,
+            options,
+            kit,
+            flowgraph: Flowgraph::new(),
+            chain: Vec::new(),
+            stops_when_whole: false,
+        })
     }
 
     pub(crate) fn loopback(
@@ -100,7 +110,7 @@ impl<'a> Job<'a> {
     }
 
     pub(super) fn transmitter(mut self, input: Input) -> Result<Self> {
-        append!(self, Message, Frame::new(&self.kit, input, self.options.seed)?);
+        append!(self, Message, Frame::new(&self.kit, input, self.options.seed, self.options.repair_percent)?);
         for stage in self.config.waveform.design().transmit_stages(self.options.simd) {
             append!(self, Message, Stage::new(&self.kit, stage));
         }
@@ -145,6 +155,7 @@ impl<'a> Job<'a> {
     }
 
     fn source(mut self, source: Box<dyn SampleSource>) -> Self {
+        self.stops_when_whole = source.is_live();
         append!(self, Stream, Source::new(&self.kit, source));
         self
     }
@@ -189,7 +200,7 @@ impl<'a> Job<'a> {
                 Err(RecvTimeoutError::Timeout) => {}
             }
             let status = monitor.status().clone();
-            if !watch(&status) {
+            if !watch(&status) || (self.stops_when_whole && status.delivery.is_complete()) {
                 monitor.stop();
             }
             // The time counts from the last sign of progress.

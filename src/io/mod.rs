@@ -7,11 +7,13 @@ mod input;
 mod output;
 mod radio;
 mod raw;
+mod soapy;
 mod tune;
 
 use num_complex::Complex32;
 
 use crate::Result;
+use crate::simd::Simd;
 pub(crate) use bell::Bell;
 pub(crate) use endpoint::Endpoint;
 pub(crate) use format::Format;
@@ -20,6 +22,29 @@ pub use output::Output;
 pub(crate) use output::is_standard_output;
 pub(crate) use radio::Radio;
 pub(crate) use tune::Tuner;
+
+/// What a source or sink needs to know of the flowgraph.
+#[derive(Clone, Debug)]
+pub(crate) struct Signal {
+    pub(crate) sample_rate: f64,
+    pub(crate) bandwidth_hz: f64,
+    /// A stream holds a sample of each antenna in turn.
+    pub(crate) antennas: usize,
+    /// The resolved settings.
+    pub(crate) flowgraph: toml::Table,
+    pub(crate) simd: Simd,
+}
+
+/// What has gone wrong with a device's stream so far.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Faults {
+    /// Gaps in what was received.
+    pub(crate) overflows: u64,
+    /// Gaps within what was sent.
+    pub(crate) underruns: u64,
+    /// Times that a silent stream was started again.
+    pub(crate) restarts: u64,
+}
 
 /// What a read brought. A read never waits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,10 +61,22 @@ pub(crate) trait SampleSource: Send {
     fn bell(&self) -> &Bell;
     /// How many samples there are in all, if that is known.
     fn length(&self) -> Option<u64>;
+    /// A live source never ends by itself, so a receiver stops once its file is whole.
+    fn is_live(&self) -> bool {
+        false
+    }
+    /// A read never spans a gap: `overflows` rises with the first read after one.
+    fn faults(&self) -> Faults {
+        Faults::default()
+    }
 }
 
 pub(crate) trait SampleSink: Send {
     /// Passes the samples on at once, holding none back.
     fn write(&mut self, samples: &[Complex32]) -> Result<()>;
-    fn finish(&mut self) -> Result<()>;
+    /// `is_stopping` is true after Ctrl-C or an error, when what is still queued may be dropped.
+    fn finish(&mut self, is_stopping: bool) -> Result<()>;
+    fn faults(&self) -> Faults {
+        Faults::default()
+    }
 }

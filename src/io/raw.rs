@@ -93,7 +93,7 @@ impl SampleSink for RawSink {
         written.map_err(|error| Error::io(format!("cannot write {}", self.name), error))
     }
 
-    fn finish(&mut self) -> Result<()> {
+    fn finish(&mut self, _: bool) -> Result<()> {
         Ok(())
     }
 }
