@@ -9,7 +9,7 @@ use futuresdr::runtime::dev::prelude::*;
 use super::Kit;
 use super::monitor::{Meter, Monitor, wait};
 use super::parcel::{PAUSE, Pool};
-use crate::frame::Cutter;
+use crate::frame::{Cutter, Supply};
 use crate::io::{Flow, Input};
 
 /// Bytes that do not fill a frame go out after waiting this long for more.
@@ -36,6 +36,8 @@ pub struct Frame {
     state: State,
     /// Whether any byte has come since the last pause.
     is_on_air: bool,
+    /// Whether the pause for a block's repair frames has been sent.
+    is_waiting: bool,
     pool: Pool,
     monitor: Arc<Monitor>,
     meter: Arc<Meter>,
@@ -47,16 +49,17 @@ impl Frame {
         kit: &Kit,
         mut input: Input,
         seed: Option<u64>,
-        _repair_percent: f64,
+        repair_percent: f64,
     ) -> crate::Result<Self> {
         let facts = kit.waveform.facts();
         let identity = input.fingerprint()?.or(seed).unwrap_or_else(|| RandomState::new().hash_one(0));
         Ok(Self {
+            cutter: Cutter::new(facts.frame_bytes, identity).with_repair(repair_percent, input.length()),
             input,
             bytes: vec![0; READ_BYTES],
-            cutter: Cutter::new(facts.frame_bytes, identity),
             state: State::Sending,
             is_on_air: false,
+            is_waiting: false,
             pool: Pool::new(&facts),
             monitor: kit.monitor.clone(),
             meter: kit.monitor.meter("frame", "frames"),
@@ -69,7 +72,7 @@ impl Frame {
             Some(Flow::Got(count)) => {
                 self.cutter.push(&self.bytes[..count]);
                 self.is_on_air = true;
-                if self.cutter.has_frame() {
+                if self.cutter.pending_bytes() < count {
                     self.state = State::Sending;
                 }
             }
@@ -94,12 +97,20 @@ impl Frame {
 #[doc(hidden)]
 impl Kernel for Frame {
     async fn work(&mut self, io: &mut WorkIo, outputs: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
-        let meter = self.meter.clone();
+        let (meter, supply) = (self.meter.clone(), self.cutter.supply());
         io.call_again = true;
         if self.monitor.is_stopping() {
             outputs.post("out", PAUSE).await?;
             io.finished = true;
-        } else if self.cutter.has_frame() {
+        } else if supply == Supply::Busy {
+            // A radio would run dry in the meantime, so the burst is ended properly.
+            if !std::mem::replace(&mut self.is_waiting, true) {
+                outputs.post("out", PAUSE).await?;
+            }
+            io.call_again = false;
+            wait(io, &self.pool.bell);
+        } else if supply == Supply::Ready {
+            self.is_waiting = false;
             let Some(parcel) = self.pool.take() else {
                 io.call_again = false;
                 wait(io, &self.pool.bell);

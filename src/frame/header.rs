@@ -19,6 +19,10 @@ pub(crate) enum Kind {
     Data = 0,
     /// The offset is the whole length, and the payload is the SHA-256 of the whole.
     End = 1,
+    /// Data that repair frames will follow.
+    Protected = 2,
+    /// A RaptorQ symbol.
+    Repair = 3,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -60,6 +64,8 @@ impl Header {
         let kind = match (lead >> 4, lead & 15) {
             (VERSION, 0) => Kind::Data,
             (VERSION, 1) => Kind::End,
+            (VERSION, 2) => Kind::Protected,
+            (VERSION, 3) => Kind::Repair,
             _ => return Err(HeaderFault::Unknown),
         };
         Ok(Self {

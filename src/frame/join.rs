@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use sha2::{Digest, Sha256};
 
+use super::repair::{Mender, Repair};
 use super::{Hash, Kind, Packet};
 use crate::Result;
 
@@ -24,6 +25,8 @@ pub(crate) trait Store: Send {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Delivery {
     pub(crate) bytes: u64,
+    /// How many of them came from repair frames.
+    pub(crate) repaired_bytes: u64,
     /// Known once an end frame has arrived.
     pub(crate) length: Option<u64>,
     /// Where the last bytes that arrived end.
@@ -51,6 +54,7 @@ pub(crate) struct Joiner {
     /// The hash covers this many bytes from the start.
     hashed: u64,
     expected_hash: Hash,
+    mender: Mender,
     delivery: Delivery,
 }
 
@@ -61,10 +65,15 @@ impl Joiner {
                 self.delivery.foreign_frames += 1;
                 return Ok(());
             }
+            self.finish(store)?;
             let unfinished = u64::from(self.delivery.hash_matches != Some(true));
             let unfinished_transfers = self.delivery.unfinished_transfers + unfinished;
-            let delivery =
-                Delivery { bytes: self.delivery.bytes, unfinished_transfers, ..Delivery::default() };
+            let delivery = Delivery {
+                bytes: self.delivery.bytes,
+                repaired_bytes: self.delivery.repaired_bytes,
+                unfinished_transfers,
+                ..Delivery::default()
+            };
             *self = Self { transfer: Some(packet.transfer), delivery, ..Self::default() };
         }
         if self.delivery.hash_matches.is_some() {
@@ -72,13 +81,62 @@ impl Joiner {
         }
         match packet.kind {
             Kind::Data => self.place(packet.offset, packet.payload, store)?,
+            Kind::Protected => {
+                self.mender.hold(packet.offset, packet.payload);
+                if store.is_file() {
+                    self.place(packet.offset, packet.payload, store)?;
+                }
+                self.release(self.mender.horizon(), store)?;
+            }
+            Kind::Repair => {
+                if let Some(repair) = Repair::read(packet.offset, packet.payload) {
+                    self.repair(&repair, store)?;
+                }
+            }
             Kind::End => {
+                // A file may yet be mended by a second transmission; a stream cannot wait for one.
+                if !store.is_file() {
+                    self.finish(store)?;
+                }
                 if let Ok(hash) = packet.payload.try_into() {
                     (self.delivery.length, self.expected_hash) = (Some(packet.offset), hash);
                 }
             }
         }
         self.check(store)
+    }
+
+    /// No more is coming: writes what was waiting for repair.
+    pub(crate) fn finish(&mut self, store: &mut impl Store) -> Result<()> {
+        self.release(u64::MAX, store)
+    }
+
+    fn repair(&mut self, repair: &Repair<'_>, store: &mut impl Store) -> Result<()> {
+        if let Some(hash) = repair.hash {
+            (self.delivery.length, self.expected_hash) = (Some(repair.block.end), hash);
+        }
+        self.release(repair.block.start, store)?;
+        if let Some(repaired_bytes) = self.mender.mend(repair) {
+            self.delivery.repaired_bytes += repaired_bytes;
+            let mender = std::mem::take(&mut self.mender);
+            mender.held(0).try_for_each(|(offset, data)| self.place(offset, data, store))?;
+            self.mender = mender;
+        }
+        Ok(())
+    }
+
+    /// Writes the held data that has no gap before it, giving up on gaps before `horizon`.
+    fn release(&mut self, horizon: u64, store: &mut impl Store) -> Result<()> {
+        let mut mender = std::mem::take(&mut self.mender);
+        for (offset, data) in mender.held(self.delivery.reached) {
+            if offset > self.delivery.reached.max(horizon) {
+                break;
+            }
+            self.place(offset, data, store)?;
+        }
+        mender.forget_before(horizon);
+        self.mender = mender;
+        Ok(())
     }
 
     /// Writes whatever part of `bytes` is new.

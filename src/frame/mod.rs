@@ -13,8 +13,9 @@
 mod cut;
 mod header;
 mod join;
+mod repair;
 
-pub(crate) use cut::Cutter;
+pub(crate) use cut::{Cutter, Supply};
 pub(crate) use header::{Header, HeaderFault, Kind, SEQUENCE_MODULUS};
 pub(crate) use join::{Delivery, Joiner, Store};
 

@@ -123,3 +123,20 @@ fn memory_does_not_grow_with_an_endless_stream() {
     assert!(late < early + 3000 && late < 60_000, "{early} KiB, then {late} KiB");
     finish(child).expect(0);
 }
+
+#[test]
+fn repair_frames_carry_a_file_through_lost_frames() {
+    let folder = Folder::with_input(400_000);
+    let samples = folder.transmit("--repair 25");
+    let (length, burst) = (samples.len(), samples.len() * 7 / 100);
+    let report = folder.receive(
+        &[&samples[burst..length / 2], &samples[length / 2 + burst..length - 80_000]].concat(),
+        "",
+        0,
+    );
+    assert!(
+        number(&report, "frames_lost") > 68.0 && number(&report, "repaired_bytes") > 68_000.0,
+        "{report}"
+    );
+    folder.receive(&samples[length / 4..], "", 1);
+}

@@ -53,6 +53,7 @@ fn join(frames: impl IntoIterator<Item = Frame>, is_stream: bool) -> (Delivery, 
     for mut frame in frames {
         joiner.accept(frame.open().unwrap(), &mut store).unwrap();
     }
+    joiner.finish(&mut store).unwrap();
     (joiner.delivery().clone(), store)
 }
 
@@ -111,4 +112,66 @@ fn a_wrong_hash_is_never_committed() {
     frames[1] = cut(&data(300, 2), Cutter::new(100, 1)).remove(1);
     let (delivery, store) = join(frames, false);
     assert_eq!((delivery.hash_matches, store.commits), (Some(false), 0));
+}
+
+fn protected(bytes: &[u8], frame_bytes: usize, length: Option<u64>) -> Vec<Frame> {
+    cut(bytes, Cutter::new(frame_bytes, 1).with_repair(25.0, length))
+}
+
+#[test]
+fn repair_frames_make_up_for_losses_anywhere() {
+    let sent = data(99_950, 3);
+    let count = protected(&sent, 100, None).len();
+    assert_eq!(count, 1000 + 250 + 12);
+    let losses: [&dyn Fn(usize) -> bool; 5] =
+        [&|n| n < 189, &|n| n >= count - 189, &|n| n < 95 || n >= count - 95, &|n| n % 100 < 15, &|n| {
+            Random::new(n as u64).below(100) < 15
+        }];
+    for (is_lost, is_stream) in losses.iter().flat_map(|is_lost| [(is_lost, false), (is_lost, true)]) {
+        let frames =
+            protected(&sent, 100, None).into_iter().filter(|frame| !is_lost(frame.header.sequence as usize));
+        let (delivery, store) = join(frames, is_stream);
+        let lost =
+            sent.chunks(100).enumerate().filter(|(n, _)| is_lost(*n)).map(|(_, data)| data.len() as u64);
+        assert!(delivery.is_complete() && store.bytes == sent);
+        assert_eq!(delivery.repaired_bytes, lost.sum::<u64>());
+    }
+}
+
+#[test]
+fn a_block_past_repair_loses_only_its_lost_frames() {
+    // Three blocks of 100 data frames and 25 repair frames.
+    let sent = data(3000, 4);
+    for is_stream in [false, true] {
+        let is_lost = |n: u32| n == 7 || (130..180).contains(&n) || n == 260;
+        let frames =
+            protected(&sent, 10, Some(1000)).into_iter().filter(|frame| !is_lost(frame.header.sequence));
+        let (delivery, store) = join(frames, is_stream);
+        let hole = if is_stream { &[][..] } else { &[0; 500] };
+        assert_eq!((delivery.missing.len(), &delivery.missing[0]), (1, &(1050..1550)));
+        assert_eq!(store.bytes, [&sent[..1050], hole, &sent[1550..]].concat());
+    }
+}
+
+#[test]
+fn each_pause_in_a_stream_closes_a_block() {
+    let (sent, mut cutter) = (data(720, 5), Cutter::new(100, 1).with_repair(100.0, None));
+    for message in [&sent[..1], &sent[1..350], &sent[350..]] {
+        cutter.push(message);
+        cutter.flush();
+    }
+    let frames = cut(&[], cutter).into_iter().filter(|frame| ![0, 5, 10].contains(&frame.header.sequence));
+    let (delivery, store) = join(frames, true);
+    assert_eq!((delivery.is_complete(), delivery.repaired_bytes, store.bytes), (true, 150, sent));
+}
+
+#[test]
+fn data_that_waits_for_repair_is_bounded() {
+    let (mut joiner, mut store) = (Joiner::default(), Memory { is_stream: true, ..Memory::default() });
+    for offset in 1..40_000 {
+        joiner
+            .accept(Packet { kind: Kind::Protected, transfer: 1, offset, payload: &[7] }, &mut store)
+            .unwrap();
+    }
+    assert!(joiner.mender.held(0).count() < 17_000 && store.bytes.len() == 39_999);
 }
