@@ -8,7 +8,7 @@ use super::Kit;
 use super::monitor::{Meter, Monitor};
 use super::parcel::Parcel;
 use crate::frame::Joiner;
-use crate::io::Output;
+use crate::io::{Annotation, Output};
 use crate::waveform::Burst;
 
 /// Joins frames into a file or stream. Made by [`Kit::deframe`].
@@ -46,13 +46,19 @@ impl Deframe {
     }
 
     fn accept(&mut self, burst: &mut Burst) {
-        let sequence = burst.frame.header.sequence;
+        let (header, quality) = (burst.frame.header, burst.quality);
         let packet = burst.frame.open();
         if let Some(packet) = packet.filter(|_| !self.has_failed) {
             self.has_failed = self.monitor.check(self.joiner.accept(packet, &mut self.output)).is_none();
         }
+        self.monitor.annotate(Annotation {
+            start: quality.start,
+            samples: quality.samples,
+            header: Some(header),
+            reception: Some((packet.is_some(), quality.snr)),
+        });
         let (mut status, delivery) = (self.monitor.status(), self.joiner.delivery());
-        status.funnel.decoded(sequence, packet.is_some(), &burst.quality);
+        status.funnel.decoded(header.sequence, packet.is_some(), &quality);
         (status.delivery.bytes, status.delivery.hash_matches) = (delivery.bytes, delivery.hash_matches);
     }
 }

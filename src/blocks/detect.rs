@@ -7,6 +7,7 @@ use futuresdr::runtime::dev::prelude::*;
 use super::monitor::{Meter, Monitor};
 use super::parcel::{Parcel, Pool};
 use super::{BUFFER, CHUNK, Kit};
+use crate::io::Annotation;
 use crate::waveform::{Detector, Heard};
 
 enum Step {
@@ -60,6 +61,12 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
                 if is_frame {
                     return Step::Found(parcel);
                 }
+                self.monitor.annotate(Annotation {
+                    start: quality.start,
+                    samples: quality.samples,
+                    header: None,
+                    reception: Some((false, quality.snr)),
+                });
                 continue;
             }
             let (is_last, input) = (self.input.finished(), self.input.slice());

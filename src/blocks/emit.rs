@@ -8,6 +8,7 @@ use futuresdr::runtime::dev::prelude::*;
 use super::monitor::{Meter, Monitor};
 use super::parcel::{PAUSE, Parcel};
 use super::{BUFFER, Kit};
+use crate::io::Annotation;
 use crate::modem::level::Level;
 use crate::simd::Simd;
 use crate::waveform::Facts;
@@ -26,6 +27,8 @@ pub struct Emit<O: CpuBufferWriter<Item = Complex32> = DefaultCpuWriter<Complex3
     pieces: VecDeque<Piece>,
     /// Samples of the first piece that have gone out.
     sent: usize,
+    /// Samples of each antenna in all the pieces so far.
+    queued: u64,
     has_all: bool,
     level: Level,
     facts: Facts,
@@ -42,6 +45,7 @@ impl<O: CpuBufferWriter<Item = Complex32>> Emit<O> {
             output,
             pieces: VecDeque::new(),
             sent: 0,
+            queued: 0,
             has_all: false,
             level: Level::default(),
             facts: kit.waveform.facts(),
@@ -59,9 +63,19 @@ impl<O: CpuBufferWriter<Item = Complex32>> Emit<O> {
         message: Pmt,
     ) -> Result<Pmt> {
         if let Some(parcel) = Parcel::in_message(&message) {
+            let (header, samples) =
+                parcel.with(|burst| (burst.frame.header, burst.samples.len() / self.facts.antennas));
+            self.monitor.annotate(Annotation {
+                start: self.queued,
+                samples,
+                header: Some(header),
+                reception: None,
+            });
+            self.queued += (samples + self.facts.gap_samples) as u64;
             let gap = Piece::Silence(self.facts.gap_samples * self.facts.antennas);
             self.pieces.extend([Piece::Frame(parcel.clone()), gap]);
         } else if message == PAUSE {
+            self.queued += self.facts.tail_samples as u64;
             self.pieces.push_back(Piece::Silence(self.facts.tail_samples * self.facts.antennas));
         } else if matches!(message, Pmt::Finished) {
             self.has_all = true;

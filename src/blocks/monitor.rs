@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
 use cpu_time::ThreadTime;
@@ -12,7 +12,7 @@ use futuresdr::runtime::dev::WorkIo;
 
 use super::funnel::Funnel;
 use crate::frame::Delivery;
-use crate::io::{Bell, Faults};
+use crate::io::{Annotation, Annotations, Bell, Faults};
 use crate::modem::level::Level;
 use crate::{Error, Result};
 
@@ -43,6 +43,7 @@ pub(crate) struct Monitor {
     status: Mutex<Status>,
     error: Mutex<Option<Error>>,
     meters: Mutex<Vec<Arc<Meter>>>,
+    annotations: OnceLock<Annotations>,
 }
 
 impl Monitor {
@@ -58,6 +59,19 @@ impl Monitor {
     /// Times every block that is made after this call. It costs two system calls a turn.
     pub(crate) fn profile(&self) {
         self.is_profiling.store(true, Relaxed);
+    }
+
+    /// Has every frame noted in a recording's annotations.
+    pub(crate) fn annotate_in(&self, annotations: Option<Annotations>) {
+        if let Some(annotations) = annotations {
+            self.annotations.get_or_init(|| annotations);
+        }
+    }
+
+    pub(super) fn annotate(&self, annotation: Annotation) {
+        if let Some(annotations) = self.annotations.get() {
+            self.check(annotations.add(annotation));
+        }
     }
 
     pub(crate) fn status(&self) -> MutexGuard<'_, Status> {

@@ -4,23 +4,27 @@ use std::path::{Path, PathBuf};
 
 use super::Outcome;
 use super::console::{Console, Progress};
-use super::flags::{Radio, Shared, keep_apart, parse_format};
+use super::flags::{Radio, Shared, parse_format};
 use super::report::Lines;
+use super::rx::keep_all_apart;
 use crate::Result;
 use crate::graph::{ChannelReport, Job};
-use crate::io::{Endpoint, Format};
+use crate::io::{Endpoint, Format, Origin};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// A built-in name or the path of a flowgraph file.
+    /// A built-in name, a flowgraph file, or a SigMF recording that Kaskad made.
     flowgraph: PathBuf,
-    /// A file ending in .cf32, .cs16, .cs8 or .cu8, or - for standard input.
+    /// A radio (soapy:driver=...), a recording (.sigmf-meta, .sigmf, .wav), a raw file (.cf32, .cs16,
+    /// .cs8, .cu8), or - for standard input.
     #[arg(long, value_name = "SOURCE")]
     from: PathBuf,
-    /// A file ending in .cf32, .cs16, .cs8 or .cu8, or - for standard output.
+    /// A radio (soapy:driver=...), a recording (.sigmf-meta, .sigmf, .wav), a raw file (.cf32, .cs16,
+    /// .cs8, .cu8), or - for standard output.
     #[arg(long, value_name = "SINK")]
     to: PathBuf,
-    /// How the samples are stored at an end whose name does not say [default: cf32 in a pipe]
+    /// How the samples are stored at an end whose name or metadata does not say [default: cs16 in WAV;
+    /// cf32 in SigMF or a pipe]
     #[arg(long, value_parser = parse_format)]
     format: Option<Format>,
     #[command(flatten)]
@@ -31,12 +35,24 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     let (mut config, options) = (shared.config(&args.flowgraph, Some(&args.radio))?, shared.options()?);
     let signal = config.signal(options.simd);
     console.sends_data_to(&args.to)?;
-    let endpoint = |path: &Path| Endpoint::new(path, Endpoint::format_of(path).or(args.format));
-    let source = endpoint(&args.from)?.source(&mut config.radio, &signal)?;
-    keep_apart(&args.from, &args.to)?;
-    let sink = endpoint(&args.to)?.sink(&mut config.radio, &signal)?;
+    let format = |path: &Path| Endpoint::format_of(path).or(args.format);
+    let origin = Origin::new(&args.from, format(&args.from))?;
+    let endpoint = Endpoint::writing(&args.to, format(&args.to))?;
+    keep_all_apart(&[origin.files(), config.files.clone()].concat(), &endpoint.files())?;
+    let mut sink_radio = config.radio.clone();
+    let source = origin.source(&mut config.radio, &signal)?;
+    // A sink takes on as much of the source's rate and tuning as it can tell its reader.
+    match endpoint {
+        Endpoint::Sigmf { .. } => sink_radio = config.radio.clone(),
+        Endpoint::Wav { .. } => {
+            (sink_radio.sample_rate, sink_radio.frequency_hz) =
+                (config.radio.sample_rate, config.radio.frequency_hz);
+        }
+        Endpoint::Device(_) | Endpoint::Raw { .. } => {}
+    }
+    let sink = endpoint.sink(&mut sink_radio, &origin.describe(&signal))?;
     let progress = Progress::SamplesRead(source.length());
-    let status = console.run(Job::relay(&config, options, source, sink)?, progress)?;
+    let status = console.run(Job::relay(&config, options, source, sink, &sink_radio)?, progress)?;
 
     let report = ChannelReport::new(&config, &status);
     let mut lines = Lines::default();

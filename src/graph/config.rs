@@ -1,9 +1,9 @@
 //! A flowgraph file, read and checked.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::channel::{self, Channel};
-use crate::io::{Radio, Signal};
+use crate::io::{Radio, Signal, find_recording, recorded_flowgraph};
 use crate::settings::{Reader, as_number, read_text, suggestion};
 use crate::simd::Simd;
 use crate::waveform::Waveform;
@@ -39,10 +39,13 @@ pub struct Config {
     pub(crate) radio: Radio,
     /// Every key with its value, defaults included: a flowgraph file in its own right.
     pub(crate) resolved: toml::Table,
+    /// The files that it was read from.
+    pub(crate) files: Vec<PathBuf>,
 }
 
 impl Config {
-    /// Reads a flowgraph by its built-in name or its path, with `KEY=VALUE` settings laid over it.
+    /// Reads a flowgraph by its built-in name, its path or a SigMF recording that Kaskad made, with
+    /// `KEY=VALUE` settings laid over it.
     pub fn load(flowgraph: impl AsRef<Path>, settings: &[&str]) -> Result<Self> {
         let overrides: Vec<Override> = settings
             .iter()
@@ -57,6 +60,10 @@ impl Config {
         if let Some((name, text)) = BUILT_IN.iter().find(|(known, _)| known.eq_ignore_ascii_case(&name)) {
             return Self::parse(text, name, overrides);
         }
+        if let Some(recording) = find_recording(flowgraph) {
+            let (table, files) = recorded_flowgraph(&recording)?;
+            return Ok(Self { files, ..Self::parse(&table.to_string(), &name, overrides)? });
+        }
         if !flowgraph.exists() {
             let names = BUILT_IN.map(|(name, _)| name);
             return Err(Error::invalid(format!(
@@ -65,7 +72,8 @@ impl Config {
                 suggestion(name.trim_end_matches(".toml"), names)
             )));
         }
-        Self::parse(&read_text(flowgraph, "flowgraph file", MAX_FILE_BYTES)?, &name, overrides)
+        let text = read_text(flowgraph, "flowgraph file", MAX_FILE_BYTES)?;
+        Ok(Self { files: vec![flowgraph.to_owned()], ..Self::parse(&text, &name, overrides)? })
     }
 
     pub(crate) fn parse(text: &str, name: &str, overrides: &[Override]) -> Result<Self> {
@@ -92,7 +100,8 @@ impl Config {
         let facts = waveform.facts();
         let channel = channel::Settings::read(&mut reader, sample_rate, facts.power)?;
         let radio = Radio::read(&mut reader, sample_rate, facts.bandwidth * sample_rate)?;
-        Ok(Self { name: name.to_owned(), sample_rate, waveform, channel, radio, resolved: reader.finish()? })
+        let resolved = reader.finish()?;
+        Ok(Self { name: name.to_owned(), sample_rate, waveform, channel, radio, resolved, files: Vec::new() })
     }
 
     pub(crate) fn signal(&self, simd: Simd) -> Signal {

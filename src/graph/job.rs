@@ -8,7 +8,7 @@ use futuresdr::runtime::{BlockId, Flowgraph};
 
 use super::Config;
 use crate::blocks::{Filter, Frame, Kit, Monitor, Sink, Source, Stage, Status, runtime};
-use crate::io::{Input, Output, SampleSink, SampleSource, Tuner};
+use crate::io::{Input, Output, Radio, Recorder, SampleSink, SampleSource, Tuner};
 use crate::simd::Simd;
 use crate::{Error, Result};
 
@@ -87,7 +87,9 @@ impl<'a> Job<'a> {
         input: Input,
         sink: Box<dyn SampleSink>,
     ) -> Result<Self> {
-        Ok(Self::new(config, options)?.transmitter(input)?.tune_out().sink(sink, true))
+        let job = Self::new(config, options)?;
+        job.monitor().annotate_in(sink.annotations());
+        Ok(job.transmitter(input)?.tune_out().sink(sink, true))
     }
 
     pub(crate) fn receive(
@@ -95,18 +97,31 @@ impl<'a> Job<'a> {
         options: Options,
         source: Box<dyn SampleSource>,
         output: Output,
+        recorder: Option<&Recorder>,
     ) -> Result<Self> {
-        Ok(Self::new(config, options)?.source(source).tune_in().receiver(output))
+        let job = Self::new(config, options)?;
+        job.monitor().annotate_in(recorder.and_then(Recorder::annotations));
+        let source = match recorder {
+            Some(recorder) => recorder.tap(source),
+            None => source,
+        };
+        Ok(job.source(source).tune_in().receiver(output))
     }
 
-    /// The simulated channel alone.
+    /// The simulated channel alone. The source has the radio of `config`, and the sink has `sink_radio`.
     pub(crate) fn relay(
         config: &'a Config,
         options: Options,
         source: Box<dyn SampleSource>,
         sink: Box<dyn SampleSink>,
+        sink_radio: &Radio,
     ) -> Result<Self> {
-        Ok(Self::new(config, options)?.source(source).tune_in().channel().tune_out().sink(sink, false))
+        Ok(Self::new(config, options)?
+            .source(source)
+            .tune_in()
+            .channel()
+            .tune_to(sink_radio)
+            .sink(sink, false))
     }
 
     pub(super) fn transmitter(mut self, input: Input) -> Result<Self> {
@@ -137,10 +152,13 @@ impl<'a> Job<'a> {
         self
     }
 
-    pub(super) fn tune_out(mut self) -> Self {
-        if let Some(tuner) =
-            Tuner::transmitting(&self.config.radio, self.config.sample_rate, self.options.simd)
-        {
+    pub(super) fn tune_out(self) -> Self {
+        let config = self.config;
+        self.tune_to(&config.radio)
+    }
+
+    fn tune_to(mut self, radio: &Radio) -> Self {
+        if let Some(tuner) = Tuner::transmitting(radio, self.config.sample_rate, self.options.simd) {
             append!(self, Stream, <Filter>::tuner(&self.kit, "tune-out", tuner));
         }
         self

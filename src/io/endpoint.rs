@@ -3,10 +3,15 @@
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
+use super::output::display_name;
 use super::raw::{RawSink, RawSource};
-use super::{Format, Input, Radio, SampleSink, SampleSource, Signal, is_standard_output, soapy};
+use super::recording::{Recording, check_offset};
+use super::{
+    Format, Input, Radio, Recorder, SampleSink, SampleSource, Signal, is_standard_output, sigmf, soapy, wav,
+};
 use crate::{Error, Result};
 
+/// A SINK, known by its name alone.
 #[derive(Clone, Debug)]
 pub(crate) enum Endpoint {
     /// SoapySDR's device arguments.
@@ -15,11 +20,27 @@ pub(crate) enum Endpoint {
         path: PathBuf,
         format: Format,
     },
+    Sigmf {
+        path: PathBuf,
+        format: Format,
+    },
+    Wav {
+        path: PathBuf,
+        format: Format,
+    },
+}
+
+/// A SOURCE, with its header or metadata read.
+#[derive(Clone, Debug)]
+pub(crate) enum Origin {
+    Device(String),
+    Raw { path: PathBuf, format: Format },
+    Recording(Box<Recording>),
 }
 
 impl Endpoint {
-    /// `format` outranks the extension. A pipe or a device file with neither carries cf32.
-    pub(crate) fn new(path: &Path, format: Option<Format>) -> Result<Self> {
+    /// `format` outranks a raw file's extension. A pipe or a device file with neither carries cf32.
+    pub(crate) fn writing(path: &Path, format: Option<Format>) -> Result<Self> {
         if let Some((_, arguments)) = path
             .to_str()
             .and_then(|text| text.split_once(':'))
@@ -27,10 +48,18 @@ impl Endpoint {
         {
             return Ok(Self::Device(arguments.to_owned()));
         }
+        if sigmf::is_named(path) {
+            return Ok(Self::Sigmf { path: path.to_owned(), format: format.unwrap_or(Format::Cf32) });
+        }
+        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("wav")) {
+            return Ok(Self::Wav { path: path.to_owned(), format: format.unwrap_or(Format::Cs16) });
+        }
+        sigmf::refuse_compressed(path)?;
         let is_stream = path == Path::new("-") || path.metadata().is_ok_and(|metadata| !metadata.is_file());
         let format = format.or_else(|| Self::format_of(path)).or(is_stream.then_some(Format::Cf32)).ok_or_else(|| {
             Error::invalid(format!(
-                "the name {} does not say how its samples are stored; add --format, or end the name, with {}",
+                "the name {} does not say how its samples are stored; add --format, or end the name, with {}; \
+                 a recording ends in .sigmf-meta, .sigmf or .wav",
                 path.display(),
                 Format::LIST
             ))
@@ -43,6 +72,87 @@ impl Endpoint {
         Format::from_name(path.extension()?.to_str()?).ok()
     }
 
+    /// Every file that writing would replace.
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        match self {
+            Self::Device(_) => Vec::new(),
+            Self::Raw { path, .. } | Self::Wav { path, .. } => vec![path.clone()],
+            Self::Sigmf { path, .. } => sigmf::files(path),
+        }
+    }
+
+    /// Opening may change `radio` to what the device really has.
+    pub(crate) fn sink(&self, radio: &mut Radio, signal: &Signal) -> Result<Box<dyn SampleSink>> {
+        match self {
+            Self::Device(arguments) => return soapy::sink(arguments, radio, signal),
+            Self::Raw { path, .. } => check_offset(&display_name(path), radio, signal, 0.0)?,
+            Self::Sigmf { path, .. } | Self::Wav { path, .. } => {
+                check_offset(&display_name(path), radio, signal, signal.bandwidth_hz)?;
+            }
+        }
+        self.create(radio, signal)
+    }
+
+    /// For the samples of a source that was opened with `radio`.
+    pub(crate) fn recorder(&self, radio: &Radio, signal: &Signal) -> Result<Recorder> {
+        self.create(radio, signal).map(Recorder::new)
+    }
+
+    fn create(&self, radio: &Radio, signal: &Signal) -> Result<Box<dyn SampleSink>> {
+        match self {
+            Self::Device(_) => {
+                Err(Error::invalid("a radio cannot keep a recording; name a file with --record"))
+            }
+            Self::Raw { path, .. } if is_standard_output(path) && std::io::stdout().is_terminal() => Err(
+                Error::invalid("samples would garble the terminal; pipe them on, or name a file with --to"),
+            ),
+            Self::Raw { path, format } => Ok(Box::new(RawSink::create(path, *format, signal.simd)?)),
+            Self::Sigmf { path, format } => Ok(Box::new(sigmf::Sink::create(path, *format, radio, signal)?)),
+            Self::Wav { path, format } => Ok(Box::new(wav::Sink::create(path, *format, radio, signal)?)),
+        }
+    }
+}
+
+impl Origin {
+    /// `format` serves where a recording does not give its own.
+    pub(crate) fn new(path: &Path, format: Option<Format>) -> Result<Self> {
+        let recording =
+            match Endpoint::writing(&sigmf::find(path).unwrap_or_else(|| path.to_owned()), format)? {
+                Endpoint::Device(arguments) => return Ok(Self::Device(arguments)),
+                Endpoint::Raw { path, format } => return Ok(Self::Raw { path, format }),
+                Endpoint::Sigmf { path, .. } => sigmf::open(&path, format)?,
+                Endpoint::Wav { path, .. } => wav::open(&path)?,
+            };
+        if format.is_some_and(|format| recording.dataset.datatype != format.into()) {
+            tracing::info!(
+                "{} says how its samples are stored, so --format does not apply to it",
+                recording.name
+            );
+        }
+        Ok(Self::Recording(Box::new(recording)))
+    }
+
+    /// Every file that is read.
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        match self {
+            Self::Device(_) => Vec::new(),
+            Self::Raw { path, .. } => vec![path.clone()],
+            Self::Recording(recording) => recording.files.clone(),
+        }
+    }
+
+    /// `signal` as a copy of these samples should describe it: with the waveform that they were made with.
+    pub(crate) fn describe(&self, signal: &Signal) -> Signal {
+        let mut signal = signal.clone();
+        if let Self::Recording(recording) = self {
+            let own = recording.flowgraph.clone().unwrap_or_default();
+            signal
+                .flowgraph
+                .extend(own.into_iter().filter(|(key, _)| key == "waveform" || key == "sample_rate"));
+        }
+        signal
+    }
+
     /// Opening may change `radio` to what the device or recording really has.
     pub(crate) fn source(&self, radio: &mut Radio, signal: &Signal) -> Result<Box<dyn SampleSource>> {
         match self {
@@ -51,18 +161,11 @@ impl Endpoint {
                 Error::invalid("standard input is a terminal; pipe samples in, or name a file with --from"),
             ),
             Self::Raw { path, format } => {
-                Ok(Box::new(RawSource::new(Input::open(path)?, *format, signal.simd)))
+                let input = Input::open(path)?;
+                check_offset(input.name(), radio, signal, 0.0)?;
+                Ok(Box::new(RawSource::new(input, *format, signal.simd)))
             }
-        }
-    }
-
-    pub(crate) fn sink(&self, radio: &mut Radio, signal: &Signal) -> Result<Box<dyn SampleSink>> {
-        match self {
-            Self::Device(arguments) => soapy::sink(arguments, radio, signal),
-            Self::Raw { path, .. } if is_standard_output(path) && std::io::stdout().is_terminal() => Err(
-                Error::invalid("samples would garble the terminal; pipe them on, or name a file with --to"),
-            ),
-            Self::Raw { path, format } => Ok(Box::new(RawSink::create(path, *format, signal.simd)?)),
+            Self::Recording(recording) => recording.source(radio, signal, &[]),
         }
     }
 }

@@ -1,26 +1,34 @@
 //! Where bytes and samples come from and go to.
 
 mod bell;
+mod dataset;
+mod datatype;
 mod endpoint;
 mod format;
 mod input;
 mod output;
 mod radio;
 mod raw;
+mod recorder;
+mod recording;
+mod sigmf;
 mod soapy;
 mod tune;
+mod wav;
 
 use num_complex::Complex32;
 
 use crate::Result;
 use crate::simd::Simd;
 pub(crate) use bell::Bell;
-pub(crate) use endpoint::Endpoint;
+pub(crate) use endpoint::{Endpoint, Origin};
 pub(crate) use format::Format;
 pub use input::Input;
 pub use output::Output;
 pub(crate) use output::is_standard_output;
 pub(crate) use radio::Radio;
+pub(crate) use recorder::Recorder;
+pub(crate) use sigmf::{Annotation, Annotations, find as find_recording, flowgraph as recorded_flowgraph};
 pub(crate) use tune::Tuner;
 
 /// What a source or sink needs to know of the flowgraph.
@@ -76,6 +84,12 @@ pub(crate) trait SampleSink: Send {
     fn write(&mut self, samples: &[Complex32]) -> Result<()>;
     /// `is_stopping` is true after Ctrl-C or an error, when what is still queued may be dropped.
     fn finish(&mut self, is_stopping: bool) -> Result<()>;
+    /// Where to note the frames, if the sink keeps them.
+    fn annotations(&self) -> Option<Annotations> {
+        None
+    }
+    /// Samples were lost before those of the next write.
+    fn mark_gap(&mut self) {}
     fn faults(&self) -> Faults {
         Faults::default()
     }

@@ -16,7 +16,7 @@ use toml::Value;
 use crate::{Error, Result};
 pub(crate) use number::{parse_number, with_prefix};
 use source::Entry;
-pub(crate) use text::{read_text, suggestion};
+pub(crate) use text::{decode_text, read_text, suggestion};
 
 pub(crate) struct Reader {
     entries: Vec<Entry>,

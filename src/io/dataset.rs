@@ -1,0 +1,177 @@
+//! The samples of a recording: runs of bytes within a file, with one or more channels interleaved.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use num_complex::Complex32;
+
+use super::datatype::Datatype;
+use super::{Bell, Flow, Format, SampleSource};
+use crate::simd::Simd;
+use crate::{Error, Result};
+
+/// The most that one read takes, unless one sample of every channel is more.
+const READ_BYTES: usize = 1 << 20;
+
+#[derive(Clone, Debug)]
+pub(super) struct Dataset {
+    pub(super) path: PathBuf,
+    /// In order, and within the file.
+    pub(super) spans: Vec<Range<u64>>,
+    pub(super) datatype: Datatype,
+    /// At least one.
+    pub(super) channels: usize,
+}
+
+pub(super) struct DatasetSource {
+    dataset: Dataset,
+    file: File,
+    /// The channel of each antenna.
+    picked: Vec<usize>,
+    /// The span being read, and what is left of it.
+    span: usize,
+    left: Range<u64>,
+    bytes: Vec<u8>,
+    all: Vec<Complex32>,
+    simd: Simd,
+    bell: Bell,
+}
+
+impl Dataset {
+    fn stride(&self) -> u64 {
+        (self.channels * self.datatype.sample_bytes()) as u64
+    }
+
+    pub(super) fn source(&self, picked: Vec<usize>, simd: Simd) -> Result<DatasetSource> {
+        let file = File::open(&self.path).map_err(|error| unreadable(&self.path, error))?;
+        let spare: u64 = self.spans.iter().map(|span| (span.end - span.start) % self.stride()).sum();
+        if spare > 0 {
+            tracing::warn!(
+                "{} ends in the middle of a sample: its last {spare} bytes are left out",
+                self.path.display()
+            );
+        }
+        let (bytes, all, bell) = (Vec::new(), Vec::new(), Bell::default());
+        Ok(DatasetSource { dataset: self.clone(), file, picked, span: 0, left: 0..0, bytes, all, simd, bell })
+    }
+}
+
+impl SampleSource for DatasetSource {
+    fn read(&mut self, samples: &mut [Complex32]) -> Result<Flow> {
+        let (dataset, stride) = (&self.dataset, self.dataset.stride());
+        let fail = |error| unreadable(&dataset.path, error);
+        while self.left.end - self.left.start < stride {
+            let Some(span) = dataset.spans.get(self.span) else { return Ok(Flow::End) };
+            (self.span, self.left) = (self.span + 1, span.clone());
+            self.file.seek(SeekFrom::Start(span.start)).map_err(fail)?;
+        }
+        let room = (samples.len() / self.picked.len()).min(READ_BYTES.div_ceil(stride as usize));
+        let instants = ((self.left.end - self.left.start) / stride).min(room as u64) as usize;
+        self.bytes.resize(instants * stride as usize, 0);
+        self.file.read_exact(&mut self.bytes).map_err(fail)?;
+        self.left.start += self.bytes.len() as u64;
+
+        let samples = &mut samples[..instants * self.picked.len()];
+        if self.picked.iter().copied().eq(0..dataset.channels) {
+            dataset.datatype.decode(self.simd, &mut self.bytes, samples);
+        } else {
+            self.all.resize(instants * dataset.channels, Complex32::ZERO);
+            dataset.datatype.decode(self.simd, &mut self.bytes, &mut self.all);
+            for (antennas, channels) in
+                samples.chunks_mut(self.picked.len()).zip(self.all.chunks(dataset.channels))
+            {
+                antennas
+                    .iter_mut()
+                    .zip(&self.picked)
+                    .for_each(|(sample, &channel)| *sample = channels[channel]);
+            }
+        }
+        Ok(Flow::Got(samples.len()))
+    }
+
+    fn bell(&self) -> &Bell {
+        &self.bell
+    }
+
+    fn length(&self) -> Option<u64> {
+        let instants = |span: &Range<u64>| (span.end - span.start) / self.dataset.stride();
+        Some(self.dataset.spans.iter().map(instants).sum::<u64>() * self.picked.len() as u64)
+    }
+}
+
+/// Appends samples to a file, after a header that is filled in once their number is known.
+pub(super) struct DatasetWriter {
+    pub(super) file: File,
+    pub(super) path: PathBuf,
+    /// Bytes of samples written in full.
+    pub(super) length: u64,
+    start: u64,
+    format: Format,
+    simd: Simd,
+    bytes: Vec<u8>,
+}
+
+impl DatasetWriter {
+    /// Leaves what the file holds until [`begin`](Self::begin).
+    pub(super) fn open(path: &Path, format: Format, simd: Simd) -> Result<Self> {
+        require_file(path)?;
+        let file = File::options().write(true).create(true).truncate(false).open(path);
+        let file = file.map_err(|error| unwritable(path, error))?;
+        Ok(Self { file, path: path.to_owned(), length: 0, start: 0, format, simd, bytes: Vec::new() })
+    }
+
+    pub(super) fn begin(&mut self, header: &[u8]) -> Result<()> {
+        self.start = header.len() as u64;
+        let begun = self.file.set_len(0).and_then(|()| self.file.write_all(header));
+        begun.map_err(|error| unwritable(&self.path, error))
+    }
+
+    /// Returns the bytes that were written.
+    pub(super) fn write(&mut self, samples: &[Complex32]) -> Result<&[u8]> {
+        self.format.encode(self.simd, samples, &mut self.bytes);
+        self.file.write_all(&self.bytes).map_err(|error| unwritable(&self.path, error))?;
+        self.length += self.bytes.len() as u64;
+        Ok(&self.bytes)
+    }
+
+    /// Drops what a failed write left, and moves to the end of the samples.
+    pub(super) fn trim(&mut self) -> io::Result<()> {
+        self.file.set_len(self.start + self.length)?;
+        self.file.seek(SeekFrom::End(0)).map(drop)
+    }
+
+    /// `header` is as long as the one that began the file.
+    pub(super) fn replace_header(&mut self, header: &[u8]) -> io::Result<()> {
+        self.file.rewind()?;
+        self.file.write_all(header)
+    }
+}
+
+/// Refuses a folder, pipe or device, where opening could wait for ever and seeking cannot work.
+pub(super) fn require_file(path: &Path) -> Result<()> {
+    if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
+        return Err(Error::invalid(format!(
+            "{} is not a plain file, which a SigMF or WAV recording must be; name a file, or pipe raw samples",
+            path.display()
+        )));
+    }
+    Ok(())
+}
+
+/// Opens a plain file, and gives its length.
+pub(super) fn open_file(path: &Path) -> Result<(File, u64)> {
+    require_file(path)?;
+    File::open(path)
+        .and_then(|file| file.metadata().map(|metadata| (file, metadata.len())))
+        .map_err(|error| unreadable(path, error))
+}
+
+pub(super) fn unreadable(path: &Path, error: io::Error) -> Error {
+    Error::io(format!("cannot read {}", path.display()), error)
+}
+
+pub(super) fn unwritable(path: &Path, error: io::Error) -> Error {
+    Error::io(format!("cannot write {}", path.display()), error)
+}

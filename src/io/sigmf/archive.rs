@@ -1,0 +1,145 @@
+//! The tar file around a SigMF archive. Its members are read and written in place.
+//!
+//! While an archive is being written it starts with a draft of the metadata, and its data claims to
+//! go on for ever, so a killed writer leaves something that can be read. At the end the draft's place
+//! becomes the data's POSIX extended header, and the whole metadata follows the data.
+
+use std::io;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use tar::{EntryType, Header};
+
+use super::names::{DATA, META, has_extension};
+use crate::io::dataset::open_file;
+use crate::{Error, Result};
+
+pub(super) const BLOCK: usize = 512;
+const MAX_MEMBERS: usize = 100_000;
+const ENDLESS: u64 = 1 << 60;
+
+/// The plain files of an archive.
+pub(super) struct Index {
+    name: String,
+    members: Vec<(PathBuf, Range<u64>)>,
+    /// The member that is the metadata.
+    meta: usize,
+}
+
+impl Index {
+    pub(super) fn read(path: &Path) -> Result<Self> {
+        let (name, (file, length)) = (path.display().to_string(), open_file(path)?);
+        let (mut archive, mut members) = (tar::Archive::new(file), Vec::new());
+        let mut list = || -> io::Result<()> {
+            for entry in archive.entries_with_seek()?.take(MAX_MEMBERS) {
+                let entry = entry?;
+                let (member, start) = (entry.path()?.into_owned(), entry.raw_file_position().min(length));
+                let end = start.saturating_add(entry.size());
+                // macOS adds a `._NAME` with the attributes of each file.
+                let is_shadow =
+                    member.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"._"));
+                if entry.header().entry_type().is_file() && !is_shadow {
+                    members.push((member, start..end.min(length)));
+                }
+                if end > length {
+                    tracing::warn!("{name} is cut short; reading what is there");
+                    break;
+                }
+            }
+            Ok(())
+        };
+        let is_damaged = list().is_err();
+        let metas: Vec<usize> =
+            (0..members.len()).filter(|&at| has_extension(&members[at].0, META)).collect();
+        let Some(&first) = metas.first() else {
+            return Err(Error::invalid(if is_damaged && members.is_empty() {
+                format!(
+                    "{name} is not a tar file, as a SigMF archive must be; if it is compressed, unpack it first"
+                )
+            } else {
+                format!(
+                    "{name} holds no .{META} file; if it was cut short, unpack it and read the data with --format"
+                )
+            }));
+        };
+        let is_first = |at: &&usize| members[**at].0 == members[first].0;
+        if !metas.iter().all(|at| is_first(&at)) {
+            let chosen = &members[first].0;
+            tracing::warn!("{name} holds several recordings; reading {chosen:?}; unpack it to read another");
+        }
+        // Of members with one name, the last counts.
+        let meta = *metas.iter().rfind(is_first).unwrap_or(&first);
+        Ok(Self { name, members, meta })
+    }
+
+    pub(super) fn meta(&self) -> Range<u64> {
+        self.members[self.meta].1.clone()
+    }
+
+    /// The member beside the metadata with the name `dataset`, or else with the usual name.
+    pub(super) fn data(&self, dataset: Option<&Path>) -> Result<Range<u64>> {
+        let meta = &self.members[self.meta].0;
+        let (named, usual) = (dataset.map(|name| meta.with_file_name(name)), meta.with_extension(DATA));
+        let is_usual = |member: &Path| has_extension(member, DATA) && member.with_extension(DATA) == usual;
+        let found = self.members.iter().rfind(|(member, _)| Some(member) == named.as_ref());
+        let found = found.or_else(|| self.members.iter().rfind(|(member, _)| is_usual(member)));
+        found.map(|(_, span)| span.clone()).ok_or_else(|| {
+            let missing = named.as_ref().unwrap_or(&usual);
+            Error::invalid(format!("{} lacks {missing:?}, which holds the samples; pack it again", self.name))
+        })
+    }
+}
+
+/// The headers of an archive that is being written.
+pub(super) struct Layout {
+    stem: String,
+    draft: Vec<u8>,
+}
+
+impl Layout {
+    pub(super) fn new(path: &Path, mut draft: Vec<u8>) -> Self {
+        // The stem appears twice in a name of at most 100 bytes.
+        let stem = path.file_stem().and_then(|stem| stem.to_str());
+        let stem = stem.filter(|stem| stem.len() <= 40 && stem.is_ascii() && !stem.starts_with('.'));
+        draft.resize(draft.len().next_multiple_of(BLOCK), b' ');
+        Self { stem: stem.unwrap_or("recording").to_owned(), draft }
+    }
+
+    /// All that comes before the samples. It is as long whether or not their `length` is known.
+    pub(super) fn head(&self, length: Option<u64>) -> io::Result<Vec<u8>> {
+        let (mut head, room) = (self.header(EntryType::Directory, None, 0)?, self.draft.len());
+        if let Some(length) = length {
+            // A record starts with its own length.
+            let size = format!("29 size={length:020}\n");
+            let lead = format!("{} comment=", room - size.len());
+            let filler = " ".repeat(room - size.len() - lead.len() - 1);
+            head.extend(self.header(EntryType::XHeader, Some("pax"), room as u64)?);
+            head.extend(format!("{size}{lead}{filler}\n").bytes());
+        } else {
+            head.extend(self.meta_header(room as u64)?);
+            head.extend(&self.draft);
+        }
+        head.extend(self.header(EntryType::Regular, Some(DATA), length.unwrap_or(ENDLESS))?);
+        Ok(head)
+    }
+
+    pub(super) fn meta_header(&self, length: u64) -> io::Result<Vec<u8>> {
+        self.header(EntryType::Regular, Some(META), length)
+    }
+
+    fn header(&self, kind: EntryType, extension: Option<&str>, length: u64) -> io::Result<Vec<u8>> {
+        let (mut header, stem) = (Header::new_ustar(), &self.stem);
+        header.set_path(
+            extension.map_or(format!("{stem}/"), |extension| format!("{stem}/{stem}.{extension}")),
+        )?;
+        header.set_entry_type(kind);
+        header.set_size(length);
+        header.set_mode(if kind.is_dir() { 0o755 } else { 0o644 });
+        header.set_uid(0);
+        header.set_gid(0);
+        header.set_mtime(SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_secs()));
+        header.set_cksum();
+        Ok(header.as_bytes().to_vec())
+    }
+}

@@ -1,0 +1,166 @@
+//! SigMF metadata, read as leniently as is safe. Annotations are skipped, however many there are.
+
+use std::io::{BufReader, Read, Seek, SeekFrom};
+use std::ops::Range;
+use std::path::Path;
+
+use serde::Deserialize;
+use serde_json::{Map, Value};
+
+use super::{EXTENSION, EXTENSION_VERSION};
+use crate::io::dataset::{open_file, unreadable};
+use crate::io::datatype::{Datatype, Number};
+use crate::settings::decode_text;
+use crate::{Error, Result};
+
+/// Metadata up to this size may be in any encoding. More is read as a stream, and must be UTF-8.
+const MAX_TEXT_BYTES: u64 = 16 << 20;
+
+pub(super) type Object = Map<String, Value>;
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(expecting = "an object with \"global\" and \"captures\"")]
+pub(super) struct Meta {
+    #[serde(skip)]
+    pub(super) name: String,
+    pub(super) global: Object,
+    #[serde(default, alias = "capture")]
+    captures: Option<Vec<Object>>,
+}
+
+impl Meta {
+    /// Reads the file, or a `span` of it.
+    pub(super) fn read(path: &Path, span: Option<Range<u64>>) -> Result<Self> {
+        let (name, fail) = (path.display().to_string(), |error| unreadable(path, error));
+        let (mut file, length) = open_file(path)?;
+        let span = span.unwrap_or(0..length);
+        file.seek(SeekFrom::Start(span.start)).map_err(fail)?;
+        let (mut rest, mut head) = (file.take(span.end - span.start), Vec::new());
+        let is_large = rest.limit() > MAX_TEXT_BYTES;
+        rest.by_ref().take(if is_large { 3 } else { MAX_TEXT_BYTES }).read_to_end(&mut head).map_err(fail)?;
+        let parsed = if is_large {
+            let head = head.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&head);
+            serde_json::from_reader(BufReader::new(head.chain(rest)))
+        } else {
+            serde_json::from_str(&decode_text(&head))
+        };
+        let meta: Self = parsed.map_err(|error| {
+            let limit = format!(" (past {} MiB it must be UTF-8)", MAX_TEXT_BYTES >> 20);
+            Error::invalid(format!(
+                "{name} does not hold SigMF metadata{}: {error}; mend the JSON, or move it away and read the \
+                 data file with --format and --rate",
+                if is_large { &limit } else { "" }
+            ))
+        })?;
+        Ok(Self { name, ..meta })
+    }
+
+    /// Stands in for metadata that is lost.
+    pub(super) fn bare(name: String) -> Self {
+        Self { name, ..Self::default() }
+    }
+
+    pub(super) fn captures(&self) -> &[Object] {
+        self.captures.as_deref().unwrap_or_default()
+    }
+
+    pub(super) fn error(&self, key: &str, value: &Value, problem: &str) -> Error {
+        Error::invalid(format!("{}: {key} = {:.60} {problem}", self.name, value.to_string()))
+    }
+
+    /// Some programs write numbers in quotes.
+    pub(super) fn number(&self, object: &Object, key: &str) -> Result<Option<f64>> {
+        let Some(value) = field(object, key) else { return Ok(None) };
+        let number = value.as_f64().or_else(|| value.as_str()?.trim().parse().ok());
+        let number = number.filter(|number| number.is_finite());
+        number.map(Some).ok_or_else(|| self.error(key, value, "is not a number; correct it or remove it"))
+    }
+
+    pub(super) fn count(&self, object: &Object, key: &str) -> Result<Option<u64>> {
+        match self.number(object, key)? {
+            Some(number) if number < 0.0 || number.fract() != 0.0 => {
+                Err(self.error(key, &object[key], "is not allowed; use a whole number, zero or more"))
+            }
+            number => Ok(number.map(|number| number as u64)),
+        }
+    }
+
+    pub(super) fn datatype(&self) -> Result<Option<Datatype>> {
+        const KEY: &str = "core:datatype";
+        let Some(value) = field(&self.global, KEY) else { return Ok(None) };
+        let text = value.as_str().unwrap_or_default().trim().to_ascii_lowercase();
+        let (kind, order) = text.split_once('_').unwrap_or((&text, ""));
+        let part = match kind.get(1..).unwrap_or_default() {
+            "f64" => Some((Number::Float, 8)),
+            "f32" => Some((Number::Float, 4)),
+            "i32" => Some((Number::Signed, 4)),
+            "i16" => Some((Number::Signed, 2)),
+            "i8" => Some((Number::Signed, 1)),
+            "u32" => Some((Number::Unsigned, 4)),
+            "u16" => Some((Number::Unsigned, 2)),
+            "u8" => Some((Number::Unsigned, 1)),
+            _ => None,
+        };
+        match (kind.get(..1), part, order) {
+            (Some("c"), Some((number, bytes)), "" | "le" | "be") => {
+                if order.is_empty() && bytes > 1 {
+                    tracing::warn!("{}: {KEY} {kind} gives no byte order; assuming little-endian", self.name);
+                }
+                Ok(Some(Datatype { number, bytes, is_big_endian: order == "be" && bytes > 1 }))
+            }
+            (Some("r"), Some(_), _) => Err(self.error(
+                KEY,
+                value,
+                "means real samples, and the modem needs complex ones; record I and Q, or convert to baseband first",
+            )),
+            _ => Err(self.error(
+                KEY,
+                value,
+                "is unknown; use cf64, cf32, ci32, ci16, cu32 or cu16 with _le or _be, or ci8 or cu8",
+            )),
+        }
+    }
+
+    /// The name of each declared extension, its version, and whether a reader may ignore it.
+    pub(super) fn extensions(&self) -> Vec<(&str, &str, bool)> {
+        fn text(value: &Value) -> &str {
+            value.as_str().unwrap_or_default()
+        }
+        match self.global.get("core:extensions") {
+            Some(Value::Array(list)) => list
+                .iter()
+                .map(|one| (text(&one["name"]), text(&one["version"]), one["optional"] != false))
+                .collect(),
+            // Before SigMF 1.0, each name led to a version or to "optional".
+            Some(Value::Object(names)) => names
+                .iter()
+                .map(|(name, version)| (name.as_str(), text(version), version == "optional"))
+                .collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// Whether our extension's fields are of a version that this release does not know.
+    pub(super) fn is_from_later_release(&self) -> bool {
+        let is_known = |version: &str| version.split('.').next() == EXTENSION_VERSION.split('.').next();
+        self.extensions().iter().any(|&(name, version, _)| name == EXTENSION && !is_known(version))
+    }
+
+    pub(super) fn flowgraph(&self) -> Result<toml::Table> {
+        let problem = match field(&self.global, "kaskad:flowgraph").map(toml::Table::deserialize) {
+            _ if self.is_from_later_release() => "is from a later release; upgrade Kaskad, or".to_owned(),
+            Some(Ok(flowgraph)) => return Ok(flowgraph),
+            Some(Err(error)) => format!("has a damaged kaskad:flowgraph ({error});"),
+            None => "holds no flowgraph, as only Kaskad's own recordings do;".to_owned(),
+        };
+        Err(Error::invalid(format!(
+            "{0} {problem} name the flowgraph yourself, as in `kaskad rx ofdm --from {0}`",
+            self.name
+        )))
+    }
+}
+
+/// A null counts as absent.
+pub(super) fn field<'a>(object: &'a Object, key: &str) -> Option<&'a Value> {
+    object.get(key).filter(|value| !value.is_null())
+}

@@ -1,0 +1,19 @@
+//! SigMF recordings: a pair of `NAME.sigmf-meta` and `NAME.sigmf-data`, or both in a tar file `NAME.sigmf`.
+
+mod annotations;
+mod archive;
+mod meta;
+mod names;
+mod read;
+mod write;
+
+pub(crate) use annotations::{Annotation, Annotations};
+pub(crate) use names::find;
+pub(super) use names::{files, is_named, refuse_compressed};
+pub(crate) use read::flowgraph;
+pub(super) use read::open;
+pub(super) use write::Sink;
+
+/// The name of our extension, and its version. A reader takes any with the same first number.
+const EXTENSION: &str = "kaskad";
+const EXTENSION_VERSION: &str = "1.0.0";

@@ -1,0 +1,180 @@
+//! Writes a SigMF recording. Valid metadata is there from the start; the hash, the later captures and
+//! the annotations join it at the end, in one step.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+use num_complex::Complex32;
+use serde_json::{Value, json};
+use sha2::{Digest, Sha512};
+
+use super::archive::{BLOCK, Layout};
+use super::names::{ARCHIVE, DATA, META, folder, has_extension, sibling};
+use super::{Annotations, EXTENSION, EXTENSION_VERSION};
+use crate::Result;
+use crate::io::dataset::{DatasetWriter, require_file, unwritable};
+use crate::io::recording::centre_hz;
+use crate::io::{Format, Radio, SampleSink, Signal};
+
+const SIGMF_VERSION: &str = "1.2.0";
+
+pub(in crate::io) struct Sink {
+    data: DatasetWriter,
+    container: Container,
+    contents: Contents,
+    hash: Sha512,
+    /// The bytes of one sample of every antenna.
+    stride: u64,
+}
+
+enum Container {
+    /// The path of the metadata.
+    Pair(PathBuf),
+    Archive(Layout),
+}
+
+/// What the metadata holds.
+struct Contents {
+    global: Value,
+    centre_hz: Option<f64>,
+    /// The first sample of each capture.
+    captures: Vec<u64>,
+    annotations: Annotations,
+}
+
+impl Sink {
+    pub(in crate::io) fn create(path: &Path, format: Format, radio: &Radio, signal: &Signal) -> Result<Self> {
+        let global = json!({
+            "core:version": SIGMF_VERSION,
+            "core:datatype": match format {
+                Format::Cf32 => "cf32_le",
+                Format::Cs16 => "ci16_le",
+                Format::Cs8 => "ci8",
+                Format::Cu8 => "cu8",
+            },
+            "core:sample_rate": radio.sample_rate.unwrap_or(signal.sample_rate),
+            "core:num_channels": signal.antennas,
+            "core:recorder": concat!("Kaskad ", env!("CARGO_PKG_VERSION")),
+            "core:extensions": [{ "name": EXTENSION, "version": EXTENSION_VERSION, "optional": true }],
+            "kaskad:tuning_offset_hz": radio.tuning_offset_hz,
+            "kaskad:ppm": radio.ppm,
+            "kaskad:flowgraph": signal.flowgraph,
+        });
+        let annotations = Annotations::new(path, radio, signal)?;
+        let contents = Contents { global, centre_hz: centre_hz(radio), captures: vec![0], annotations };
+        let (mut data, container, head);
+        if has_extension(path, ARCHIVE) {
+            let (mut draft, fail) = (Vec::new(), |error| unwritable(path, error));
+            contents.write(0, &mut draft).map_err(fail)?;
+            let layout = Layout::new(path, draft);
+            head = layout.head(None).map_err(fail)?;
+            (data, container) = (DatasetWriter::open(path, format, signal.simd)?, Container::Archive(layout));
+        } else {
+            let meta = sibling(path, META);
+            let fail = |error| unwritable(&meta, error);
+            require_file(&meta)?;
+            // Renaming would pass over a file's write protection, and replace a link to it.
+            let target = meta.canonicalize().unwrap_or_else(|_| meta.clone());
+            if target.exists() {
+                File::options().write(true).open(&target).map_err(fail)?;
+            }
+            data = DatasetWriter::open(&sibling(path, DATA), format, signal.simd)?;
+            contents.replace(&target, &data.file, 0).map_err(fail)?;
+            (container, head) = (Container::Pair(target), Vec::new());
+        }
+        data.begin(&head)?;
+        let stride = (signal.antennas * format.sample_bytes()) as u64;
+        Ok(Self { data, container, contents, hash: Sha512::new(), stride })
+    }
+
+    fn close_archive(
+        data: &mut DatasetWriter,
+        layout: &Layout,
+        contents: &Contents,
+        samples: u64,
+    ) -> io::Result<()> {
+        let padding = |length: u64| vec![0; (length.next_multiple_of(BLOCK as u64) - length) as usize];
+        let mut out = BufWriter::new(&data.file);
+        out.write_all(&padding(data.length))?;
+        let place = out.stream_position()?;
+        out.write_all(&[0; BLOCK])?;
+        contents.write(samples, &mut out)?;
+        let length = out.stream_position()? - place - BLOCK as u64;
+        out.write_all(&padding(length))?;
+        out.write_all(&[0; 2 * BLOCK])?;
+        out.seek(SeekFrom::Start(place))?;
+        out.write_all(&layout.meta_header(length)?)?;
+        out.flush()?;
+        drop(out);
+        data.replace_header(&layout.head(Some(data.length))?)
+    }
+}
+
+impl Contents {
+    /// `samples` is the length of the recording. No annotation is touched while it is zero.
+    fn write(&self, samples: u64, out: &mut impl Write) -> io::Result<()> {
+        let global = format!("{:#}", self.global).replace('\n', "\n  ");
+        write!(out, "{{\n  \"global\": {global},\n  \"captures\": [")?;
+        for (index, start) in self.captures.iter().enumerate() {
+            let mut capture = json!({ "core:sample_start": start });
+            if let Some(centre_hz) = self.centre_hz {
+                capture["core:frequency"] = centre_hz.into();
+            }
+            write!(out, "{}\n    {capture}", if index == 0 { "" } else { "," })?;
+        }
+        write!(out, "\n  ],\n  \"annotations\": [")?;
+        if samples > 0 {
+            self.annotations.write(samples, out)?;
+        }
+        writeln!(out, "\n  ]\n}}")
+    }
+
+    /// Puts the metadata at `path`, whole or not at all, with the permissions of `data`.
+    fn replace(&self, path: &Path, data: &File, samples: u64) -> io::Result<()> {
+        let mut out = BufWriter::new(tempfile::NamedTempFile::new_in(folder(path))?);
+        self.write(samples, &mut out)?;
+        let draft = out.into_inner()?;
+        // Some file systems, such as a memory card's, have no permissions to set.
+        draft.as_file().set_permissions(data.metadata()?.permissions()).ok();
+        draft.persist(path)?;
+        Ok(())
+    }
+}
+
+impl SampleSink for Sink {
+    fn write(&mut self, samples: &[Complex32]) -> Result<()> {
+        self.hash.update(self.data.write(samples)?);
+        Ok(())
+    }
+
+    fn finish(&mut self, _: bool) -> Result<()> {
+        let hash: String = self.hash.clone().finalize().iter().map(|byte| format!("{byte:02x}")).collect();
+        self.contents.global["core:sha512"] = hash.into();
+        let (data, samples) = (self.data.path.clone(), self.data.length / self.stride);
+        self.data.trim().map_err(|error| unwritable(&data, error))?;
+        match &self.container {
+            Container::Pair(meta) => {
+                self.contents.replace(meta, &self.data.file, samples).map_err(|error| unwritable(meta, error))
+            }
+            Container::Archive(layout) => {
+                Self::close_archive(&mut self.data, layout, &self.contents, samples).map_err(|error| {
+                    // The draft still describes the samples, if nothing else follows them.
+                    self.data.trim().ok();
+                    unwritable(&data, error)
+                })
+            }
+        }
+    }
+
+    fn annotations(&self) -> Option<Annotations> {
+        Some(self.contents.annotations.clone())
+    }
+
+    fn mark_gap(&mut self) {
+        let start = self.data.length / self.stride;
+        if self.contents.captures.last() != Some(&start) {
+            self.contents.captures.push(start);
+        }
+    }
+}
