@@ -144,7 +144,9 @@ fn read_format(chunk: &[u8]) -> std::result::Result<(Datatype, usize, u64), Stri
         (PCM, 1) => Number::Unsigned,
         (PCM, 2..=4) => Number::Signed,
         _ => {
-            return Err(format!("has samples of {bits} bits; use PCM of 8 to 32 bits, or floats of 32 or 64"));
+            return Err(format!(
+                "has samples of {bits} bits; use PCM of 8 to 32 bits, or floats of 32 or 64"
+            ));
         }
     };
     let datatype = Datatype { number, bytes: bytes as usize, is_big_endian: false };
