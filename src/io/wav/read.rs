@@ -39,7 +39,7 @@ impl Riff<'_> {
 
     /// Where the chunk after one that ends at `end` starts. Not every writer pads an odd size.
     fn after(&self, end: u64, size: u64) -> Result<u64> {
-        let is_padded = size % 2 == 1 && !(self.fits(end)? && !self.fits(end + 1)?);
+        let is_padded = size % 2 == 1 && (self.fits(end + 1)? || !self.fits(end)?);
         Ok(end + u64::from(is_padded))
     }
 
