@@ -73,6 +73,9 @@ impl Kernel for Deframe {
     }
 
     async fn deinit(&mut self, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
+        if !self.has_failed {
+            self.monitor.check(self.joiner.finish(&mut self.output));
+        }
         let heard = self.monitor.status().funnel.frames_detected > 0;
         let partial_file = self.monitor.check(self.output.close(heard)).flatten();
         let mut status = self.monitor.status();

@@ -18,6 +18,7 @@ mod funnel;
 mod monitor;
 mod parcel;
 mod runtime;
+mod scheduler;
 mod sink;
 mod source;
 mod stage;

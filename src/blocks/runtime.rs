@@ -4,21 +4,22 @@ use std::env;
 use std::path::Path;
 use std::sync::Once;
 
-use futuresdr::runtime::scheduler::SmolScheduler;
+use futuresdr::runtime::scheduler::Scheduler;
 use futuresdr::runtime::{Runtime, config};
 use num_complex::Complex32;
 
 use super::BUFFER;
+use super::scheduler::Gated;
 use crate::{Error, Result};
 
-/// A runtime with `threads` workers.
+/// A runtime with `threads` workers. Unlike FutureSDR's own, it loses no message at start-up.
 ///
 /// Left alone, FutureSDR logs to standard output, opens a control port and obeys any `config.toml`
 /// in the working directory. This function and [`Kit::new`](super::Kit::new) turn all that off, for
 /// the whole process. If there is such a file, the first call leaves the directory for a moment.
-pub fn runtime(threads: usize) -> Runtime<SmolScheduler> {
+pub fn runtime(threads: usize) -> Runtime<impl Scheduler + Sync> {
     configure();
-    Runtime::with_scheduler(SmolScheduler::new(threads.max(1), false))
+    Runtime::with_scheduler(Gated::new(threads.max(1)))
 }
 
 /// Configures FutureSDR, and fails where it would panic: it maps each buffer from a temporary file.

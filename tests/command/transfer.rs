@@ -140,3 +140,12 @@ fn repair_frames_carry_a_file_through_lost_frames() {
     );
     folder.receive(&samples[length / 4..], "", 1);
 }
+
+#[test]
+fn a_quick_source_loses_nothing_while_the_graph_starts() {
+    let folder = Folder::with_input(10);
+    for _ in 0..50 {
+        let runs: Vec<_> = (0..6).map(|_| folder.spawn("loopback ofdm -i in --threads 4 --json")).collect();
+        runs.into_iter().for_each(|run| assert_eq!(finish(run).expect(0).json()["frames_good"], 4));
+    }
+}
