@@ -80,6 +80,21 @@ pub(super) struct Radio {
     /// How fast the radio's oscillator runs. Corrects the sample clock and, with --frequency, the carrier.
     #[arg(long, value_name = "PPM", allow_hyphen_values = true)]
     ppm: Option<String>,
+    /// The radio's overall gain, or that of one stage, such as LNA=24. May be repeated.
+    #[arg(long, value_name = "[NAME=]DB", allow_hyphen_values = true)]
+    gain: Vec<String>,
+    /// The radio's antenna port. `kaskad devices` lists them.
+    #[arg(long, value_name = "NAME")]
+    antenna: Option<String>,
+    /// The width of the radio's analogue filter.
+    #[arg(long, value_name = "HZ")]
+    bandwidth: Option<String>,
+    /// The radio's channel for each antenna of the waveform, such as 0 or 0,1.
+    #[arg(long, value_name = "LIST")]
+    channels: Option<String>,
+    /// A setting of the radio's driver, such as biastee=true. May be repeated.
+    #[arg(long, value_name = "KEY=VALUE", value_parser = parse_setting)]
+    setting: Vec<(String, String)>,
 }
 
 impl Radio {
@@ -89,9 +104,31 @@ impl Radio {
             ("--rate", "radio.sample_rate", &self.rate),
             ("--offset", "radio.tuning_offset_hz", &self.offset),
             ("--ppm", "radio.ppm", &self.ppm),
+            ("--antenna", "radio.antenna", &self.antenna.as_deref().map(quoted)),
+            ("--bandwidth", "radio.bandwidth_hz", &self.bandwidth),
+            ("--channels", "radio.channels", &self.channels),
         ];
-        flags.into_iter().filter_map(|(flag, key, value)| assign(flag, key, value.as_deref())).collect()
+        let gains = self.gain.iter().filter_map(|gain| match gain.split_once('=') {
+            Some((name, db)) => assign("--gain", &format!("radio.gains.{}", name.trim()), Some(db)),
+            None => assign("--gain", "radio.gain_db", Some(gain)),
+        });
+        let settings = self.setting.iter().filter_map(|(key, value)| {
+            assign("--setting", &format!("radio.settings.{key}"), Some(&quoted(value)))
+        });
+        let plain = flags.into_iter().filter_map(|(flag, key, value)| assign(flag, key, value.as_deref()));
+        plain.chain(gains).chain(settings).collect()
     }
+}
+
+/// As a TOML string, so that a driver gets `0x10` or `1.50` just as it was typed.
+fn quoted(text: &str) -> String {
+    toml::Value::from(text).to_string()
+}
+
+fn parse_setting(text: &str) -> std::result::Result<(String, String), &'static str> {
+    (text.split_once('=').filter(|(key, _)| !key.trim().is_empty()))
+        .map(|(key, value)| (key.trim().to_owned(), value.to_owned()))
+        .ok_or("write KEY=VALUE; `kaskad devices` lists the keys")
 }
 
 fn assign(flag: &'static str, key: &str, value: Option<&str>) -> Option<Override> {

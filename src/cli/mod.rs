@@ -2,6 +2,7 @@
 
 mod channel;
 mod console;
+mod devices;
 mod flags;
 mod loopback;
 mod profile;
@@ -52,6 +53,8 @@ enum Command {
     Show(show::Args),
     /// Measure each block's throughput, and the receiver's real-time margin.
     Profile(profile::Args),
+    /// List the radios that SoapySDR finds, and what each can do.
+    Devices(devices::Args),
 }
 
 /// How a command that ran came out.
@@ -76,6 +79,7 @@ fn dispatch(Cli { command, shared }: Cli) -> Result<Outcome> {
         Command::Channel(args) => channel::run(&args, &shared, console),
         Command::Show(args) => show::run(&args, &shared, &console),
         Command::Profile(args) => profile::run(&args, &shared, &console),
+        Command::Devices(args) => devices::run(&args, &console),
     }
 }
 

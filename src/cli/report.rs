@@ -54,6 +54,10 @@ impl Lines {
                 format!("level {level:.1} dBFS, peak-to-average {papr:.1} dB, {clipped} samples clipped"),
             );
         }
+        if sent.underruns > 0 {
+            self.add("Radio", format!("{} underruns", sent.underruns));
+        }
+        self.advice(&sent.advice);
     }
 
     pub(super) fn received(&mut self, report: &Received) {
@@ -65,6 +69,9 @@ impl Lines {
             (report.snr_db, report.carrier_offset_hz, report.clock_offset_ppm)
         {
             self.add("", format!("SNR {snr:.1} dB, carrier {}, clock {clock:+.1} ppm", signed_hz(carrier)));
+        }
+        if report.overflows + report.restarts > 0 {
+            self.add("Radio", format!("{} overflows, {} restarts", report.overflows, report.restarts));
         }
         self.add(
             "Frames",

@@ -4,8 +4,25 @@ use super::{Config, Received};
 use crate::blocks::Status;
 use crate::settings::with_prefix;
 
+pub(super) fn for_transmission(status: &Status) -> Vec<String> {
+    let advice = "The radio ran out of samples, and each underrun can break a frame. Lower the sample rate, close \
+                  other programs, or add --repair.";
+    (status.sink_faults.underruns > 0).then(|| advice.to_owned()).into_iter().collect()
+}
+
+fn for_source(status: &Status) -> Vec<String> {
+    let overflows = "Samples were dropped, and each overflow can break a frame. Lower the sample rate, close other \
+                     programs, or see with `kaskad profile` whether the receiver keeps up.";
+    let restarts = "The radio fell silent and its stream was restarted. Check its cable and its power.";
+    [(status.source_faults.overflows, overflows), (status.source_faults.restarts, restarts)]
+        .into_iter()
+        .filter(|&(count, _)| count > 0)
+        .map(|(_, advice)| advice.to_owned())
+        .collect()
+}
+
 pub(super) fn for_reception(config: &Config, status: &Status, report: &Received) -> Vec<String> {
-    let mut advice = Vec::new();
+    let mut advice = for_source(status);
     if report.invalid_samples > 0 {
         advice.push(format!(
             "{} samples were NaN, infinite or absurdly large, and were read as zero. If there are many, check --format.",
@@ -41,7 +58,8 @@ fn cause_of_loss(config: &Config, status: &Status, report: &Received) -> Option<
     Some(if report.hash_matches == Some(false) {
         "Every byte arrived but the hash does not match, so none of them can be trusted. Send the file again."
             .to_owned()
-    } else if !status.input_ended {
+    } else if !status.input_ended && (report.frames_good > 0 || report.samples == 0) {
+        // A radio's run always ends by being stopped, so one with no good frame gets its cause below.
         "The run was stopped before the end.".to_owned()
     } else if report.samples == 0 {
         "There were no samples. Check the source.".to_owned()
@@ -88,5 +106,6 @@ pub(super) fn for_channel(config: &Config, status: &Status) -> Vec<String> {
              asked, add --set channel.signal_dbfs={level:.1}."
         )
     };
-    status.received.power_dbfs().filter(is_off).map(advise).into_iter().collect()
+    let level = status.received.power_dbfs().filter(is_off).map(advise);
+    level.into_iter().chain(for_source(status)).chain(for_transmission(status)).collect()
 }

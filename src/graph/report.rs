@@ -19,6 +19,9 @@ pub(crate) struct Sent {
     pub(crate) level_dbfs: Option<f64>,
     pub(crate) papr_db: Option<f64>,
     pub(crate) clipped_samples: u64,
+    /// Times that a radio ran out of samples within a burst.
+    pub(crate) underruns: u64,
+    pub(crate) advice: Vec<String>,
 }
 
 impl Sent {
@@ -37,6 +40,8 @@ impl Sent {
             level_dbfs: status.emitted.power_dbfs(),
             papr_db: status.emitted.papr_db(),
             clipped_samples: status.emitted.limited.max(status.written.limited),
+            underruns: status.sink_faults.underruns,
+            advice: advice::for_transmission(status),
         }
     }
 }
@@ -59,6 +64,10 @@ pub(crate) struct Received {
     pub(crate) level_dbfs: Option<f64>,
     pub(crate) clipped_samples: u64,
     pub(crate) invalid_samples: u64,
+    /// Gaps in a radio's samples.
+    pub(crate) overflows: u64,
+    /// Times that a radio fell silent and its stream was started again.
+    pub(crate) restarts: u64,
     /// Of the whole file, if its end was heard.
     pub(crate) length: Option<u64>,
     pub(crate) hash_matches: Option<bool>,
@@ -104,6 +113,8 @@ impl Received {
             level_dbfs: received.power_dbfs(),
             clipped_samples: received.clipped(),
             invalid_samples: received.invalid,
+            overflows: status.source_faults.overflows,
+            restarts: status.source_faults.restarts,
             length: delivery.length,
             hash_matches: delivery.hash_matches,
             missing,

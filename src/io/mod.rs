@@ -7,7 +7,7 @@ mod input;
 mod output;
 mod radio;
 mod raw;
-mod soapy;
+pub(crate) mod soapy;
 mod tune;
 
 use num_complex::Complex32;

@@ -1,10 +1,17 @@
 //! The `[radio]` section: how the samples of a device or a recording relate to the waveform's.
 
+use std::ops::RangeInclusive;
+
+use toml::Value;
+
 use crate::Result;
-use crate::settings::Reader;
+use crate::settings::{Reader, as_number};
 
 /// The widest ratio between a radio's sample rate and the flowgraph's.
-const MAX_RATE_RATIO: f64 = 200.0;
+pub(super) const MAX_RATE_RATIO: f64 = 200.0;
+/// The resampler passes this share of the lower rate.
+pub(super) const USABLE_BAND: f64 = 0.9;
+const GAINS_DB: RangeInclusive<f64> = -100.0..=150.0;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Radio {
@@ -16,15 +23,24 @@ pub(crate) struct Radio {
     pub(crate) tuning_offset_hz: f64,
     /// How fast the radio's oscillator runs. It drives both the tuning and the sample clock.
     pub(crate) ppm: f64,
+    /// The overall gain, which the driver shares out among its stages.
     pub(crate) gain_db: Option<f64>,
+    /// Single stages by the driver's names. They are set after the overall gain.
+    pub(crate) gains_db: Vec<(String, f64)>,
+    pub(crate) antenna: Option<String>,
+    /// Of the radio's analogue filter.
+    pub(crate) bandwidth_hz: Option<f64>,
+    /// The device's channel for each antenna of the waveform. Empty for the first ones.
+    pub(crate) channels: Vec<usize>,
+    /// The driver's own keys and values.
+    pub(crate) settings: Vec<(String, String)>,
 }
 
 impl Radio {
     /// `sample_rate` and `bandwidth_hz` are the waveform's.
     pub(crate) fn read(reader: &mut Reader, sample_rate: f64, bandwidth_hz: f64) -> Result<Self> {
         let frequency_hz = reader.optional("radio.frequency_hz", 0.0..=300e9)?;
-        // The resampler passes nine tenths of the lower rate.
-        let rates = (bandwidth_hz / 0.9).ceil().min(sample_rate)..=MAX_RATE_RATIO * sample_rate;
+        let rates = (bandwidth_hz / USABLE_BAND).ceil().min(sample_rate)..=MAX_RATE_RATIO * sample_rate;
         let rate = reader.optional("radio.sample_rate", rates)?;
         let half = rate.unwrap_or(sample_rate) / 2.0;
         Ok(Self {
@@ -32,7 +48,57 @@ impl Radio {
             sample_rate: rate,
             tuning_offset_hz: reader.optional("radio.tuning_offset_hz", -half..=half)?.unwrap_or(0.0),
             ppm: reader.optional("radio.ppm", -1000.0..=1000.0)?.unwrap_or(0.0),
-            gain_db: reader.optional("radio.gain_db", -100.0..=150.0)?,
+            gain_db: reader.optional("radio.gain_db", GAINS_DB)?,
+            gains_db: read_gains(reader)?,
+            antenna: reader.text("radio.antenna")?,
+            bandwidth_hz: reader.optional("radio.bandwidth_hz", 1.0..=10e9)?,
+            channels: read_channels(reader)?,
+            settings: read_settings(reader)?,
         })
     }
+}
+
+fn read_gains(reader: &mut Reader) -> Result<Vec<(String, f64)>> {
+    let mut gains = Vec::new();
+    for name in reader.names_in("radio.gains") {
+        let key = format!("radio.gains.{name}");
+        let gain_db = reader.raw(&key).and_then(|value| as_number(&value, "gain_db"));
+        let gain_db = gain_db.filter(|gain_db| GAINS_DB.contains(gain_db)).ok_or_else(|| {
+            let (low, high) = GAINS_DB.into_inner();
+            reader.error(&key, format!("is not allowed; use a number of dB from {low} to {high}"))
+        })?;
+        reader.note(&key, gain_db);
+        gains.push((name, gain_db));
+    }
+    Ok(gains)
+}
+
+fn read_channels(reader: &mut Reader) -> Result<Vec<usize>> {
+    const KEY: &str = "radio.channels";
+    let words: Vec<String> = match reader.raw(KEY) {
+        None => return Ok(Vec::new()),
+        Some(Value::Array(values)) => values.iter().map(Value::to_string).collect(),
+        Some(Value::String(text)) => text.split(',').map(str::to_owned).collect(),
+        Some(value) => vec![value.to_string()],
+    };
+    let channels: Option<Vec<u8>> = words.iter().map(|word| word.trim().parse().ok()).collect();
+    let channels = channels
+        .filter(|channels| channels.len() == 1 || (channels.len() == 2 && channels[0] != channels[1]))
+        .ok_or_else(|| {
+            reader.error(KEY, "is not allowed; use one channel or two different ones, such as 0 or 0,1")
+        })?;
+    reader.note(KEY, channels.clone());
+    Ok(channels.into_iter().map(usize::from).collect())
+}
+
+fn read_settings(reader: &mut Reader) -> Result<Vec<(String, String)>> {
+    let mut settings = Vec::new();
+    for name in reader.names_in("radio.settings") {
+        let key = format!("radio.settings.{name}");
+        if name.contains(char::is_control) {
+            return Err(reader.error(&key, "has a control character in its name; remove it"));
+        }
+        settings.extend(reader.text(&key)?.map(|value| (name, value)));
+    }
+    Ok(settings)
 }

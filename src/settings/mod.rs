@@ -59,6 +59,28 @@ impl Reader {
         self.entry(key).map(|entry| entry.value.clone())
     }
 
+    /// The names in a section whose keys the user chooses, in the letter case that they were written in.
+    pub(crate) fn names_in(&mut self, section: &str) -> Vec<String> {
+        let prefix = format!("{section}.");
+        self.asked.push(format!("{prefix}NAME"));
+        (self.entries.iter())
+            .filter_map(|entry| entry.key.split_at_checked(prefix.len()))
+            .filter(|(start, name)| start.eq_ignore_ascii_case(&prefix) && !name.is_empty())
+            .map(|(_, name)| name.to_owned())
+            .collect()
+    }
+
+    /// Free text that may be left out. A number or a flag stands for its spelling.
+    pub(crate) fn text(&mut self, key: &str) -> Result<Option<String>> {
+        let Some(value) = self.raw(key) else { return Ok(None) };
+        let text = as_text(&value);
+        if value.is_array() || text.contains(char::is_control) {
+            return Err(self.error(key, "is not allowed; use one line of text"));
+        }
+        self.note(key, text.as_str());
+        Ok(Some(text))
+    }
+
     /// Records a resolved value.
     pub(crate) fn note(&mut self, key: &str, value: impl Into<Value>) {
         let mut parts: Vec<&str> = key.splitn(3, '.').collect();

@@ -1,22 +1,37 @@
-//! Radios, through SoapySDR.
+//! Radios, through SoapySDR. Without the feature `soapy`, each entry point says how to turn it on.
 
-use super::{Radio, SampleSink, SampleSource, Signal};
-use crate::{Error, Result};
+#[cfg(not(feature = "soapy"))]
+mod absent;
+#[cfg(feature = "soapy")]
+mod burst;
+#[cfg(feature = "soapy")]
+mod choose;
+#[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only a device fills these in"))]
+mod description;
+#[cfg(feature = "soapy")]
+mod ffi;
+#[cfg(feature = "soapy")]
+mod probe;
+#[cfg(feature = "soapy")]
+mod queue;
+#[cfg(feature = "soapy")]
+mod rate;
+#[cfg(feature = "soapy")]
+mod receive;
+#[cfg(feature = "soapy")]
+mod setup;
+#[cfg(all(test, feature = "soapy", target_os = "linux"))]
+mod tests;
+#[cfg(feature = "soapy")]
+mod transmit;
+#[cfg(feature = "soapy")]
+mod wire;
 
-/// Opens a receiver. `radio.sample_rate` is set to the rate that the device really runs at.
-pub(super) fn source(
-    _arguments: &str,
-    _radio: &mut Radio,
-    _signal: &Signal,
-) -> Result<Box<dyn SampleSource>> {
-    Err(not_built())
-}
+#[cfg(not(feature = "soapy"))]
+pub(crate) use absent::{describe, sink, source};
+pub(crate) use description::{Abilities, Description};
+#[cfg(feature = "soapy")]
+pub(crate) use {probe::describe, receive::source, transmit::sink};
 
-/// Opens a transmitter. `radio.sample_rate` is set to the rate that the device really runs at.
-pub(super) fn sink(_arguments: &str, _radio: &mut Radio, _signal: &Signal) -> Result<Box<dyn SampleSink>> {
-    Err(not_built())
-}
-
-fn not_built() -> Error {
-    Error::invalid("this build has no radio support")
-}
+pub(crate) const NONE_FOUND_ADVICE: &str =
+    "check its cable, and that its SoapySDR module is installed (on Debian, such as soapysdr-module-hackrf)";

@@ -1,0 +1,25 @@
+//! The entry points of a build without SoapySDR.
+
+use super::Description;
+use crate::io::{Radio, SampleSink, SampleSource, Signal};
+use crate::{Error, Result};
+
+pub(crate) fn source(_: &str, _: &mut Radio, _: &Signal) -> Result<Box<dyn SampleSource>> {
+    Err(not_built())
+}
+
+pub(crate) fn sink(_: &str, _: &mut Radio, _: &Signal) -> Result<Box<dyn SampleSink>> {
+    Err(not_built())
+}
+
+pub(crate) fn describe(_: &str) -> Result<Vec<Description>> {
+    Err(not_built())
+}
+
+fn not_built() -> Error {
+    Error::invalid(
+        "this build has no radio support. To add it, run these in Kaskad's source folder:\n  \
+         sudo apt install libsoapysdr-dev pkg-config\n  \
+         cargo install --path . --features soapy",
+    )
+}

@@ -1,0 +1,62 @@
+//! What joins a device's thread to the flowgraph: about half a second of buffers that go round.
+
+use std::thread::JoinHandle;
+
+use crossbeam_channel::{Receiver, Sender, bounded};
+use num_complex::Complex32;
+
+use super::setup::Port;
+use crate::io::Faults;
+use crate::{Error, Result};
+
+const QUEUE_SECONDS: f64 = 0.5;
+const CHUNK_SECONDS: f64 = 0.01;
+
+#[derive(Default)]
+pub(super) struct Chunk {
+    /// A sample of each channel in turn.
+    pub(super) samples: Vec<Complex32>,
+    /// The receiver's faults before the first of them.
+    pub(super) faults: Faults,
+}
+
+/// One side of the queue. It takes chunks from the other side, and gives them back filled or emptied.
+pub(super) struct Side {
+    pub(super) take: Receiver<Chunk>,
+    give: Sender<Chunk>,
+    /// The most samples of each channel in a chunk.
+    pub(super) chunk_samples: usize,
+    pub(super) chunks: usize,
+}
+
+impl Side {
+    /// The side that fills chunks, which starts with them all, and the side that empties them.
+    pub(super) fn pair(port: &Port) -> (Self, Self) {
+        let chunk_samples = ((port.sample_rate * CHUNK_SECONDS) as usize).clamp(16, 1 << 14);
+        let chunks = ((port.sample_rate * QUEUE_SECONDS) as usize / chunk_samples).clamp(4, 2048);
+        let ((give_full, take_full), (give_empty, take_empty)) = (bounded(chunks), bounded(chunks));
+        let filler = Self { take: take_empty, give: give_full, chunk_samples, chunks };
+        let emptier = Self { take: take_full, give: give_empty, chunk_samples, chunks };
+        (0..chunks).for_each(|_| emptier.give(Chunk::default()));
+        (filler, emptier)
+    }
+
+    /// Never waits, as there is room for every chunk. If the other side is gone, `take` says so.
+    pub(super) fn give(&self, chunk: Chunk) {
+        self.give.send(chunk).ok();
+    }
+}
+
+pub(super) fn spawn<T: Send + 'static>(
+    name: &str,
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<JoinHandle<Result<T>>> {
+    let thread = std::thread::Builder::new().name(name.to_owned()).spawn(work);
+    thread.map_err(|error| Error::io("cannot start the radio's thread", error))
+}
+
+/// Waits until the thread has closed its device. Only the first call gets its result.
+pub(super) fn join<T: Default>(thread: &mut Option<JoinHandle<Result<T>>>) -> Result<T> {
+    let Some(thread) = thread.take() else { return Ok(T::default()) };
+    thread.join().unwrap_or_else(|_| Err(Error::Failed("the radio's thread crashed".to_owned())))
+}

@@ -1,0 +1,121 @@
+//! A radio as a sink: the flowgraph's side, which limits the samples and queues them.
+
+use std::io::ErrorKind;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::thread::JoinHandle;
+
+use num_complex::{Complex, Complex32};
+use signal_hook::SigId;
+use signal_hook::consts::{SIGINT, SIGTERM};
+use soapysdr::Direction;
+
+use super::burst::{Ending, Writer};
+use super::queue::{self, Side};
+use super::setup::Port;
+use super::wire::{Encoding, Wire};
+use crate::io::{Faults, Radio, SampleSink, Signal};
+use crate::modem::level::Level;
+use crate::simd::Simd;
+use crate::{Error, Result};
+
+/// Opens a transmitter. `radio.sample_rate` is set to the rate that the device really runs at.
+pub(crate) fn sink(arguments: &str, radio: &mut Radio, signal: &Signal) -> Result<Box<dyn SampleSink>> {
+    if radio.frequency_hz.is_none() {
+        return Err(Error::invalid(
+            "a transmitter's frequency is never guessed; give --frequency or radio.frequency_hz, one that you \
+             may transmit on",
+        ));
+    }
+    let port = Port::open(arguments, Direction::Tx, radio, signal)?;
+    Ok(Box::new(match Encoding::of(&port)? {
+        Encoding::Cf32 => Sink::start::<Complex32>(port, 1.0, signal.simd),
+        Encoding::Cs16(full_scale) => Sink::start::<Complex<i16>>(port, full_scale, signal.simd),
+        Encoding::Cs8(full_scale) => Sink::start::<Complex<i8>>(port, full_scale, signal.simd),
+    }?))
+}
+
+struct Sink {
+    /// Dropping it tells the thread that no more is to come.
+    queue: Option<Side>,
+    channels: usize,
+    /// A first channel's sample whose partner has not been written yet.
+    odd: Option<Complex32>,
+    simd: Simd,
+    stop: Arc<AtomicBool>,
+    signals: Vec<SigId>,
+    underruns: Arc<AtomicU64>,
+    thread: Option<JoinHandle<Result<Ending>>>,
+}
+
+impl Sink {
+    fn start<W: Wire>(port: Port, full_scale: f32, simd: Simd) -> Result<Self> {
+        let (channels, (queue, emptier)) = (port.channels.len(), Side::pair(&port));
+        let (stop, underruns) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicU64::new(0)));
+        let writer = Writer::<W>::new(port, full_scale, emptier, stop.clone(), underruns.clone())?;
+        // A stopped flowgraph still writes all that it holds, which at a low rate is many seconds on the
+        // air. So the device's thread hears Ctrl-C for itself.
+        let signals = ([SIGINT, SIGTERM].into_iter())
+            .map(|signal| signal_hook::flag::register(signal, stop.clone()))
+            .collect::<std::io::Result<_>>()
+            .map_err(|error| Error::io("cannot watch for Ctrl-C", error))?;
+        let thread = Some(queue::spawn("radio-tx", move || writer.run())?);
+        Ok(Self { queue: Some(queue), channels, odd: None, simd, stop, signals, underruns, thread })
+    }
+
+    /// Waits until the transmitter is silent and closed. It is an error if any signal was left unsent,
+    /// here or `is_cut` by the caller, as the flowgraph has already counted that as sent.
+    fn close(&mut self, is_cut: bool) -> Result<()> {
+        self.queue = None;
+        if queue::join(&mut self.thread)? == Ending::Drained && !is_cut {
+            return Ok(());
+        }
+        let underruns = self.underruns.load(Relaxed);
+        let action =
+            format!("stopped before the end, after {underruns} underruns; the transmitter is silent");
+        Err(Error::io(action, ErrorKind::Interrupted.into()))
+    }
+}
+
+impl SampleSink for Sink {
+    fn write(&mut self, mut samples: &[Complex32]) -> Result<()> {
+        while !samples.is_empty() {
+            let Some((queue, mut chunk)) = (self.queue.as_ref())
+                .and_then(|queue| Some((queue, queue.take.recv().ok()?)))
+                .filter(|_| !self.stop.load(Relaxed))
+            else {
+                return self.close(samples.iter().any(|sample| *sample != Complex32::ZERO));
+            };
+            chunk.samples.clear();
+            chunk.samples.extend(self.odd.take());
+            let count = samples.len().min(queue.chunk_samples * self.channels - chunk.samples.len());
+            chunk.samples.extend_from_slice(&samples[..count]);
+            samples = &samples[count..];
+            if !chunk.samples.len().is_multiple_of(self.channels) {
+                self.odd = chunk.samples.pop();
+            }
+            Level::default().limit(self.simd, &mut chunk.samples);
+            queue.give(chunk);
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, is_stopping: bool) -> Result<()> {
+        self.stop.fetch_or(is_stopping, Relaxed);
+        self.close(false)
+    }
+
+    fn faults(&self) -> Faults {
+        Faults { underruns: self.underruns.load(Relaxed), ..Faults::default() }
+    }
+}
+
+impl Drop for Sink {
+    fn drop(&mut self) {
+        // Whatever dropped an unfinished sink has an error of its own to tell.
+        self.finish(true).ok();
+        for signal in self.signals.drain(..) {
+            signal_hook::low_level::unregister(signal);
+        }
+    }
+}
