@@ -20,11 +20,25 @@ fn a_wrong_path_says_what_to_change_and_touches_nothing() {
         ("rx ofdm --from old.cf32 -o nowhere/out", &["nowhere/out", "folder exists"]),
         ("rx ofdm --from old.cf32 -o .", &["name a file"]),
         ("loopback ofdm -o - --json", &["--json"]),
+        ("tx ofdm -i in --to old.cf32 --channels 0,0", &["radio.channels", "0,1"]),
+        ("tx ofdm -i in --to old.cf32 --gain LNA=loud", &["radio.gains.LNA", "dB"]),
+        ("tx ofdm -i in --to old.cf32 --setting biastee", &["KEY=VALUE"]),
         ("loopback --threads 0", &["--threads"]),
     ] {
         assert!(folder.run(arguments).expect(2).says(words).stdout.is_empty(), "{arguments}");
         assert_eq!(folder.read("old.cf32"), b"precious");
         assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 2, "{arguments}");
+    }
+}
+
+#[cfg(not(feature = "soapy"))]
+#[test]
+fn a_build_without_radios_gives_the_commands_that_add_them() {
+    let folder = Folder::with_input(100);
+    for arguments in ["devices", "rx ofdm --from soapy:", "tx ofdm -i in --to soapy:driver=virtual"] {
+        let commands =
+            ["sudo apt install libsoapysdr-dev pkg-config", "cargo install --path . --features soapy"];
+        folder.run(arguments).expect(2).says(&commands);
     }
 }
 
