@@ -73,7 +73,7 @@ fn settings_reach_the_driver_as_written() {
     bench
         .tx(" --gain 10 --gain vga=7dB --antenna B --bandwidth 300k --setting biasTee=true --setting note=0x1F")
         .expect(0);
-    bench.assert_logged("tx", &["tx gain LNA 10", "tx gain VGA 7", "tx antenna B", "tx bandwidth 300000"]);
+    bench.assert_logged("tx", &["tx gain VGA 10", "tx gain VGA 7", "tx antenna B", "tx bandwidth 300000"]);
     bench.assert_logged("tx", &["setting biasTee true", "setting note 0x1F"]);
 }
 

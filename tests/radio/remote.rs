@@ -20,9 +20,14 @@ fn a_file_crosses_a_real_server() {
 
     let mut server = Command::new("unshare");
     server.args(["-n", "sh", "-c", "ip link set lo up && exec SoapySDRServer --bind=127.0.0.1:55132"]);
-    // The bus is a way out of the namespace, by which the server would ask Avahi to announce it.
-    let no_bus = ("DBUS_SYSTEM_BUS_ADDRESS", format!("unix:path={}", bench.path("no-bus").display()));
-    bench.isolate(&mut server).current_dir(bench.path("")).env(no_bus.0, &no_bus.1).stdout(Stdio::null());
+    // The server exits without a message bus. On the system's it would ask Avahi to announce it outside
+    // the namespace, so it gets an empty one.
+    let bus = ("DBUS_SYSTEM_BUS_ADDRESS", format!("unix:path={}", bench.path("bus").display()));
+    let mut daemon = Command::new("dbus-daemon");
+    daemon.args(["--session", "--nofork", "--address", &bus.1]);
+    let _daemon = Running(Some(daemon.spawn().expect("install dbus-daemon")));
+    assert!(eventually(|| bench.has("bus")));
+    bench.isolate(&mut server).current_dir(bench.path("")).env(bus.0, &bus.1).stdout(Stdio::null());
     let mut server = Running(Some(server.spawn().unwrap()));
     let id = server.child().id().to_string();
     assert!(eventually(|| {
@@ -38,10 +43,7 @@ fn a_file_crosses_a_real_server() {
         let mut client = Command::new("nsenter");
         client.args(["-n", "-t", &id, env!("CARGO_BIN_EXE_kaskad"), end]);
         client.args(LINK.split(' ')).args(arguments.split(' ')).arg(radio).current_dir(bench.path(""));
-        bench
-            .isolate(&mut client)
-            .env("SOAPY_SDR_PLUGIN_PATH", bench.path("remote"))
-            .env(no_bus.0, &no_bus.1);
+        bench.isolate(&mut client).env("SOAPY_SDR_PLUGIN_PATH", bench.path("remote")).env(bus.0, &bus.1);
         Running(Some(client.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()))
     };
     let mut receiver = start("-o out --from", "rx");

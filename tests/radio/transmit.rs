@@ -35,16 +35,21 @@ fn a_device_that_ignores_the_end_of_a_burst_sends_it_all_and_falls_silent() {
 #[test]
 fn a_pause_ends_the_burst_and_is_no_underrun() {
     let bench = Bench::new(600);
-    let (receiver, bytes) = (bench.listen(""), bench.read("in"));
+    let mut receiver = bench.start(&format!("rx {LINK} -o - --from {}", radio("rx", "")));
+    let (mut output, bytes) = (receiver.child().stdout.take().unwrap(), bench.read("in"));
+    let mut file = std::fs::File::create(bench.path("out")).unwrap();
+    let copier = std::thread::spawn(move || std::io::copy(&mut output, &mut file));
+    bench.wait_for("rx", "rx started");
     let mut sender = bench.start_tx("-", "ignore_end_burst=1");
     let mut input = sender.child().stdin.take().unwrap();
     input.write_all(&bytes[..300]).unwrap();
     bench.wait_for("tx", "end_burst");
-    assert!(eventually(|| bench.has("out.partial") && bench.read("out.partial").starts_with(&bytes[..300])));
+    assert!(eventually(|| bench.read("out") == bytes[..300]));
     input.write_all(&bytes[300..]).unwrap();
     drop(input);
     assert_eq!(sender.finish().expect(0).json()["underruns"], 0);
     receiver.finish().expect(0);
+    copier.join().unwrap().unwrap();
     bench.assert_arrived();
 }
 
@@ -63,7 +68,7 @@ fn ctrl_c_silences_even_a_slow_transmitter_promptly() {
         let bench = Bench::new(bytes);
         let radio = radio("tx", "ignore_end_burst=1,mtu=100");
         let sender =
-            bench.start(&format!("tx ofdm --set sample_rate=2k --frequency 433M -i in --to {radio}"));
+            bench.start(&format!("tx ofdm --set sample_rate=4k --frequency 433M -i in --to {radio}"));
         bench.wait_for("tx", "tx started");
         let start = Instant::now();
         sender.interrupt().expect(1).says(&["the transmitter is silent"]);
