@@ -27,7 +27,7 @@ const STALLED_WRITES: u32 = 5;
 const PAUSE: Duration = Duration::from_millis(5);
 /// A burst starts no later than this after its first sample was queued.
 const MAX_DELAY: Duration = Duration::from_millis(500);
-/// No device is taken to hold more signal than this.
+/// No device is given more signal ahead than this. One behind a network would take many seconds of it.
 const MAX_HELD: Duration = Duration::from_secs(1);
 /// Allowed for a device's own delay before its stream is closed.
 const LINGER: Duration = Duration::from_millis(100);
@@ -158,6 +158,11 @@ impl<W: Wire> Writer<W> {
                 self.write(false)?;
                 let underruns = self.read_underruns();
                 self.underruns.fetch_add(underruns, Relaxed);
+                if underruns > 0 {
+                    // A fast sample clock has used up the lead, so it must be built again.
+                    self.sent_by = self.sent_by.min(Instant::now() + MAX_HELD / 2);
+                }
+                sleep(self.sent_by.saturating_duration_since(Instant::now() + MAX_HELD));
                 continue;
             }
             // More can be waited for only while the device has something left to send.
@@ -227,7 +232,7 @@ impl<W: Wire> Writer<W> {
             let now = Instant::now();
             if count > 0 {
                 let lasts = Duration::from_secs_f64(count as f64 / self.port.sample_rate);
-                self.sent_by = self.sent_by.clamp(now, now + MAX_HELD) + lasts;
+                self.sent_by = self.sent_by.max(now) + lasts;
                 self.burst_samples += count as u64;
                 (start, progressed, stalled_writes) = (start + count, now, 0);
             } else if stalled_writes >= STALLED_WRITES && now - progressed > STALL {
