@@ -54,6 +54,10 @@ impl Lines {
                 format!("level {level:.1} dBFS, peak-to-average {papr:.1} dB, {clipped} samples clipped"),
             );
         }
+        if sent.underruns > 0 {
+            self.add("Radio", format!("{} underruns", sent.underruns));
+        }
+        self.advice(&sent.advice);
     }
 
     pub(super) fn received(&mut self, report: &Received) {
@@ -66,10 +70,16 @@ impl Lines {
         {
             self.add("", format!("SNR {snr:.1} dB, carrier {}, clock {clock:+.1} ppm", signed_hz(carrier)));
         }
+        if report.overflows + report.restarts > 0 {
+            self.add("Radio", format!("{} overflows, {} restarts", report.overflows, report.restarts));
+        }
         self.add(
             "Frames",
             format!("{frames_detected} detected, {headers_good} headers good, {frames_good} good, {frames_lost} lost"),
         );
+        if report.repaired_bytes > 0 {
+            self.add("", format!("{} bytes regained from repair frames", report.repaired_bytes));
+        }
         if report.complete {
             self.add("Result", format!("complete: {bytes} bytes, and the SHA-256 matches"));
         } else {

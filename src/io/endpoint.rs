@@ -165,7 +165,10 @@ impl Origin {
                 check_offset(input.name(), radio, signal, 0.0)?;
                 Ok(Box::new(RawSource::new(input, *format, signal.simd)))
             }
-            Self::Recording(recording) => recording.source(radio, signal, &[]),
+            Self::Recording(recording) => {
+                let channels = radio.channels.clone();
+                recording.source(radio, signal, &channels)
+            }
         }
     }
 }

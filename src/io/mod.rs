@@ -12,7 +12,7 @@ mod raw;
 mod recorder;
 mod recording;
 mod sigmf;
-mod soapy;
+pub(crate) mod soapy;
 mod tune;
 mod wav;
 

@@ -216,6 +216,7 @@ fn another_rate_and_centre_are_corrected_or_refused() {
         folder.write("r.sigmf-meta", meta(json!({ "core:sample_rate": rate }), captures));
     };
     at(json!(5e6));
+    decodes(&folder, "r --offset 1.3M");
     let run = decodes(&folder, "r --frequency 434M").says(&["5 MS/s", "1.3 MHz"]);
     assert_near(&run.json(), "carrier_offset_hz", 0.0, 50.0);
     refuses(&folder, "r --frequency 435M", &["cannot hold", "2.3 MHz"]);
