@@ -22,7 +22,6 @@ fn modulated(kit: &Kit, pool: &Pool, sequence: u32) -> Pmt {
     parcel.with(|burst| burst.frame.seal(sequence, packet));
     ["encode", "map", "modulate"].into_iter().fold(parcel.into_message(), |message, name| {
         let mut mocker = Mocker::new(kit.stage(name).unwrap());
-        mocker.init();
         mocker.post("in", message).unwrap();
         mocker.run();
         mocker.take_messages().remove(0).remove(0)
@@ -45,12 +44,11 @@ fn emitted(kit: &Kit, frames: u32) -> Vec<Complex32> {
 fn frame_stops_when_every_burst_is_lent() {
     let (_, kit) = kit(&[]);
     let mut mocker = Mocker::new(kit.frame(Input::from_bytes(vec![0; 1_000_000])).unwrap());
-    mocker.init();
     mocker.run();
-    let lent = mocker.take_messages().remove(0).len();
+    let lent = mocker.messages()[0].len();
     assert!((2..=64).contains(&lent), "{lent}");
     mocker.run();
-    assert_eq!(mocker.take_messages().remove(0).len(), lent, "dropping the messages returned the bursts");
+    assert_eq!(mocker.messages()[0].len(), lent, "no burst has come back");
 }
 
 #[test]

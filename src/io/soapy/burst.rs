@@ -211,24 +211,26 @@ impl<W: Wire> Writer<W> {
 
     /// Writes all of the planes, a transfer at most at a time.
     fn write(&mut self, ends_burst: bool) -> Result<()> {
-        if self.burst_samples == 0 {
-            // A device that ignores the end of a burst takes the pause since for an underrun.
-            self.read_underruns();
-        }
         let (length, channels) = (self.planes[0].len(), self.port.channels.len());
         let (mut start, mut progressed, mut stalled_writes) = (0, Instant::now(), 0);
         while start < length {
             let end = length.min(start + self.mtu);
             let planes = [&self.planes[0][start..end], &self.planes[channels - 1][start..end]];
+            // A device that ignores the end of a burst takes the pause since for an underrun, and says so
+            // once it has a whole transfer again.
+            let is_starting = self.burst_samples < self.mtu as u64;
             let is_last = ends_burst && end == length;
             let count = match self.stream.write(&planes[..channels], None, is_last, WRITE_TIMEOUT_US) {
                 Err(error) if error.code == ErrorCode::Timeout => 0,
                 Err(error) if error.code == ErrorCode::Underflow => {
-                    self.underruns.fetch_add(u64::from(self.burst_samples > 0), Relaxed);
+                    self.underruns.fetch_add(u64::from(!is_starting), Relaxed);
                     0
                 }
                 answer => self.port.check("send", answer)?.min(end - start),
             };
+            if is_starting {
+                self.read_underruns();
+            }
             let now = Instant::now();
             if count > 0 {
                 let lasts = Duration::from_secs_f64(count as f64 / self.port.sample_rate);
