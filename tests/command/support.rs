@@ -159,7 +159,7 @@ pub fn finish(mut child: Child) -> Run {
 /// Whether `condition` comes true before a deadline that only a hang would reach.
 pub fn eventually(mut condition: impl FnMut() -> bool) -> bool {
     let start = Instant::now();
-    while start.elapsed() < Duration::from_secs(120) {
+    while start.elapsed() < Duration::from_secs(60) {
         if condition() {
             return true;
         }

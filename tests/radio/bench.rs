@@ -59,7 +59,7 @@ impl Drop for Running {
 
 /// The virtual radio of one `end`, `tx` or `rx`, with more arguments.
 pub fn radio(end: &str, extra: &str) -> String {
-    format!("soapy:driver=virtual,air=air,log={end}.log,buffer_ms=900,{extra}")
+    format!("soapy:driver=virtual,air=air,log={end}.log,buffer_ms=900,slack_ms=400,{extra}")
 }
 
 impl Bench {

@@ -38,7 +38,7 @@ fn a_file_crosses_a_real_server() {
 
     let start = |arguments: &str, end: &str| {
         let radio = format!(
-            "soapy:driver=remote,remote=tcp://127.0.0.1:55132,remote:driver=virtual,air=air,log={end}.log,buffer_ms=900"
+            "soapy:driver=remote,remote=tcp://127.0.0.1:55132,remote:driver=virtual,air=air,log={end}.log,buffer_ms=900,slack_ms=400"
         );
         let mut client = Command::new("nsenter");
         client.args(["-n", "-t", &id, env!("CARGO_BIN_EXE_kaskad"), end]);

@@ -63,7 +63,7 @@ private:
     static constexpr int HALF_TAPS = 16;
 
     // The sample that is arriving now. The delay lets interpolation look ahead.
-    int64_t present() const { return int64_t((now_seconds() - 0.001) * tuning.rate) - 2 * HALF_TAPS; }
+    int64_t present() const { return int64_t((now_seconds() - delay_seconds) * tuning.rate) - 2 * HALF_TAPS; }
 
     void listen(size_t channel, int64_t count) {
         if (noise.empty()) std::fill_n(heard.begin(), count, Sample());
@@ -118,6 +118,7 @@ private:
     const int64_t overflow_every;
     std::vector<Sample> heard, noise;
     std::minstd_rand random;
+    const double delay_seconds = 1e-3 * (1 + options.number("slack_ms"));
     Tuning tuning;
     int64_t next = 0, buffer = 0, since_overflow = 0, starts = 0;
     bool is_active = false, is_stalled = false;

@@ -25,6 +25,7 @@ public:
         const std::lock_guard<Air> lock(air);
         lane = &air.claim(tuning, used);
         buffer = buffer_samples(options, tuning.rate, mtu);
+        slack = int64_t(options.number("slack_ms") * 1e-3 * tuning.rate);
         options.log("tx started");
     }
 
@@ -93,7 +94,7 @@ private:
         if (count == 0) return;
         const std::lock_guard<Air> lock(air);
         const bool is_forced = underrun_every > 0 && since_underrun >= underrun_every;
-        if (is_forced || lane->end < present()) {
+        if (is_forced || lane->end + (is_in_burst ? slack : 0) < present()) {
             underruns += is_in_burst;
             since_underrun = 0;
             lane->skip_to(std::max(lane->end, present()) + int64_t(0.002 * lane->rate));
@@ -128,7 +129,7 @@ private:
     Lane *lane = nullptr;
     // Taken, but not yet a whole transfer.
     std::vector<Sample> waiting[CHANNELS];
-    int64_t buffer = 0, written = 0, since_underrun = 0;
+    int64_t buffer = 0, slack = 0, written = 0, since_underrun = 0;
     std::atomic<int> underruns{0};
     float peak_power = 0;
     bool is_in_burst = false, is_flagged = true;

@@ -16,7 +16,7 @@ const FOLDER: &str = "KASKAD_TEST_RADIO";
 /// only the virtual radio. There `test` gets the device's arguments.
 fn with_virtual_radio(name: &str, test: impl FnOnce(&str)) {
     if let Ok(folder) = std::env::var(FOLDER) {
-        return test(&format!("driver=virtual,air={folder}/air,noise_dbfs=off,buffer_ms=2000"));
+        return test(&format!("driver=virtual,air={folder}/air,noise_dbfs=off,buffer_ms=2000,slack_ms=400"));
     }
     let folder = tempfile::tempdir().unwrap();
     let build = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/virtual-radio/build");
