@@ -18,6 +18,18 @@ pub(crate) struct Burst {
     pub(crate) samples: Vec<Complex32>,
     pub(crate) lock: Lock,
     pub(crate) quality: Quality,
+    /// Filled by the receiver's stages if it is there.
+    pub(crate) view: Option<View>,
+}
+
+/// A frame as a plot shows it.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct View {
+    /// The payload's points after equalisation, on the scale of a constellation with unit energy.
+    pub(crate) points: Vec<Complex32>,
+    /// The channel in the middle of the frame, by frequency as a fraction of the sample rate. Its
+    /// scale gives the frame's signal and noise together a mean power of one.
+    pub(crate) response: Vec<(f32, Complex32)>,
 }
 
 /// What the receiver measured of a frame.

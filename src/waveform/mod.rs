@@ -6,7 +6,7 @@ pub(crate) mod ofdm;
 use crate::Result;
 use crate::settings::Reader;
 use crate::simd::Simd;
-pub(crate) use burst::{Burst, Detector, Heard, Quality, Stage};
+pub(crate) use burst::{Burst, Detector, Heard, Quality, Stage, View};
 
 /// A waveform with checked settings, from [`Config::waveform`](crate::graph::Config::waveform).
 #[derive(Clone, Debug)]

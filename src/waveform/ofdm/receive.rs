@@ -11,7 +11,7 @@ use crate::modem::ofdm::Grid;
 use crate::modem::qam::{self, Modulation};
 use crate::simd::Simd;
 use crate::sync::ofdm::{Demodulator, Estimator, Lock};
-use crate::waveform::{Burst, Stage};
+use crate::waveform::{Burst, Stage, View};
 
 pub(super) struct Demodulate {
     ofdm: Ofdm,
@@ -77,6 +77,25 @@ impl SoftBits {
         }
         self.layout.gather(&self.planes, llrs);
     }
+
+    /// Describes the frame that was last read, whose codeword has `coded_bits`.
+    fn show(&mut self, cells: &[Complex32], coded_bits: usize, view: &mut View) {
+        let (size, used) = (self.grid.fft_size, self.grid.used.len());
+        let data = &cells[self.grid.preamble_symbols() * size..];
+        let mut current = usize::MAX;
+        view.points.clear();
+        for (symbol, k) in self.layout.cells().take(coded_bits / self.modulation.bits()) {
+            if std::mem::replace(&mut current, symbol) != symbol {
+                self.estimator.response(symbol, &mut self.response);
+            }
+            view.points.push(data[symbol * size + k] / self.response[k]);
+        }
+        self.estimator.response(data.len() / size / 2, &mut self.response);
+        let scale = (used as f32).sqrt() / size as f32;
+        view.response.clear();
+        view.response
+            .extend(self.grid.used.iter().map(|&k| (k as f32 / size as f32 - 0.5, self.response[k] * scale)));
+    }
 }
 
 pub(super) struct Equalise {
@@ -101,6 +120,9 @@ impl Stage for Equalise {
     fn process(&mut self, burst: &mut Burst) {
         burst.llrs.resize(self.ofdm.body_code(burst.frame.header.body_bytes()).coded_bits(), 0);
         self.soft_bits.read(&burst.cells, &burst.lock, &mut burst.llrs);
+        if let Some(view) = &mut burst.view {
+            self.soft_bits.show(&burst.cells, burst.llrs.len(), view);
+        }
     }
 }
 
