@@ -4,6 +4,7 @@
 //! waveform, which `examples/loopback.rs` connects by hand. The codes in [`fec`] and the models in
 //! [`channel`] are plain structs that work on slices, and need no runtime.
 
+mod analysis;
 pub mod blocks;
 pub mod channel;
 #[doc(hidden)]

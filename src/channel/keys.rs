@@ -7,19 +7,22 @@ use super::{Fading, Path, Settings};
 use crate::Result;
 use crate::settings::{Reader, as_number};
 
-const PROFILES: [&str; 6] = ["awgn", "flat", "epa", "eva", "etu", "custom"];
+const PROFILES: [&str; 7] = ["awgn", "flat", "rayleigh", "epa", "eva", "etu", "custom"];
 const TAPS: &str = "channel.taps";
 
 impl Settings {
     /// `signal_power` is the waveform's, which the SNR refers to unless the section names another.
     pub(crate) fn read(reader: &mut Reader, sample_rate: f64, signal_power: f64) -> Result<Self> {
         let (half, max_doppler) = (sample_rate / 2.0, Fading::MAX_DOPPLER_RATIO * sample_rate);
+        let snr_db = reader.optional("channel.snr_db", -60.0..=200.0)?;
+        let (profile, paths) = read_paths(reader, sample_rate)?;
         Ok(Self {
-            snr_db: reader.optional("channel.snr_db", -60.0..=200.0)?,
+            snr_db,
             signal_power: reader
                 .optional("channel.signal_dbfs", -200.0..=200.0)?
                 .map_or(signal_power, power_ratio),
-            paths: read_paths(reader, sample_rate)?,
+            paths,
+            fades_every_point: profile == "rayleigh",
             fading: reader.flag("channel.fading", true)?,
             doppler_hz: reader.number("channel.doppler_hz", 0.0..=max_doppler, 0.0)?,
             rician_k_db: reader.optional("channel.rician_k_db", -60.0..=60.0)?,
@@ -36,16 +39,17 @@ impl Settings {
     }
 }
 
-fn read_paths(reader: &mut Reader, sample_rate: f64) -> Result<Vec<Path>> {
+fn read_paths(reader: &mut Reader, sample_rate: f64) -> Result<(&'static str, Vec<Path>)> {
     let taps = reader.raw(TAPS);
     let default = if taps.is_some() { "custom" } else { "awgn" };
-    let paths = match (reader.choice("channel.profile", &PROFILES.map(|name| (name, name)), default)?, taps) {
+    let name = reader.choice("channel.profile", &PROFILES.map(|name| (name, name)), default)?;
+    let paths = match (name, taps) {
         ("custom", taps) => read_taps(reader, taps)?,
         // A profile named on the command line replaces the file's own taps.
         (_, Some(_)) if !reader.overrides("channel.profile", TAPS) => {
             return Err(reader.error(TAPS, "would be ignored; set channel.profile = \"custom\" to use it"));
         }
-        ("flat", _) => vec![Path { delay_s: 0.0, power_db: 0.0 }],
+        ("flat" | "rayleigh", _) => vec![Path { delay_s: 0.0, power_db: 0.0 }],
         (name, _) => profile(name).unwrap_or_default(),
     };
     let limit = Fading::MAX_DELAY_SAMPLES;
@@ -55,7 +59,7 @@ fn read_paths(reader: &mut Reader, sample_rate: f64) -> Result<Vec<Path>> {
             format!("has an echo past the limit of {limit} samples; keep delays within {longest_us} us");
         return Err(reader.error("channel.profile", problem));
     }
-    Ok(paths)
+    Ok((name, paths))
 }
 
 fn read_taps(reader: &mut Reader, taps: Option<Value>) -> Result<Vec<Path>> {

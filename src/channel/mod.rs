@@ -2,6 +2,7 @@
 //!
 //! `docs/channel.md` gives each model, its limits and how it is tested.
 
+mod cells;
 mod chain;
 mod delay;
 mod fading;
@@ -12,6 +13,7 @@ mod phase_noise;
 mod rays;
 mod settings;
 
+pub(crate) use cells::{CellChannel, Gains};
 pub use chain::Channel;
 pub use fading::Fading;
 pub use noise::Noise;

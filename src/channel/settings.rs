@@ -20,6 +20,8 @@ pub(crate) struct Settings {
     pub(crate) paths: Vec<Path>,
     /// Without it the paths are fixed echoes.
     pub(crate) fading: bool,
+    /// At the symbols level, each point has a gain of its own.
+    pub(crate) fades_every_point: bool,
     pub(crate) doppler_hz: f64,
     /// The power of a line of sight on the first fading path, over that path's scattered power.
     pub(crate) rician_k_db: Option<f64>,
@@ -48,6 +50,7 @@ impl Default for Settings {
             signal_power: 1.0,
             paths: Vec::new(),
             fading: false,
+            fades_every_point: false,
             doppler_hz: 0.0,
             rician_k_db: None,
             carrier_offset_hz: 0.0,

@@ -79,6 +79,13 @@ impl Console {
         self.interrupted.load(Ordering::Relaxed)
     }
 
+    /// Text on the terminal that is drawn again whenever its message is set.
+    pub(super) fn live_text(&self) -> ProgressBar {
+        let target = if self.quiet { ProgressDrawTarget::hidden() } else { ProgressDrawTarget::stderr() };
+        ProgressBar::with_draw_target(None, target)
+            .with_style(ProgressStyle::with_template("{msg}").expect("the template is fixed"))
+    }
+
     /// Runs a job under a progress bar, until it ends or the user stops it.
     pub(super) fn run(&self, job: Job<'_>, progress: Progress) -> Result<Status> {
         tracing::debug!("blocks: {}", job.names().join(" > "));

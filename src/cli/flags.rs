@@ -6,6 +6,7 @@ use crate::graph::{Config, Options, Override};
 use crate::io::{Format, is_standard_output};
 use crate::settings::parse_number;
 use crate::simd::Simd;
+use crate::waveform::Level;
 use crate::{Error, Result};
 
 #[derive(clap::Args)]
@@ -14,7 +15,7 @@ pub(super) struct Shared {
     /// Set any flowgraph key, such as channel.snr_db=12. May be repeated.
     #[arg(long, global = true, value_name = "KEY=VALUE")]
     set: Vec<String>,
-    /// The simulated channel's SNR, or "off" for no noise.
+    /// The simulated channel's SNR, or "off" for no noise. For sweep, the points: FROM:STEP:TO.
     #[arg(long, global = true, value_name = "DB", allow_hyphen_values = true)]
     pub(super) snr: Option<String>,
     /// The seed of the simulated noise and fading [default: 1]
@@ -23,7 +24,7 @@ pub(super) struct Shared {
     /// Print the report as JSON.
     #[arg(long, global = true)]
     pub(super) json: bool,
-    /// Worker threads [default: up to 4 for loopback, 1 for other flowgraphs]
+    /// Worker threads [default: every core for sweeps, up to 4 for loopback, else 1]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
     /// Say more: the blocks, and every frame that is detected.
@@ -51,16 +52,27 @@ impl Shared {
         })
     }
 
+    pub(super) fn sets(&self) -> Vec<Override> {
+        self.set.iter().map(|assignment| Override { assignment: assignment.clone(), flag: "--set" }).collect()
+    }
+
     /// A flag of its own outranks `--set`.
     pub(super) fn overrides(&self, radio: Option<&Radio>) -> Vec<Override> {
-        let sets =
-            self.set.iter().map(|assignment| Override { assignment: assignment.clone(), flag: "--set" });
+        let sets = self.sets().into_iter();
         let snr = assign("--snr", "channel.snr_db", self.snr.as_deref());
         sets.chain(snr).chain(radio.into_iter().flat_map(Radio::overrides)).collect()
     }
 
+    /// The flowgraph of a command that makes or reads a real signal.
     pub(super) fn config(&self, flowgraph: &Path, radio: Option<&Radio>) -> Result<Config> {
-        Config::open(flowgraph, &self.overrides(radio))
+        let config = Config::open(flowgraph, &self.overrides(radio))?;
+        if config.level != Level::Samples {
+            return Err(Error::invalid(format!(
+                "{} is at the symbols level, which is for `kaskad sweep`; for a real signal add --set level=samples",
+                config.name
+            )));
+        }
+        Ok(config)
     }
 }
 

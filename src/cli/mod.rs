@@ -2,13 +2,17 @@
 
 mod channel;
 mod console;
+mod curve;
 mod devices;
 mod flags;
 mod loopback;
+mod merge;
 mod profile;
 mod report;
+mod reproduce;
 mod rx;
 mod show;
+mod sweep;
 mod tx;
 
 use std::io::ErrorKind;
@@ -26,6 +30,7 @@ Examples:
   kaskad loopback ofdm -i photo.jpg -o copy.jpg --snr 15
   kaskad tx ofdm -i photo.jpg --to signal.cs16
   kaskad rx ofdm --from signal.cs16 -o copy.jpg
+  kaskad sweep ofdm --snr 0:2:12 --plot curve.svg
 
 Exit status: 0 if everything arrived, 1 if data is missing, 2 for bad usage, files or devices.";
 
@@ -55,6 +60,12 @@ enum Command {
     Profile(profile::Args),
     /// List the radios that SoapySDR finds, and what each can do.
     Devices(devices::Args),
+    /// Measure error rates against SNR, with confidence intervals.
+    Sweep(sweep::Args),
+    /// Add up the shards of a sweep.
+    Merge(merge::Args),
+    /// Rerun published results, and print them beside ours.
+    Reproduce(reproduce::Args),
 }
 
 /// How a command that ran came out.
@@ -79,6 +90,9 @@ fn dispatch(Cli { command, shared }: Cli) -> Result<Outcome> {
         Command::Channel(args) => channel::run(&args, &shared, console),
         Command::Show(args) => show::run(&args, &shared, &console),
         Command::Profile(args) => profile::run(&args, &shared, &console),
+        Command::Sweep(args) => sweep::run(&args, &shared, console),
+        Command::Merge(args) => merge::run(&args, console),
+        Command::Reproduce(args) => reproduce::run(&args, &shared, &console),
         Command::Devices(args) => devices::run(&args, &console),
     }
 }

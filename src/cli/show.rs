@@ -12,6 +12,7 @@ use crate::Result;
 use crate::graph::{BUILT_IN, Config, Job, REPORT_VERSION};
 use crate::io::{Input, Output};
 use crate::settings::with_prefix;
+use crate::waveform::Level;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -28,7 +29,7 @@ pub(super) fn run(args: &Args, shared: &Shared, console: &Console) -> Result<Out
     match &args.flowgraph {
         None => list(console)?,
         Some(flowgraph) => {
-            let config = shared.config(flowgraph, Some(&args.radio))?;
+            let config = Config::open(flowgraph, &shared.overrides(Some(&args.radio)))?;
             if args.toml {
                 console.answer(&config.resolved, &config.resolved.to_string())?;
             } else {
@@ -59,6 +60,12 @@ fn describe(config: &Config, shared: &Shared, console: &Console) -> Result<()> {
         (facts.frame_samples as f64 / rate, 1e6 * facts.max_delay_samples as f64 / rate);
 
     let mut lines = Lines::flowgraph(config);
+    if config.level == Level::Symbols {
+        lines.add(
+            "Level",
+            "symbols, for sweeps; the figures here are those of its signal, with --set level=samples",
+        );
+    }
     let antennas =
         if facts.antennas == 1 { "one antenna".to_owned() } else { format!("{} antennas", facts.antennas) };
     lines.add("Signal", format!("{} wide, on {antennas}", with_prefix(bandwidth_hz, "Hz")));
@@ -81,7 +88,7 @@ fn describe(config: &Config, shared: &Shared, console: &Console) -> Result<()> {
     let value = json!({
         "version": REPORT_VERSION,
         "name": config.name,
-        "level": "samples",
+        "level": config.level.name(),
         "sample_rate": rate,
         "antennas": facts.antennas,
         "payload_bits_per_second": facts.payload_bits_per_sample() * rate,

@@ -74,6 +74,11 @@ impl Frame {
         })
     }
 
+    /// The part of the body that is payload, scrambled or not as the body is.
+    pub(crate) fn payload_bytes(&self) -> &[u8] {
+        &self.body[FIELD_BYTES..self.body.len() - CRC_BYTES]
+    }
+
     fn crc(&self, checked: &[u8]) -> [u8; CRC_BYTES] {
         let mut crc = crc32fast::Hasher::new();
         let mut lead = self.header.sequence.to_be_bytes();

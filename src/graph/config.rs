@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
+use super::Options;
 use crate::channel::{self, Channel};
 use crate::io::{Radio, Signal, find_recording, recorded_flowgraph};
 use crate::settings::{Reader, as_number, read_text, suggestion};
 use crate::simd::Simd;
-use crate::waveform::Waveform;
+use crate::waveform::{Level, Trial, Waveform};
 use crate::{Error, Result};
 
 /// The newest version of the file format, and the one that a file without a version is taken for.
@@ -14,7 +15,10 @@ const VERSION: usize = 1;
 const MAX_FILE_BYTES: u64 = 1 << 20;
 
 /// The flowgraphs that are known by name. Each opens with a comment that says what it is for.
-pub(crate) const BUILT_IN: [(&str, &str); 1] = [("ofdm", include_str!("../../flowgraphs/ofdm.toml"))];
+pub(crate) const BUILT_IN: [(&str, &str); 2] = [
+    ("ofdm", include_str!("../../flowgraphs/ofdm.toml")),
+    ("papers/uncoded", include_str!("../../flowgraphs/papers/uncoded.toml")),
+];
 
 /// `KEY=VALUE`, and the flag that gave it.
 #[derive(Clone, Debug)]
@@ -33,6 +37,7 @@ pub(crate) struct Override {
 #[derive(Clone, Debug)]
 pub struct Config {
     pub(crate) name: String,
+    pub(crate) level: Level,
     pub(crate) sample_rate: f64,
     pub(crate) waveform: Waveform,
     pub(crate) channel: channel::Settings,
@@ -94,14 +99,37 @@ impl Config {
             ));
         }
         reader.count("version", 1..=VERSION, VERSION)?;
-        reader.choice("level", &[("samples", ())], "samples")?;
+        let level = reader.choice(
+            "level",
+            &[Level::Samples, Level::Symbols].map(|level| (level.name(), level)),
+            "samples",
+        )?;
         let sample_rate = reader.number("sample_rate", 1e3..=200e6, 2e6)?;
         let waveform = Waveform::read(&mut reader)?;
         let facts = waveform.facts();
         let channel = channel::Settings::read(&mut reader, sample_rate, facts.power)?;
         let radio = Radio::read(&mut reader, sample_rate, facts.bandwidth * sample_rate)?;
         let resolved = reader.finish()?;
-        Ok(Self { name: name.to_owned(), sample_rate, waveform, channel, radio, resolved, files: Vec::new() })
+        Ok(Self {
+            name: name.to_owned(),
+            level,
+            sample_rate,
+            waveform,
+            channel,
+            radio,
+            resolved,
+            files: Vec::new(),
+        })
+    }
+
+    /// The whole link at the flowgraph's level, for a sweep.
+    pub(crate) fn trial(&self, simd: Simd) -> Result<Box<dyn Trial>> {
+        self.waveform.trial(self.level, &self.channel, self.sample_rate, simd)
+    }
+
+    /// One for each thread.
+    pub(crate) fn trials(&self, options: Options) -> Result<Vec<Box<dyn Trial>>> {
+        (0..options.threads).map(|_| self.trial(options.simd)).collect()
     }
 
     pub(crate) fn signal(&self, simd: Simd) -> Signal {

@@ -25,7 +25,7 @@ pub(crate) use endpoint::{Endpoint, Origin};
 pub(crate) use format::Format;
 pub use input::Input;
 pub use output::Output;
-pub(crate) use output::is_standard_output;
+pub(crate) use output::{is_standard_output, write_all};
 pub(crate) use radio::Radio;
 pub(crate) use recorder::Recorder;
 pub(crate) use sigmf::{Annotation, Annotations, find as find_recording, flowgraph as recorded_flowgraph};

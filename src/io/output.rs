@@ -211,3 +211,9 @@ pub(super) fn open_stream(path: &Path) -> io::Result<Box<dyn Write + Send>> {
     #[cfg(not(unix))]
     Ok(Box::new(io::stdout()))
 }
+
+/// Writes a small file whole, or to standard output for `-`.
+pub(crate) fn write_all(path: &Path, bytes: &[u8]) -> Result<()> {
+    let written = open_stream(path).and_then(|mut stream| stream.write_all(bytes));
+    written.map_err(|error| Error::io(format!("cannot write {}", display_name(path)), error))
+}

@@ -5,6 +5,7 @@
 //! points, and plane 2i + 1 that of the imaginary axis.
 
 use num_complex::Complex32;
+use statrs::function::erf::erfc;
 
 use crate::simd::{Floats, LANES, Lanes, Pair, Words, kernel};
 
@@ -15,6 +16,12 @@ pub(crate) enum Modulation {
     Qam16,
     Qam64,
     Qam256,
+}
+
+pub(crate) struct ErrorRates {
+    pub(crate) bit: f64,
+    /// Of the decision on one axis.
+    pub(crate) axis: f64,
 }
 
 impl Modulation {
@@ -33,6 +40,33 @@ impl Modulation {
 
     fn axes(self) -> usize {
         self.bits().min(2)
+    }
+
+    /// The exact rates of hard decisions at Es/N0 `snr`, in noise alone or on known Rayleigh gains.
+    pub(crate) fn error_rates(self, snr: f64, is_fading: bool) -> ErrorRates {
+        let (label_bits, levels) = (self.bits() / self.axes(), 1usize << (self.bits() / self.axes()));
+        // The chance that noise carries a point past a boundary this many half spacings away.
+        let beyond = |steps: usize| {
+            let ratio = (steps as f64 * f64::from(self.half_spacing())).powi(2) * snr;
+            if is_fading {
+                0.5 / (1.0 + ratio + (ratio * (1.0 + ratio)).sqrt())
+            } else {
+                0.5 * erfc(ratio.sqrt())
+            }
+        };
+        let gray = |level: usize| level ^ (level >> 1);
+        let mut wrong_bits = 0.0;
+        // By symmetry, errors downwards equal those upwards.
+        for (sent, got) in (0..levels).flat_map(|sent| (sent + 1..levels).map(move |got| (sent, got))) {
+            let past = if got + 1 < levels { beyond(2 * (got - sent) + 1) } else { 0.0 };
+            wrong_bits += 2.0
+                * (beyond(2 * (got - sent) - 1) - past)
+                * f64::from((gray(sent) ^ gray(got)).count_ones());
+        }
+        ErrorRates {
+            bit: wrong_bits / (levels * label_bits) as f64,
+            axis: 2.0 * beyond(1) * (levels - 1) as f64 / levels as f64,
+        }
     }
 
     /// Half the distance between neighbouring points.

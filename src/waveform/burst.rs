@@ -17,6 +17,8 @@ pub(crate) struct Burst {
     pub(crate) cells: Vec<Complex32>,
     pub(crate) samples: Vec<Complex32>,
     pub(crate) lock: Lock,
+    /// Whether the decoder vouches for the body. The frame's CRC has the last word.
+    pub(crate) is_decoded: bool,
     pub(crate) quality: Quality,
     /// Filled by the receiver's stages if it is there.
     pub(crate) view: Option<View>,
@@ -65,6 +67,8 @@ pub(crate) enum Heard {
 
 /// Cuts frames out of a stream. What it finds does not depend on how the stream is split up.
 pub(crate) trait Detector: Send {
+    /// Starts on a new stream.
+    fn reset(&mut self);
     fn push(&mut self, samples: &[Complex32]);
     /// The stream has ended: judge what is left as if silence followed.
     fn finish(&mut self);

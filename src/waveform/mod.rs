@@ -2,11 +2,32 @@
 
 mod burst;
 pub(crate) mod ofdm;
+mod trial;
 
 use crate::Result;
+use crate::channel;
 use crate::settings::Reader;
 use crate::simd::Simd;
 pub(crate) use burst::{Burst, Detector, Heard, Quality, Stage, View};
+
+pub(crate) use trial::{Outcome, Share, Trial};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Level {
+    /// A real signal, in which the receiver finds timing, carrier and channel itself.
+    Samples,
+    /// The same coders on a paper's channel model, with ideal knowledge.
+    Symbols,
+}
+
+impl Level {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Samples => "samples",
+            Self::Symbols => "symbols",
+        }
+    }
+}
 
 /// A waveform with checked settings, from [`Config::waveform`](crate::graph::Config::waveform).
 #[derive(Clone, Debug)]
@@ -25,6 +46,13 @@ pub(crate) trait Design {
     fn detector(&self, simd: Simd) -> Box<dyn Detector>;
     /// The stages that turn a detected frame's samples into its body, in order.
     fn receive_stages(&self, simd: Simd) -> Vec<Box<dyn Stage>>;
+    /// The link at the symbols level.
+    fn symbol_trial(
+        &self,
+        channel: &channel::Settings,
+        sample_rate: f64,
+        simd: Simd,
+    ) -> Result<Box<dyn Trial>>;
 }
 
 /// What the rest of the modem needs to know of a waveform. Frequencies are fractions of the sample rate.
@@ -64,6 +92,21 @@ impl Waveform {
     pub(crate) fn design(&self) -> &dyn Design {
         match &self.0 {
             Kind::Ofdm(ofdm) => ofdm,
+        }
+    }
+
+    pub(crate) fn trial(
+        &self,
+        level: Level,
+        channel: &channel::Settings,
+        sample_rate: f64,
+        simd: Simd,
+    ) -> Result<Box<dyn Trial>> {
+        match level {
+            Level::Samples => {
+                Ok(Box::new(trial::SignalTrial::new(self.design(), channel, sample_rate, simd)))
+            }
+            Level::Symbols => self.design().symbol_trial(channel, sample_rate, simd),
         }
     }
 

@@ -59,7 +59,7 @@ fn a_mistake_names_its_line_the_allowed_values_and_the_nearest_spelling() {
         ("snr_db", "snr", &["a.toml line 11", "did you mean channel.snr_db?", "channel.doppler_hz"][..]),
         ("[channel]", "[chanel]", &["line 11", "did you mean channel.snr_db?"]),
         ("qam16", "16qam", &["line 7", "bpsk, qpsk, qam16", "did you mean qam16?"]),
-        ("3/4", "4/3", &["line 8", "from 0.1 to 0.95"]),
+        ("3/4", "4/3", &["line 8", "from 0.1 to 1"]),
         ("snr_db = 20", "snr_db = nan", &["line 11", "from -60 to 200"]),
         ("kind = \"ofdm\"", "fft_size = 100", &["line 6", "64, 128"]),
         ("kind = \"ofdm\"", "prefix = 33", &["line 6", "from 2 to 32"]),

@@ -9,4 +9,5 @@ mod recordings_wav;
 mod recordings_write;
 mod reports;
 mod support;
+mod sweeps;
 mod transfer;

@@ -7,6 +7,7 @@ use crate::random::Random;
 /// Every stage but the converter, whose steps would magnify differences of rounding.
 fn everything(fading: bool, doppler_hz: f64) -> Settings {
     Settings {
+        fades_every_point: false,
         snr_db: Some(20.0),
         signal_power: 1.0,
         paths: profile("etu").unwrap(),

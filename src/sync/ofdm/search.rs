@@ -73,6 +73,10 @@ impl Search {
         self.resize(steps, units, scores);
     }
 
+    pub(crate) fn clear(&mut self) {
+        self.resize(0, 0, 0);
+    }
+
     fn resize(&mut self, steps: usize, units: usize, scores: usize) {
         self.sums.iter_mut().for_each(|sums| sums.resize(steps, 0.0));
         self.units.iter_mut().for_each(|part| part.resize(units, 0.0));

@@ -8,7 +8,7 @@ use num_complex::Complex32;
 use super::Ofdm;
 use super::layout::header_whitening;
 use super::receive::SoftBits;
-use crate::fec::ldpc::Decoder;
+use crate::fec::ldpc::{Decoder, LLR_SCALE};
 use crate::frame::{Header, HeaderFault};
 use crate::modem::level::{mean_and_variance, shift_and_scale};
 use crate::modem::qam::Modulation;
@@ -135,7 +135,7 @@ impl Detect {
             self.ofdm.header_symbols(),
             &mut self.cells,
         );
-        self.soft_bits.read(&self.cells, &header_lock, &mut self.llrs);
+        self.soft_bits.read(&self.cells, &header_lock, LLR_SCALE, &mut self.llrs);
         for (index, llr) in self.llrs.iter_mut().enumerate() {
             *llr = if header_whitening(index) { -*llr } else { *llr };
         }
@@ -199,6 +199,15 @@ fn normalise(
 }
 
 impl Detector for Detect {
+    fn reset(&mut self) {
+        (self.state, self.ended, self.dropped) = (State::Searching, false, 0);
+        self.cursor = self.lead / self.search.step;
+        self.samples.clear();
+        self.samples.resize(2 * self.lead, Complex32::ZERO);
+        self.search.clear();
+        self.verdicts.clear();
+    }
+
     fn push(&mut self, samples: &[Complex32]) {
         if matches!(self.state, State::Searching) {
             self.compact();

@@ -60,12 +60,8 @@ impl Layout {
             for (symbol, k) in self.cells().take(coded_bits.div_ceil(bits)) {
                 in_order.extend((0..bits).map(|bit| ((symbol * bits + bit) * size + k) as u32));
             }
-            let count = in_order.len();
-            let stride = (count * 618_034 / 1_000_000..).find(|&stride| gcd(stride, count) == 1).unwrap_or(1);
-            let step =
-                |&at: &usize| Some(if at + stride >= count { at + stride - count } else { at + stride });
             self.places.clear();
-            self.places.extend(std::iter::successors(Some(0), step).take(coded_bits).map(|at| in_order[at]));
+            self.places.extend(spread(in_order.len()).take(coded_bits).map(|at| in_order[at]));
             self.in_order = in_order;
         }
         &self.places
@@ -92,6 +88,16 @@ impl Layout {
         }
         last.iter_mut().zip(last_places).for_each(|(llr, &place)| *llr = planes[place as usize]);
     }
+}
+
+/// Visits each of `count` label positions once, in strides near the golden section.
+pub(super) fn spread(count: usize) -> impl Iterator<Item = usize> {
+    let stride = ((count as u64 * 618_034 / 1_000_000) as usize..)
+        .find(|&stride| gcd(stride, count) == 1)
+        .unwrap_or(1);
+    std::iter::successors(Some(0), move |&at| {
+        Some(if at + stride >= count { at + stride - count } else { at + stride })
+    })
 }
 
 fn gcd(a: usize, b: usize) -> usize {

@@ -1,14 +1,17 @@
 //! The `ofdm` waveform: LDPC-coded QAM on OFDM, as a preamble, a header and a payload.
 
+mod code;
 mod detect;
 mod layout;
 mod receive;
+mod symbols;
 mod transmit;
 
 use std::sync::Arc;
 
-use super::{Design, Detector, Facts, Stage};
+use super::{Design, Detector, Facts, Stage, Trial};
 use crate::Result;
+use crate::channel;
 use crate::fec::ldpc::Code;
 use crate::frame::{BODY_OVERHEAD, Header, MAX_FRAME_BYTES, PAYLOAD_SLACK};
 use crate::modem::ofdm::Grid;
@@ -41,8 +44,13 @@ impl Ofdm {
         let fft_size = reader.count_among("waveform.fft_size", &[64, 128, 256, 512, 1024, 2048, 4096])?;
         let prefix = reader.count("waveform.prefix", 2..=fft_size / 2, fft_size / 4)?;
         let modulation = reader.choice("waveform.modulation", &Modulation::NAMES, "qpsk")?;
-        let rate_steps =
-            (reader.number("waveform.code_rate", 0.1..=0.95, 0.5)? * RATE_STEPS as f64).round() as usize;
+        let rate = reader.number("waveform.code_rate", 0.1..=1.0, 0.5)?;
+        if rate > 0.95 && rate < 1.0 {
+            return Err(
+                reader.error("waveform.code_rate", "is not allowed; use 0.1 to 0.95, or 1 for no LDPC code")
+            );
+        }
+        let rate_steps = (rate * RATE_STEPS as f64).round() as usize;
         // The preamble and the header grow with the payload's strength, so that they never fail first.
         let steps_per_cell = modulation.bits() * rate_steps;
         let detection_samples = if 2 * steps_per_cell < RATE_STEPS { 1280 } else { 640 };
@@ -91,18 +99,13 @@ impl Ofdm {
         Code::new(8 * Header::BYTES, 2 * self.header_cells).expect("every header size has a code")
     }
 
-    fn body_code(&self, body_bytes: usize) -> Code {
-        let bits = 8 * body_bytes;
-        Code::new(bits, (bits * RATE_STEPS).div_ceil(self.rate_steps)).expect("every checked size has a code")
-    }
-
     fn header_symbols(&self) -> usize {
         self.header_cells.div_ceil(self.grid.data_cells())
     }
 
     /// Symbols after the preamble. The body starts in the cell after the header's last.
     fn symbols(&self, body_bytes: usize) -> usize {
-        let cells = self.body_code(body_bytes).coded_bits().div_ceil(self.modulation.bits());
+        let cells = self.coded_bits(body_bytes).div_ceil(self.modulation.bits());
         (self.header_cells + cells).div_ceil(self.grid.data_cells())
     }
 
@@ -140,6 +143,15 @@ impl Design for Ofdm {
             Box::new(transmit::Map::new(self, simd)),
             Box::new(transmit::Modulate::new(self, simd)),
         ]
+    }
+
+    fn symbol_trial(
+        &self,
+        channel: &channel::Settings,
+        sample_rate: f64,
+        simd: Simd,
+    ) -> Result<Box<dyn Trial>> {
+        Ok(Box::new(symbols::SymbolTrial::new(self, channel, sample_rate, simd)?))
     }
 
     fn detector(&self, simd: Simd) -> Box<dyn Detector> {

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use num_complex::Complex32;
 
 use super::Ofdm;
+use super::code::BodyDecoder;
 use super::layout::Layout;
-use crate::fec::ldpc::{Decoder, LLR_SCALE};
 use crate::modem::ofdm::Grid;
 use crate::modem::qam::{self, Modulation};
 use crate::simd::Simd;
@@ -64,10 +64,10 @@ impl SoftBits {
     }
 
     /// `cells` starts with the preamble.
-    pub(super) fn read(&mut self, cells: &[Complex32], lock: &Lock, llrs: &mut [i8]) {
+    pub(super) fn read(&mut self, cells: &[Complex32], lock: &Lock, soft_scale: f32, llrs: &mut [i8]) {
         let (size, bits) = (self.grid.fft_size, self.modulation.bits());
         let data = &cells[self.grid.preamble_symbols() * size..];
-        self.estimator.fit(cells, data.len() / size, lock, LLR_SCALE);
+        self.estimator.fit(cells, data.len() / size, lock, soft_scale);
         self.planes.resize(data.len() * bits, 0);
         for (symbol, (cells, planes)) in
             data.chunks_exact(size).zip(self.planes.chunks_exact_mut(size * bits)).enumerate()
@@ -118,8 +118,8 @@ impl Stage for Equalise {
     }
 
     fn process(&mut self, burst: &mut Burst) {
-        burst.llrs.resize(self.ofdm.body_code(burst.frame.header.body_bytes()).coded_bits(), 0);
-        self.soft_bits.read(&burst.cells, &burst.lock, &mut burst.llrs);
+        burst.llrs.resize(self.ofdm.coded_bits(burst.frame.header.body_bytes()), 0);
+        self.soft_bits.read(&burst.cells, &burst.lock, self.ofdm.soft_scale(), &mut burst.llrs);
         if let Some(view) = &mut burst.view {
             self.soft_bits.show(&burst.cells, burst.llrs.len(), view);
         }
@@ -127,14 +127,11 @@ impl Stage for Equalise {
 }
 
 /// Leaves the decoder's best word in the body: the frame's CRC is the judge of it.
-pub(super) struct Decode {
-    ofdm: Ofdm,
-    decoder: Decoder,
-}
+pub(super) struct Decode(BodyDecoder);
 
 impl Decode {
     pub(super) fn new(ofdm: &Ofdm, simd: Simd) -> Self {
-        Self { ofdm: ofdm.clone(), decoder: Decoder::new(simd, ofdm.max_iterations) }
+        Self(BodyDecoder::new(ofdm, simd))
     }
 }
 
@@ -146,6 +143,6 @@ impl Stage for Decode {
     fn process(&mut self, burst: &mut Burst) {
         let frame = &mut burst.frame;
         frame.body.resize(frame.header.body_bytes(), 0);
-        self.decoder.decode(self.ofdm.body_code(frame.body.len()), &burst.llrs, &mut frame.body);
+        burst.is_decoded = self.0.decode(&burst.llrs, &mut frame.body);
     }
 }

@@ -5,6 +5,7 @@ use std::f32::consts::FRAC_1_SQRT_2;
 use num_complex::Complex32;
 
 use super::Ofdm;
+use super::code::BodyEncoder;
 use super::layout::{Layout, header_whitening};
 use crate::fec::ldpc::Encoder;
 use crate::modem::fft::Fft;
@@ -19,11 +20,12 @@ use crate::waveform::{Burst, Stage};
 pub(super) struct Encode {
     ofdm: Ofdm,
     encoder: Encoder,
+    body: BodyEncoder,
 }
 
 impl Encode {
     pub(super) fn new(ofdm: &Ofdm, simd: Simd) -> Self {
-        Self { ofdm: ofdm.clone(), encoder: Encoder::new(simd) }
+        Self { ofdm: ofdm.clone(), encoder: Encoder::new(simd), body: BodyEncoder::new(ofdm, simd) }
     }
 }
 
@@ -35,12 +37,12 @@ impl Stage for Encode {
     fn process(&mut self, burst: &mut Burst) {
         let frame = &mut burst.frame;
         frame.header.mode = self.ofdm.mode();
-        let (header_code, body_code) = (self.ofdm.header_code(), self.ofdm.body_code(frame.body.len()));
-        burst.bits.resize(header_code.coded_bits() + body_code.coded_bits(), 0);
+        let header_code = self.ofdm.header_code();
+        burst.bits.resize(header_code.coded_bits() + self.ofdm.coded_bits(frame.body.len()), 0);
         let (header, body) = burst.bits.split_at_mut(header_code.coded_bits());
         self.encoder.encode(header_code, &frame.header.to_bytes(), header);
         header.iter_mut().enumerate().for_each(|(index, bit)| *bit ^= u8::from(header_whitening(index)));
-        self.encoder.encode(body_code, &frame.body, body);
+        self.body.encode(&frame.body, body);
     }
 }
 

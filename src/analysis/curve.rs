@@ -1,0 +1,295 @@
+//! A sweep's settings and counts: what `--json` prints, and the file that a sweep saves and resumes.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::Write;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::interval;
+use super::tally::Tally;
+use crate::graph::Config;
+use crate::settings::read_text;
+use crate::waveform::Trial;
+use crate::{Error, Result};
+
+const VERSION: u32 = 1;
+const MAX_FILE_BYTES: u64 = 16 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Axis {
+    #[serde(rename = "snr_db")]
+    Snr,
+    #[serde(rename = "ebn0_db")]
+    Ebn0,
+}
+
+/// A point ends at the first of these. Frames and errors are shared out among shards.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Limits {
+    pub(crate) min_errors: Option<u64>,
+    pub(crate) max_frames: Option<u64>,
+    pub(crate) max_seconds: Option<f64>,
+}
+
+/// Shard I of N, counted from one, runs the frames whose index is I - 1 modulo N.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Shards {
+    pub(crate) count: u64,
+    pub(crate) included: BTreeSet<u64>,
+}
+
+impl Shards {
+    pub(crate) const MAX: u64 = 100_000;
+
+    pub(crate) fn one(index: u64, count: u64) -> Self {
+        Self { count, included: BTreeSet::from([index]) }
+    }
+
+    pub(crate) fn missing(&self) -> Vec<u64> {
+        (1..=self.count).filter(|index| !self.included.contains(index)).collect()
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Curve {
+    version: u32,
+    pub(crate) level: String,
+    pub(crate) label: String,
+    /// The command that made it, and the release.
+    pub(crate) command: Vec<String>,
+    pub(crate) release: String,
+    pub(crate) seed: u64,
+    pub(crate) axis: Axis,
+    pub(crate) limits: Limits,
+    pub(crate) shards: Shards,
+    /// The resolved flowgraph, less the keys that a sweep does not use.
+    pub(crate) settings: Value,
+    pub(crate) points: Vec<Point>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Point {
+    pub(crate) snr_db: f64,
+    pub(crate) ebn0_db: f64,
+    #[serde(flatten)]
+    pub(crate) tally: Tally,
+    /// Written for the reader's sake, and worked out afresh from the counts.
+    #[serde(flatten, skip_deserializing)]
+    pub(crate) rates: Rates,
+    pub(crate) theory_fer: Option<f64>,
+    pub(crate) theory_ber: Option<f64>,
+    pub(crate) seconds: f64,
+    /// Whether it has reached one of its limits.
+    pub(crate) finished: bool,
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Rates {
+    pub(crate) failures: u64,
+    pub(crate) fer: f64,
+    pub(crate) fer_low: f64,
+    pub(crate) fer_high: f64,
+    pub(crate) bits: u64,
+    pub(crate) bit_errors: u64,
+    pub(crate) ber: f64,
+    pub(crate) ber_low: f64,
+    pub(crate) ber_high: f64,
+    /// The waveform's own rates, each as NAME, NAME_low and NAME_high.
+    #[serde(flatten)]
+    pub(crate) own: BTreeMap<String, f64>,
+}
+
+impl Point {
+    pub(crate) fn on(&self, axis: Axis) -> f64 {
+        match axis {
+            Axis::Snr => self.snr_db,
+            Axis::Ebn0 => self.ebn0_db,
+        }
+    }
+
+    /// The point's place in microdecibels, which names it among random streams and across files.
+    pub(super) fn key(&self, axis: Axis) -> i64 {
+        (self.on(axis) * 1e6).round() as i64
+    }
+
+    pub(super) fn work_out_rates(&mut self) {
+        let Tally { frames, frame_errors, wrong_decodes, bit_counts, ref rate_counts } = self.tally;
+        let (fer_low, fer_high) = interval::exact(frame_errors as f64, frames as f64);
+        let (ber_low, ber_high) = bit_counts.interval(frames);
+        let own = rate_counts.iter().flat_map(|(name, count)| {
+            let (low, high) = count.interval(frames);
+            [(name.clone(), count.rate()), (format!("{name}_low"), low), (format!("{name}_high"), high)]
+        });
+        self.rates = Rates {
+            failures: frame_errors - wrong_decodes,
+            fer: frame_errors as f64 / frames.max(1) as f64,
+            fer_low,
+            fer_high,
+            bits: bit_counts.total,
+            bit_errors: bit_counts.errors,
+            ber: bit_counts.rate(),
+            ber_low,
+            ber_high,
+            own: own.collect(),
+        };
+    }
+}
+
+impl Curve {
+    /// A sweep that has counted nothing yet, at `values` on `axis`.
+    pub(crate) fn new(
+        config: &Config,
+        trial: &dyn Trial,
+        axis: Axis,
+        values: &[f64],
+        seed: u64,
+        limits: Limits,
+    ) -> Self {
+        let mut settings = config.resolved.clone();
+        settings.remove("radio");
+        settings
+            .get_mut("channel")
+            .and_then(toml::Value::as_table_mut)
+            .map(|channel| channel.remove("snr_db"));
+        let point = |&value: &f64| {
+            let offset = trial.snr_over_ebn0_db();
+            let (snr_db, ebn0_db) =
+                if axis == Axis::Snr { (value, value - offset) } else { (value + offset, value) };
+            let theory = trial.theory(snr_db);
+            let mut point =
+                Point { snr_db, ebn0_db, theory_fer: theory.fer, theory_ber: theory.ber, ..Point::default() };
+            point.work_out_rates();
+            point
+        };
+        Self {
+            version: VERSION,
+            level: config.level.name().to_owned(),
+            label: config.name.clone(),
+            command: Vec::new(),
+            release: env!("CARGO_PKG_VERSION").to_owned(),
+            seed,
+            axis,
+            limits,
+            shards: Shards::one(1, 1),
+            settings: serde_json::to_value(settings).expect("settings are plain data"),
+            points: values.iter().map(point).collect(),
+        }
+    }
+
+    pub(crate) fn read(path: &Path) -> Result<Self> {
+        let text = read_text(path, "sweep file", MAX_FILE_BYTES)?;
+        let refuse = |why: &dyn std::fmt::Display| {
+            Error::invalid(format!(
+                "{} is not a file of `kaskad sweep -o` ({why}); name another",
+                path.display()
+            ))
+        };
+        let value: Value = serde_json::from_str(&text).map_err(|error| refuse(&error))?;
+        if value["version"].as_u64().is_some_and(|version| version > u64::from(VERSION)) {
+            return Err(Error::invalid(format!(
+                "{} is of a later version than {VERSION}; upgrade Kaskad",
+                path.display()
+            )));
+        }
+        let mut curve: Self = serde_json::from_value(value).map_err(|error| refuse(&error))?;
+        let Shards { count, included } = &curve.shards;
+        let keys: BTreeSet<i64> = curve.points.iter().map(|point| point.key(curve.axis)).collect();
+        let is_sound = *count <= Shards::MAX
+            && !included.is_empty()
+            && included.iter().all(|index| (1..=*count).contains(index))
+            && keys.len() == curve.points.len()
+            && curve.points.iter().all(|point| point.tally.is_sound());
+        if !is_sound {
+            return Err(refuse(&"its counts contradict each other"));
+        }
+        curve.points.iter_mut().for_each(Point::work_out_rates);
+        Ok(curve)
+    }
+
+    /// The file is always whole: it is the old one until the new one is on the disk.
+    pub(crate) fn save(&self, path: &Path) -> Result<()> {
+        let write = || -> std::io::Result<()> {
+            let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+            let mut fresh = path.clone().into_os_string();
+            fresh.push(".saving");
+            let mut file = std::fs::File::create(&fresh)?;
+            let written = file.write_all(&serde_json::to_vec_pretty(self)?).and_then(|()| file.sync_data());
+            written
+                .and_then(|()| std::fs::rename(&fresh, path))
+                .inspect_err(|_| drop(std::fs::remove_file(&fresh)))
+        };
+        write().map_err(|error| Error::io(format!("cannot write {}", path.display()), error))
+    }
+
+    /// The link that the curve was measured on.
+    pub(crate) fn config(&self) -> Result<Config> {
+        Config::parse(&toml::to_string(&self.settings).unwrap_or_default(), &self.label, &[])
+    }
+
+    /// The first thing that keeps the counts of two curves from being added, as `this, not that`.
+    pub(super) fn difference(&self, other: &Self) -> Option<String> {
+        fn differ(key: &str, this: &Value, that: &Value) -> Option<String> {
+            let (Some(these), Some(those)) = (this.as_object(), that.as_object()) else {
+                let is_same = this == that || this.as_f64().is_some_and(|this| Some(this) == that.as_f64());
+                return (!is_same).then(|| format!("{key} = {this}, not {that}"));
+            };
+            let dot = if key.is_empty() { "" } else { "." };
+            these
+                .keys()
+                .chain(those.keys())
+                .find_map(|name| differ(&format!("{key}{dot}{name}"), &this[name], &that[name]))
+        }
+        // Resolved afresh, a file of an earlier release gains the defaults of keys that came later.
+        let settings = |curve: &Self| {
+            let resolved = curve.config().ok().and_then(|config| serde_json::to_value(config.resolved).ok());
+            resolved.unwrap_or_else(|| curve.settings.clone())
+        };
+        let run = |curve: &Self| serde_json::json!({ "seed": curve.seed.to_string(), "axis": curve.axis, "shards": curve.shards.count });
+        (self.settings != other.settings)
+            .then(|| differ("", &settings(self), &settings(other)))
+            .flatten()
+            .or_else(|| differ("", &run(self), &run(other)))
+    }
+
+    /// Takes over the counts of an earlier run, and keeps its other points. Returns the frames taken.
+    pub(crate) fn resume(&mut self, earlier: Self, path: &Path) -> Result<u64> {
+        let shards = (earlier.shards != self.shards).then(|| format!("shards {:?}", earlier.shards.included));
+        if let Some(difference) = earlier.difference(self).or(shards) {
+            return Err(Error::invalid(format!(
+                "{} holds a sweep with {difference}; repeat its settings to resume it, or name another file",
+                path.display()
+            )));
+        }
+        let (axis, frames) = (
+            self.axis,
+            earlier.points.iter().fold(0, |sum: u64, point| sum.saturating_add(point.tally.frames)),
+        );
+        for old in earlier.points {
+            match self.points.iter_mut().find(|point| point.key(axis) == old.key(axis)) {
+                Some(point) => *point = Point { finished: false, ..old },
+                None if old.tally.frames > 0 => self.points.push(Point { finished: true, ..old }),
+                None => {}
+            }
+        }
+        self.points.sort_by_key(|point| point.key(axis));
+        Ok(frames)
+    }
+
+    /// Whether `whole` is the same sweep, with all of these shards and at least as many frames.
+    pub(crate) fn is_part_of(&self, whole: &Self) -> bool {
+        let is_covered = |point: &Point| {
+            whole.points.iter().any(|other| {
+                other.key(whole.axis) == point.key(self.axis) && other.tally.frames >= point.tally.frames
+            })
+        };
+        self.difference(whole).is_none()
+            && self.shards.included.is_subset(&whole.shards.included)
+            && self.points.iter().all(is_covered)
+    }
+
+    pub(crate) fn is_finished(&self) -> bool {
+        self.points.iter().all(|point| point.finished)
+    }
+}

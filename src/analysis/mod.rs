@@ -1,0 +1,12 @@
+//! Error-rate curves: running them, judging them, storing them and checking them against papers.
+
+mod curve;
+mod interval;
+mod merge;
+pub(crate) mod papers;
+mod sweep;
+mod tally;
+
+pub(crate) use curve::{Axis, Curve, Limits, Point, Shards};
+pub(crate) use merge::merge;
+pub(crate) use sweep::sweep;

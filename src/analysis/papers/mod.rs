@@ -1,0 +1,103 @@
+//! Published results, each with the run that checks it.
+
+mod uncoded;
+
+use serde::Serialize;
+
+use super::{Axis, Curve, Limits, Point, sweep};
+use crate::graph::{Config, Options};
+use crate::{Error, Result};
+
+pub(crate) struct Paper {
+    pub(crate) name: &'static str,
+    pub(crate) source: &'static str,
+    pub(crate) check: fn(&Lab<'_>) -> Result<Vec<Finding>>,
+}
+
+pub(crate) const PAPERS: [Paper; 1] = [uncoded::PAPER];
+
+/// A figure from a paper beside ours.
+#[derive(Debug, Serialize)]
+pub(crate) struct Finding {
+    pub(crate) claim: String,
+    pub(crate) paper: String,
+    pub(crate) ours: String,
+    pub(crate) agrees: bool,
+    /// The command that gives our figure.
+    pub(crate) command: String,
+}
+
+/// Where the checks run.
+pub(crate) struct Lab<'a> {
+    pub(crate) options: Options,
+    /// Whether to run the deep points too.
+    pub(crate) is_full: bool,
+    pub(crate) go_on: &'a dyn Fn() -> bool,
+}
+
+/// A rate, and its 95% interval.
+#[derive(Clone, Copy)]
+struct Estimate {
+    rate: f64,
+    low: f64,
+    high: f64,
+}
+
+impl Estimate {
+    fn bits(point: &Point) -> Self {
+        Self { rate: point.rates.ber, low: point.rates.ber_low, high: point.rates.ber_high }
+    }
+
+    /// One 95% interval in twenty misses by chance, so a table of them needs more room: the interval is
+    /// widened to 3.3 standard errors, or 99.9%. `slack` is the relative error of the figure itself.
+    fn finding(self, claim: String, figure: f64, slack: f64, command: String) -> Finding {
+        let Self { rate, low, high } = self;
+        let allowed =
+            rate - 1.68 * (rate - low) - slack * figure..=rate + 1.68 * (high - rate) + slack * figure;
+        let ours = format!("{rate:.3e} ({low:.3e} to {high:.3e})");
+        Finding { claim, paper: format!("{figure:.3e}"), ours, agrees: allowed.contains(&figure), command }
+    }
+}
+
+impl Lab<'_> {
+    /// Runs one point until `errors` frames are lost. Returns it, and the command that does the same.
+    fn measure(
+        &self,
+        flowgraph: &str,
+        settings: &[&str],
+        ebn0_db: f64,
+        errors: u64,
+    ) -> Result<(Point, String)> {
+        const MAX_FRAMES: u64 = 1_000_000_000;
+        let config = Config::load(flowgraph, settings)?;
+        let mut trials = config.trials(self.options)?;
+        let limits = Limits { min_errors: Some(errors), max_frames: Some(MAX_FRAMES), max_seconds: None };
+        let mut curve =
+            Curve::new(&config, trials[0].as_ref(), Axis::Ebn0, &[ebn0_db], self.options.seed(), limits);
+        sweep(&mut curve, &mut trials, |_| Ok((self.go_on)()))?;
+        if !(self.go_on)() {
+            return Err(Error::io("stopped before the end", std::io::ErrorKind::Interrupted.into()));
+        }
+        let sets: String = settings.iter().map(|setting| format!(" --set {setting}")).collect();
+        let command = format!(
+            "kaskad sweep {flowgraph}{sets} --ebn0 {ebn0_db} --min-errors {errors} --max-frames {MAX_FRAMES} --seed {}",
+            curve.seed
+        );
+        Ok((curve.points.remove(0), command))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_figure_far_outside_the_interval_disagrees() {
+        let agrees = |figure, slack| {
+            Estimate { rate: 1.0, low: 0.9, high: 1.1 }
+                .finding(String::new(), figure, slack, String::new())
+                .agrees
+        };
+        assert!(agrees(1.15, 0.0) && !agrees(1.2, 0.0) && !agrees(0.8, 0.0) && agrees(1.2, 0.05));
+    }
+}

@@ -1,0 +1,170 @@
+//! `kaskad sweep`.
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use super::Outcome;
+use super::console::Console;
+use super::curve::{Outputs, table};
+use super::flags::Shared;
+use crate::analysis::{Axis, Curve, Limits, Shards, sweep};
+use crate::graph::Config;
+use crate::settings::parse_number;
+use crate::{Error, Result};
+
+const DEFAULT_ERRORS: u64 = 100;
+/// Without `--max-frames`, a point gives up at this many frames for each error wanted.
+const FRAMES_PER_ERROR: u64 = 1000;
+const MAX_POINTS: usize = 1000;
+const SAVE_INTERVAL: Duration = Duration::from_secs(1);
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+The points are given by --snr or --ebn0, as FROM:STEP:TO, one value, or a list of those with commas.
+
+Example:
+  kaskad sweep ofdm --snr -1:0.25:1 --set channel.profile=awgn -o ofdm.json --plot ofdm.svg")]
+pub(super) struct Args {
+    /// A built-in name or the path of a flowgraph file.
+    flowgraph: PathBuf,
+    /// The points as Eb/N0 in dB, with every overhead charged to the payload.
+    #[arg(long, value_name = "FROM:STEP:TO", allow_hyphen_values = true)]
+    ebn0: Option<String>,
+    /// End a point at this many frame errors; 0 for never [default: 100, unless --max-frames is given]
+    #[arg(long, value_name = "N", value_parser = parse_count)]
+    min_errors: Option<u64>,
+    /// End a point at this many frames [default: 1000 for each error wanted, unless --max-seconds is given]
+    #[arg(long, value_name = "N", value_parser = parse_count)]
+    max_frames: Option<u64>,
+    /// End a point after this long. Its counts then depend on the machine.
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
+    max_seconds: Option<f64>,
+    /// Run only shard I of N, for `kaskad merge`. I counts from 1, or from 0, which stands for N.
+    #[arg(long, value_name = "I/N", value_parser = parse_shard)]
+    shard: Option<Shards>,
+    #[command(flatten)]
+    outputs: Outputs,
+}
+
+type Parsed<T> = std::result::Result<T, &'static str>;
+
+fn parse_count(text: &str) -> Parsed<u64> {
+    let count = parse_number(text, "").filter(|count| (0.0..=1e15).contains(count) && count.fract() == 0.0);
+    count.map(|count| count as u64).ok_or("use a whole number up to 1e15, such as 5000 or 1e9")
+}
+
+fn parse_seconds(text: &str) -> Parsed<f64> {
+    parse_number(text, "seconds").filter(|seconds| *seconds > 0.0).ok_or("use a number above zero")
+}
+
+fn parse_shard(text: &str) -> Parsed<Shards> {
+    let numbers = text
+        .split_once('/')
+        .and_then(|(index, count)| Some((index.trim().parse().ok()?, count.trim().parse().ok()?)));
+    (numbers.filter(|&(index, count)| (1..=Shards::MAX).contains(&count) && index <= count))
+        .map(|(index, count)| Shards::one(if index == 0 { count } else { index }, count))
+        .ok_or("write I/N, such as 3/8, with I at most N and N from 1 to 100000")
+}
+
+/// The values in rising order, each once.
+fn parse_points(flag: &str, text: &str) -> Result<Vec<f64>> {
+    let refuse = |why: &str| {
+        Error::invalid(format!("{flag} {text:?} {why}; write FROM:STEP:TO in dB, such as 0:0.5:4"))
+    };
+    let mut points = Vec::new();
+    for range in text.split(',') {
+        let numbers: Option<Vec<f64>> = range.split(':').map(|number| parse_number(number, "db")).collect();
+        let (from, step, to) = match numbers.as_deref() {
+            Some(&[only]) => (only, 1.0, only),
+            Some(&[from, step, to]) => (from, step, to),
+            _ => return Err(refuse("is not a range")),
+        };
+        if ![from, to].iter().all(|db| (-60.0..=200.0).contains(db)) {
+            return Err(refuse("leaves the range from -60 to 200"));
+        }
+        let steps = if from == to { 0.0 } else { (to - from) / step + 1e-9 };
+        if steps < 0.0 || step == 0.0 && from != to {
+            return Err(refuse("has a step that never reaches its end"));
+        }
+        if steps + points.len() as f64 >= MAX_POINTS as f64 {
+            return Err(refuse(&format!("has more than {MAX_POINTS} points")));
+        }
+        points.extend(
+            (0..=steps as usize).map(|index| ((from + index as f64 * step) * 1e6).round() / 1e6 + 0.0),
+        );
+    }
+    points.sort_by(f64::total_cmp);
+    points.dedup();
+    Ok(points)
+}
+
+impl Args {
+    fn limits(&self) -> Result<Limits> {
+        let min_errors = self
+            .min_errors
+            .or(self.max_frames.is_none().then_some(DEFAULT_ERRORS))
+            .filter(|&errors| errors > 0);
+        let patience =
+            min_errors.filter(|_| self.max_seconds.is_none()).map(|errors| errors * FRAMES_PER_ERROR);
+        let limits =
+            Limits { min_errors, max_frames: self.max_frames.or(patience), max_seconds: self.max_seconds };
+        if limits == Limits::default() || limits.max_frames == Some(0) {
+            return Err(Error::invalid(
+                "a point needs a limit above zero; give --max-frames, --min-errors or --max-seconds",
+            ));
+        }
+        Ok(limits)
+    }
+}
+
+pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
+    let (config, options) =
+        (Config::open(&args.flowgraph, &shared.sets())?, shared.parallel_options(usize::MAX)?);
+    let (axis, values) = match (&shared.snr, &args.ebn0) {
+        (Some(text), None) => (Axis::Snr, parse_points("--snr", text)?),
+        (None, Some(text)) => (Axis::Ebn0, parse_points("--ebn0", text)?),
+        _ => {
+            return Err(Error::invalid(
+                "give the points with one of --snr and --ebn0, such as --ebn0 0:0.5:4",
+            ));
+        }
+    };
+    let others = args.outputs.prepare(&config.files, &mut console)?;
+    let mut trials = config.trials(options)?;
+    let mut curve = Curve::new(&config, trials[0].as_ref(), axis, &values, options.seed(), args.limits()?);
+    curve.shards = args.shard.clone().unwrap_or(curve.shards);
+    curve.command = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
+    curve.command.insert(0, "kaskad".to_owned());
+    if let Some(path) =
+        args.outputs.output.as_deref().filter(|path| path.metadata().is_ok_and(|file| file.len() > 0))
+    {
+        let earlier = Curve::read(path)?;
+        curve.label.clone_from(&earlier.label);
+        let frames = curve.resume(earlier, path)?;
+        tracing::info!("resuming from the {frames} frames in {}", path.display());
+    }
+    args.outputs.name(&mut curve);
+    args.outputs.save(&curve)?;
+
+    let (live, mut saved) = (console.live_text(), Instant::now());
+    let result = sweep(&mut curve, &mut trials, |curve| {
+        if !live.is_hidden() {
+            live.set_message(table(curve, true));
+        }
+        if saved.elapsed() >= SAVE_INTERVAL {
+            args.outputs.save(curve)?;
+            saved = Instant::now();
+        }
+        Ok(!console.is_interrupted())
+    });
+    live.finish_and_clear();
+    let note = match &args.outputs.output {
+        _ if curve.is_finished() => None,
+        Some(path) => {
+            Some(format!("Stopped before the end. The same command resumes from {}.", path.display()))
+        }
+        None => Some("Stopped before the end. With -o FILE a sweep can be resumed.".to_owned()),
+    };
+    args.outputs.deliver(&curve, &others, note.as_slice(), &console).and(result)?;
+    Ok(Outcome::of(curve.is_finished()))
+}
