@@ -14,6 +14,7 @@ mod frame;
 pub mod graph;
 pub mod io;
 mod modem;
+mod plot;
 mod random;
 mod settings;
 pub mod simd;

@@ -47,6 +47,9 @@ impl Deframe {
 
     fn accept(&mut self, burst: &mut Burst) {
         let (header, quality) = (burst.frame.header, burst.quality);
+        if let Some(probe) = self.monitor.probe() {
+            probe.decoded(quality, burst.view.take());
+        }
         let packet = burst.frame.open();
         if let Some(packet) = packet.filter(|_| !self.has_failed) {
             self.has_failed = self.monitor.check(self.joiner.accept(packet, &mut self.output)).is_none();

@@ -59,6 +59,9 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
                 );
                 self.monitor.status().funnel.detected(heard, &quality);
                 if is_frame {
+                    if let Some(probe) = self.monitor.probe() {
+                        parcel.with(|burst| burst.view = probe.found());
+                    }
                     return Step::Found(parcel);
                 }
                 self.monitor.annotate(Annotation {
@@ -73,6 +76,9 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
             let count = input.len().min(CHUNK);
             if count > 0 {
                 self.detector.push(&input[..count]);
+                if let Some(probe) = self.monitor.probe() {
+                    probe.hear(&input[..count]);
+                }
                 self.input.consume(count);
                 self.meter.count(count);
             } else if is_last && !self.has_ended {

@@ -14,6 +14,7 @@ use super::funnel::Funnel;
 use crate::frame::Delivery;
 use crate::io::{Annotation, Annotations, Bell, Faults};
 use crate::modem::level::Level;
+use crate::plot::Probe;
 use crate::{Error, Result};
 
 /// A waiting block looks for the call to stop this often.
@@ -44,6 +45,7 @@ pub(crate) struct Monitor {
     error: Mutex<Option<Error>>,
     meters: Mutex<Vec<Arc<Meter>>>,
     annotations: OnceLock<Annotations>,
+    probe: OnceLock<Arc<Probe>>,
 }
 
 impl Monitor {
@@ -72,6 +74,15 @@ impl Monitor {
         if let Some(annotations) = self.annotations.get() {
             self.check(annotations.add(annotation));
         }
+    }
+
+    /// Has the receiver feed a probe, and returns the one that it feeds.
+    pub(crate) fn attach(&self, probe: Probe) -> Arc<Probe> {
+        self.probe.get_or_init(|| Arc::new(probe)).clone()
+    }
+
+    pub(super) fn probe(&self) -> Option<&Probe> {
+        self.probe.get().map(Arc::as_ref)
     }
 
     pub(crate) fn status(&self) -> MutexGuard<'_, Status> {

@@ -28,10 +28,15 @@ pub(super) struct Args {
     /// Add this many repair frames for each hundred data frames, so that the file survives losses.
     #[arg(long, value_name = "PERCENT", default_value = "0", value_parser = parse_percent, help_heading = None)]
     repair: f64,
+    /// Draw the spectrum, constellation and channel response in an .svg or .png file.
+    #[arg(long, value_name = "FILE", help_heading = None)]
+    plot: Option<PathBuf>,
 }
 
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
     let (config, options) = (shared.config(&args.flowgraph, None)?, shared.parallel_options(4)?);
+    let read: Vec<PathBuf> = args.input.iter().chain(&config.files).cloned().collect();
+    rx::check_plot(args.plot.as_deref(), &read, &rx::output_files(args.output.as_deref()))?;
     let input = match &args.input {
         Some(path) => Input::open(path)?,
         None => {
@@ -45,10 +50,11 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     }
     let output = rx::open_output(args.output.as_deref(), &mut console)?;
     let progress = Progress::BytesSent(input.length());
-    let status = console.run(
-        Job::loopback(&config, Options { repair_percent: args.repair, ..options }, input, output)?,
-        progress,
-    )?;
+    let job = Job::loopback(&config, Options { repair_percent: args.repair, ..options }, input, output)?;
+    let plot = args.plot.as_deref().map(|path| (path, job.probe()));
+    let status = console.run(job, progress);
+    let drawn = rx::draw(plot, &config, "loopback through the simulated channel");
+    let status = status?;
 
     let sent = Sent::new(&config, &status);
     let mut lines = Lines::flowgraph(&config);
@@ -57,5 +63,6 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     let report = Received::new(&config, &status, Some(sent));
     lines.received(&report);
     console.report(&report, &lines.0, report.complete)?;
+    drawn?;
     Ok(Outcome::of(report.complete))
 }

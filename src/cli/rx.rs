@@ -1,13 +1,15 @@
 //! `kaskad rx`.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::Outcome;
 use super::console::{Console, Progress};
 use super::flags::{Radio, Shared, keep_apart, parse_format};
 use super::report::Lines;
-use crate::graph::{Job, Received};
+use crate::graph::{Config, Job, Received};
 use crate::io::{Endpoint, Format, Origin, Output, is_standard_output};
+use crate::plot::{self, Probe};
 use crate::{Error, Result};
 
 #[derive(clap::Args)]
@@ -31,6 +33,9 @@ pub(super) struct Args {
     /// How --record stores samples [default: by the extension; cs16 in WAV; cf32 in SigMF or a pipe]
     #[arg(long, value_name = "FORMAT", value_parser = parse_format, requires = "record")]
     record_format: Option<Format>,
+    /// Draw the spectrum, constellation and channel response in an .svg or .png file.
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
     #[command(flatten)]
     radio: Radio,
 }
@@ -59,16 +64,42 @@ fn is_same_place(a: &Path, b: &Path) -> bool {
     place(a).is_some_and(|a| Some(a) == place(b)) || keep_apart(a, b).is_err()
 }
 
+/// The files that `-o` may write.
+pub(super) fn output_files(output: Option<&Path>) -> Vec<PathBuf> {
+    output.into_iter().flat_map(|path| [path.to_owned(), Output::partial_path(path)]).collect()
+}
+
+/// Refuses a plot that cannot be written, or that would replace another file of the run.
+pub(super) fn check_plot(path: Option<&Path>, read: &[PathBuf], written: &[PathBuf]) -> Result<()> {
+    let Some(path) = path else { return Ok(()) };
+    plot::check_path(path)?;
+    keep_all_apart(read, &[path.to_owned()])?;
+    if written.iter().any(|file| is_same_place(path, file) || keep_apart(path, file).is_err()) {
+        return Err(Error::invalid(format!(
+            "--plot would replace {}, which this run also writes; give the plot another path",
+            path.display()
+        )));
+    }
+    Ok(())
+}
+
+/// Draws `--plot`, if it was asked for.
+pub(super) fn draw(plot: Option<(&Path, Arc<Probe>)>, config: &Config, subject: &str) -> Result<()> {
+    let Some((path, probe)) = plot else { return Ok(()) };
+    plot::reception(path, &format!("{}: {subject}", config.name), config.sample_rate, &probe)
+}
+
 /// Where `--record` leads, once it is clear that no file is used twice.
 fn plan_files(args: &Args, read: &[PathBuf]) -> Result<Option<Endpoint>> {
-    let outputs: Vec<PathBuf> =
-        args.output.iter().flat_map(|path| [path.clone(), Output::partial_path(path)]).collect();
+    let outputs = output_files(args.output.as_deref());
+    check_plot(args.plot.as_deref(), read, &outputs)?;
     keep_all_apart(read, &outputs)?;
     let Some(path) = &args.record else { return Ok(None) };
     let record = Endpoint::writing(path, args.record_format)
         .map_err(|error| Error::invalid(error.to_string().replace("add --format", "add --record-format")))?;
     let files = record.files();
     keep_all_apart(read, &files)?;
+    check_plot(args.plot.as_deref(), &[], &files)?;
     if let Some(shared) = files.iter().find(|file| outputs.iter().any(|output| is_same_place(file, output))) {
         return Err(Error::invalid(format!(
             "--record and -o would both write {}; give one of them another path",
@@ -92,9 +123,15 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     let recorder =
         record.map(|record| record.recorder(&config.radio, &origin.describe(&signal))).transpose()?;
     let progress = Progress::SamplesRead(source.length());
-    let status = Job::receive(&config, options, source, output, recorder.as_ref())
-        .and_then(|job| console.run(job, progress));
+    let mut plot = None;
+    let status = Job::receive(&config, options, source, output, recorder.as_ref()).and_then(|job| {
+        plot = args.plot.as_deref().map(|path| (path, job.probe()));
+        console.run(job, progress)
+    });
     let recorded = recorder.map_or(Ok(()), |recorder| recorder.finish());
+    let source_name = args.from.file_name().filter(|name| *name != "-").unwrap_or("standard input".as_ref());
+    // What was heard is worth seeing even if the run failed.
+    let drawn = draw(plot, &config, &format!("received from {}", source_name.display()));
     let status = status?;
     recorded?;
 
@@ -102,5 +139,6 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     let mut lines = Lines::flowgraph(&config);
     lines.received(&report);
     console.report(&report, &lines.0, report.complete)?;
+    drawn?;
     Ok(Outcome::of(report.complete))
 }

@@ -9,6 +9,7 @@ use futuresdr::runtime::{BlockId, Flowgraph};
 use super::Config;
 use crate::blocks::{Filter, Frame, Kit, Monitor, Sink, Source, Stage, Status, runtime};
 use crate::io::{Input, Output, Radio, Recorder, SampleSink, SampleSource, Tuner};
+use crate::plot::Probe;
 use crate::simd::Simd;
 use crate::{Error, Result};
 
@@ -185,6 +186,11 @@ impl<'a> Job<'a> {
 
     pub(super) fn monitor(&self) -> Arc<Monitor> {
         self.kit.monitor().clone()
+    }
+
+    /// Has the receiver gather what a plot shows.
+    pub(crate) fn probe(&self) -> Arc<Probe> {
+        self.kit.monitor().attach(Probe::new(self.options.simd))
     }
 
     /// The blocks' names, in order.
