@@ -15,6 +15,7 @@ mod frame;
 pub mod graph;
 pub mod io;
 mod modem;
+mod plot;
 mod random;
 mod settings;
 pub mod simd;
