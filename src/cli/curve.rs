@@ -113,7 +113,8 @@ pub(super) fn table(curve: &Curve, is_live: bool) -> String {
     };
     let head = ["SNR dB", "Eb/N0", "Frames", "Errors", "Wrong", "FER", "95% interval", "BER", "95% interval"];
     let mut rows = vec![head.map(str::to_owned).to_vec()];
-    let theories: [(&str, fn(&Point) -> Option<f64>); 2] =
+    type Theory = fn(&Point) -> Option<f64>;
+    let theories: [(&str, Theory); 2] =
         [("theory FER", |point| point.theory_fer), ("theory BER", |point| point.theory_ber)];
     let theories =
         theories.iter().filter(|(_, theory)| curve.points.iter().any(|point| theory(point).is_some()));

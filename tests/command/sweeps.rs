@@ -28,7 +28,8 @@ fn uncoded_rates_agree_with_the_textbook_formulas() {
     fn terms(weights: &[(f64, f64)], x: f64) -> f64 {
         weights.iter().map(|(weight, multiple)| weight * q(multiple * x)).sum()
     }
-    let cases: [(&str, fn(f64) -> f64); 5] = [
+    type Formula = fn(f64) -> f64;
+    let cases: [(&str, Formula); 5] = [
         ("bpsk", |g| q((2.0 * g).sqrt())),
         ("qpsk", |g| q((2.0 * g).sqrt())),
         ("qam16", |g| terms(&[(3.0, 1.0), (2.0, 3.0), (-1.0, 5.0)], (0.8 * g).sqrt()) / 4.0),
