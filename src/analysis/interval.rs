@@ -30,8 +30,8 @@ impl Grouped {
     /// do, made smaller when few frames show that scatter (after Korn and Graubard, 1998).
     pub(super) fn interval(&self) -> (f64, f64) {
         let Self { frames, frames_hit, errors, total, squares } = *self;
-        // No bit is wrong unless its frame is.
-        let ceiling = exact(frames_hit, frames).1;
+        // A frame that is hit has between one and all of its bits wrong.
+        let (least_hit, ceiling) = exact(frames_hit, frames);
         if errors == 0.0 || frames < 2.0 {
             return (0.0, ceiling);
         }
@@ -44,7 +44,7 @@ impl Grouped {
         let independent = (rate * (1.0 - rate) / variance).min(total) * (NORMAL_QUANTILE / quantile).powi(2);
         let trials = independent.max(frames);
         let (low, high) = exact(rate * trials, trials);
-        (low, high.min(ceiling))
+        (low.max(least_hit * frames / total), high.min(ceiling))
     }
 }
 
