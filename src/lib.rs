@@ -11,6 +11,7 @@ pub mod channel;
 pub mod cli;
 mod error;
 pub mod fec;
+pub mod field;
 mod frame;
 pub mod graph;
 pub mod io;

@@ -1,3 +1,8 @@
 //! Forward error correction.
 
 pub mod ldpc;
+
+/// No codeword lies within the decoder's reach. The word is as it was.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the word has more errors than its code corrects")]
+pub struct Uncorrectable;
