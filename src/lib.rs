@@ -1,7 +1,7 @@
 //! A software modem for hard channels.
 //!
 //! A [`graph::Config`] is a checked flowgraph file. A [`blocks::Kit`] makes FutureSDR blocks for its
-//! waveform, which `examples/loopback.rs` connects by hand. The codes in [`fec`] and the models in
+//! waveform, which `examples/loopback.rs` connects by hand. The codes in [`fec`] and [`field`] and the models in
 //! [`channel`] are plain structs that work on slices, and need no runtime.
 
 mod analysis;

@@ -62,7 +62,7 @@ fn table(findings: &[Finding], with_commands: bool) -> String {
     let row = |Finding { claim, paper, ours, agrees, command }: &Finding| {
         [claim.as_str(), paper, ours, if *agrees { "yes" } else { "NO" }, command].map(str::to_owned)
     };
-    let rows = [["Claim", "Published", "Ours (95% interval)", "Agrees", "Command"].map(str::to_owned)]
+    let rows = [["Claim", "Published", "Ours", "Agrees", "Command"].map(str::to_owned)]
         .into_iter()
         .chain(findings.iter().map(row));
     columns(&rows.map(|row| row[..4 + usize::from(with_commands)].to_vec()).collect::<Vec<_>>(), 5)

@@ -15,9 +15,11 @@ const VERSION: usize = 1;
 const MAX_FILE_BYTES: u64 = 1 << 20;
 
 /// The flowgraphs that are known by name. Each opens with a comment that says what it is for.
-pub(crate) const BUILT_IN: [(&str, &str); 2] = [
+pub(crate) const BUILT_IN: [(&str, &str); 4] = [
     ("ofdm", include_str!("../../flowgraphs/ofdm.toml")),
     ("papers/uncoded", include_str!("../../flowgraphs/papers/uncoded.toml")),
+    ("papers/reed-solomon", include_str!("../../flowgraphs/papers/reed-solomon.toml")),
+    ("papers/bch", include_str!("../../flowgraphs/papers/bch.toml")),
 ];
 
 /// `KEY=VALUE`, and the flag that gave it.

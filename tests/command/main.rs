@@ -4,6 +4,7 @@ mod errors;
 mod faults;
 mod flowgraphs;
 mod ofdm;
+mod outer;
 mod plots;
 mod recordings_read;
 mod recordings_wav;

@@ -1,5 +1,7 @@
 //! Published results, each with the run that checks it.
 
+mod algebraic;
+mod root_search;
 mod uncoded;
 
 use serde::Serialize;
@@ -14,7 +16,8 @@ pub(crate) struct Paper {
     pub(crate) check: fn(&Lab<'_>) -> Result<Vec<Finding>>,
 }
 
-pub(crate) const PAPERS: [Paper; 1] = [uncoded::PAPER];
+pub(crate) const PAPERS: [Paper; 4] =
+    [uncoded::PAPER, algebraic::REED_SOLOMON, algebraic::BCH, root_search::PAPER];
 
 /// A figure from a paper beside ours.
 #[derive(Debug, Serialize)]
@@ -44,6 +47,10 @@ struct Estimate {
 }
 
 impl Estimate {
+    fn frames(point: &Point) -> Self {
+        Self { rate: point.rates.fer, low: point.rates.fer_low, high: point.rates.fer_high }
+    }
+
     fn bits(point: &Point) -> Self {
         Self { rate: point.rates.ber, low: point.rates.ber_low, high: point.rates.ber_high }
     }

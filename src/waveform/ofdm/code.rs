@@ -1,67 +1,100 @@
-//! The body's code, which both levels share.
+//! The body's code, which both levels share: an optional outer code inside an optional LDPC code.
 
+use super::outer::{Outer, OuterCoder};
 use super::{Ofdm, RATE_STEPS};
 use crate::Result;
 use crate::fec::ldpc::{self, LLR_SCALE};
 use crate::simd::Simd;
 
 impl Ofdm {
-    /// The LDPC code for this many bytes, or none at rate 1.
+    /// The bits that the LDPC code is given for a body of this many bytes.
+    pub(super) fn inner_bits(&self, bytes: usize) -> usize {
+        self.outer.as_ref().map_or(8 * bytes, |outer| outer.coded_bits(bytes))
+    }
+
+    /// The LDPC code for a body of this many bytes, or none at rate 1.
     pub(super) fn inner_code(&self, bytes: usize) -> Result<Option<ldpc::Code>> {
-        (self.rate_steps < RATE_STEPS).then(|| ldpc::Code::new(8 * bytes, self.coded_bits(bytes))).transpose()
+        (self.rate_steps < RATE_STEPS)
+            .then(|| ldpc::Code::new(self.inner_bits(bytes), self.coded_bits(bytes)))
+            .transpose()
     }
 
     pub(super) fn coded_bits(&self, bytes: usize) -> usize {
-        (8 * bytes * RATE_STEPS).div_ceil(self.rate_steps)
+        (self.inner_bits(bytes) as u64 * RATE_STEPS as u64).div_ceil(self.rate_steps as u64) as usize
     }
 
-    /// Steps of a soft bit for each nat. Where only signs count, none may round to zero.
+    /// Steps of a soft bit for each nat.
     pub(super) fn soft_scale(&self) -> f32 {
-        if self.rate_steps < RATE_STEPS { LLR_SCALE } else { 1e6 }
+        if self.rate_steps < RATE_STEPS {
+            LLR_SCALE
+        } else if self.outer.as_ref().is_some_and(Outer::is_soft) {
+            // Chase decoding ranks the weakest bits, so they need the finest steps.
+            12.0
+        } else {
+            // Only signs count, and none may round to zero.
+            1e6
+        }
+    }
+}
+
+/// Bits, a byte each, from the most significant on.
+pub(super) fn unpack(bytes: &[u8], bits: &mut [u8]) {
+    for (bits, byte) in bits.chunks_mut(8).zip(bytes) {
+        bits.iter_mut().enumerate().for_each(|(place, bit)| *bit = byte >> (7 - place) & 1);
+    }
+}
+
+/// The inverse of [`unpack`].
+pub(super) fn pack<T>(values: &[T], bit: impl Fn(&T) -> u8, bytes: &mut [u8]) {
+    for (byte, values) in bytes.iter_mut().zip(values.chunks(8)) {
+        *byte = values.iter().fold(0, |byte, value| byte << 1 | bit(value)) << (8 - values.len());
     }
 }
 
 pub(super) struct BodyEncoder {
     ofdm: Ofdm,
+    outer: Option<OuterCoder>,
+    packed: Vec<u8>,
     inner: ldpc::Encoder,
 }
 
 impl BodyEncoder {
     pub(super) fn new(ofdm: &Ofdm, simd: Simd) -> Self {
-        Self { ofdm: ofdm.clone(), inner: ldpc::Encoder::new(simd) }
+        let outer = ofdm.outer.as_ref().map(|outer| OuterCoder::new(outer, simd));
+        Self { ofdm: ofdm.clone(), outer, packed: Vec::new(), inner: ldpc::Encoder::new(simd) }
     }
 
     /// Writes [`Ofdm::coded_bits`] bits, a byte each.
     pub(super) fn encode(&mut self, body: &[u8], bits: &mut [u8]) {
+        let packed = self.outer.as_mut().map_or(body, |outer| {
+            outer.encode(body, &mut self.packed);
+            &self.packed
+        });
         match self.ofdm.inner_code(body.len()).expect("every checked size has a code") {
-            Some(code) => self.inner.encode(code, body, bits),
-            None => {
-                for (bits, byte) in bits.as_chunks_mut::<8>().0.iter_mut().zip(body) {
-                    *bits = std::array::from_fn(|bit| byte >> (7 - bit) & 1);
-                }
-            }
+            Some(code) => self.inner.encode(code, packed, bits),
+            None => unpack(packed, bits),
         }
     }
 }
 
-pub(super) struct BodyDecoder {
+pub(super) struct InnerDecoder {
     ofdm: Ofdm,
-    inner: ldpc::Decoder,
+    ldpc: ldpc::Decoder,
 }
 
-impl BodyDecoder {
+impl InnerDecoder {
     pub(super) fn new(ofdm: &Ofdm, simd: Simd) -> Self {
-        Self { ofdm: ofdm.clone(), inner: ldpc::Decoder::new(simd, ofdm.max_iterations) }
+        Self { ofdm: ofdm.clone(), ldpc: ldpc::Decoder::new(simd, ofdm.max_iterations) }
     }
 
-    /// Leaves the best word in `body`, and returns whether a code vouches for it.
-    pub(super) fn decode(&mut self, llrs: &[i8], body: &mut [u8]) -> bool {
-        match self.ofdm.inner_code(body.len()).expect("every checked size has a code") {
-            Some(code) => self.inner.decode(code, llrs, body).converged,
+    /// Leaves the best word in `packed`, and returns whether a code vouches for it. With no outer code
+    /// that is the body.
+    pub(super) fn decode(&mut self, llrs: &[i8], body_bytes: usize, packed: &mut Vec<u8>) -> bool {
+        packed.resize(self.ofdm.inner_bits(body_bytes).div_ceil(8), 0);
+        match self.ofdm.inner_code(body_bytes).expect("every checked size has a code") {
+            Some(code) => self.ldpc.decode(code, llrs, packed).converged,
             None => {
-                for (byte, llrs) in body.iter_mut().zip(llrs.as_chunks::<8>().0) {
-                    *byte = llrs.iter().fold(0, |byte, &llr| byte << 1 | u8::from(llr < 0));
-                }
+                pack(llrs, |&llr| u8::from(llr < 0), packed);
                 false
             }
         }

@@ -3,6 +3,7 @@
 mod code;
 mod detect;
 mod layout;
+mod outer;
 mod receive;
 mod symbols;
 mod transmit;
@@ -36,6 +37,7 @@ pub(crate) struct Ofdm {
     gap_samples: usize,
     power: f64,
     max_iterations: usize,
+    outer: Option<outer::Outer>,
     header_cells: usize,
 }
 
@@ -62,6 +64,7 @@ impl Ofdm {
             gap_samples: reader.count("waveform.gap_samples", 0..=1_000_000, 80)?,
             power: 10f64.powf(reader.number("waveform.level_dbfs", -80.0..=0.0, -12.0)? / 10.0),
             max_iterations: reader.count("waveform.max_iterations", 1..=200, 30)?,
+            outer: outer::Outer::read(reader, rate_steps == RATE_STEPS)?,
             header_cells: HEADER_CELLS * RATE_STEPS.div_ceil(steps_per_cell),
         };
         let samples = ofdm.frame_samples(ofdm.frame_bytes + PAYLOAD_SLACK + BODY_OVERHEAD);
@@ -75,15 +78,24 @@ impl Ofdm {
         Ok(ofdm)
     }
 
-    /// The header's summary of the payload's settings: four bits of modulation and twelve of rate.
+    /// The header's summary of the payload's settings: one bit for an outer code, three of
+    /// modulation and twelve of rate.
     fn mode(&self) -> u16 {
-        (self.modulation as u16) << 12 | self.rate_steps as u16
+        u16::from(self.outer.is_some()) << 15 | (self.modulation as u16) << 12 | self.rate_steps as u16
     }
 
     /// What to change in order to read a frame with this header, if anything.
     fn objection(&self, header: &Header) -> Option<String> {
+        if (header.mode ^ self.mode()) >> 15 == 1 {
+            let change = if self.outer.is_some() {
+                "they have no outer code, so remove"
+            } else {
+                "they have an outer code, so copy the transmitter's"
+            };
+            return Some(format!("{change} waveform.outer and its keys"));
+        }
         if header.mode != self.mode() {
-            let Some((modulation, _)) = Modulation::NAMES.get(usize::from(header.mode >> 12)) else {
+            let Some((modulation, _)) = Modulation::NAMES.get(usize::from(header.mode >> 12 & 7)) else {
                 return Some("they use a modulation that this release lacks; upgrade Kaskad".to_owned());
             };
             let rate = (f64::from(header.mode & 0xfff) / RATE_STEPS as f64 * 1e4).round() / 1e4;
@@ -159,10 +171,14 @@ impl Design for Ofdm {
     }
 
     fn receive_stages(&self, simd: Simd) -> Vec<Box<dyn Stage>> {
-        vec![
+        let mut stages: Vec<Box<dyn Stage>> = vec![
             Box::new(receive::Demodulate::new(self, simd)),
             Box::new(receive::Equalise::new(self, simd)),
             Box::new(receive::Decode::new(self, simd)),
-        ]
+        ];
+        if let Some(outer) = &self.outer {
+            stages.push(Box::new(receive::OuterDecode::new(outer, simd)));
+        }
+        stages
     }
 }

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use num_complex::Complex32;
 
 use super::Ofdm;
-use super::code::BodyDecoder;
+use super::code::InnerDecoder;
 use super::layout::Layout;
+use super::outer::{Outer, OuterCoder};
+use crate::frame::Frame;
 use crate::modem::ofdm::Grid;
 use crate::modem::qam::{self, Modulation};
 use crate::simd::Simd;
@@ -127,11 +129,11 @@ impl Stage for Equalise {
 }
 
 /// Leaves the decoder's best word in the body: the frame's CRC is the judge of it.
-pub(super) struct Decode(BodyDecoder);
+pub(super) struct Decode(InnerDecoder);
 
 impl Decode {
     pub(super) fn new(ofdm: &Ofdm, simd: Simd) -> Self {
-        Self(BodyDecoder::new(ofdm, simd))
+        Self(InnerDecoder::new(ofdm, simd))
     }
 }
 
@@ -142,7 +144,37 @@ impl Stage for Decode {
 
     fn process(&mut self, burst: &mut Burst) {
         let frame = &mut burst.frame;
-        frame.body.resize(frame.header.body_bytes(), 0);
-        burst.is_decoded = self.0.decode(&burst.llrs, &mut frame.body);
+        burst.is_decoded = self.0.decode(&burst.llrs, frame.header.body_bytes(), &mut frame.body);
+    }
+}
+
+/// Takes the outer code's words, which [`Decode`] left in place of the body, and leaves the body.
+pub(super) struct OuterDecode {
+    coder: OuterCoder,
+    packed: Vec<u8>,
+    candidate: Frame,
+}
+
+impl OuterDecode {
+    pub(super) fn new(outer: &Outer, simd: Simd) -> Self {
+        Self { coder: OuterCoder::new(outer, simd), packed: Vec::new(), candidate: Frame::default() }
+    }
+}
+
+impl Stage for OuterDecode {
+    fn name(&self) -> &'static str {
+        "outer-decode"
+    }
+
+    fn process(&mut self, burst: &mut Burst) {
+        let Frame { header, body } = &mut burst.frame;
+        std::mem::swap(body, &mut self.packed);
+        body.resize(header.body_bytes(), 0);
+        self.candidate.header = *header;
+        let mut check = |body: &[u8]| {
+            body.clone_into(&mut self.candidate.body);
+            self.candidate.open().is_some()
+        };
+        burst.is_decoded = self.coder.decode(&self.packed, &burst.llrs, body, Some(&mut check));
     }
 }

@@ -5,8 +5,9 @@
 use num_complex::Complex32;
 
 use super::Ofdm;
-use super::code::{BodyDecoder, BodyEncoder};
+use super::code::{BodyEncoder, InnerDecoder};
 use super::layout::spread;
+use super::outer::OuterCoder;
 use crate::Result;
 use crate::channel::{self, CellChannel, Gains};
 use crate::modem::qam;
@@ -18,7 +19,9 @@ pub(super) struct SymbolTrial {
     ofdm: Ofdm,
     simd: Simd,
     encoder: BodyEncoder,
-    decoder: BodyDecoder,
+    decoder: InnerDecoder,
+    outer: Option<OuterCoder>,
+    packed: Vec<u8>,
     channel: CellChannel,
     /// Each coded bit's place in the planes. Empty where all places are alike and bits go in order.
     places: Vec<usize>,
@@ -50,7 +53,9 @@ impl SymbolTrial {
             ofdm: ofdm.clone(),
             simd,
             encoder: BodyEncoder::new(ofdm, simd),
-            decoder: BodyDecoder::new(ofdm, simd),
+            decoder: InnerDecoder::new(ofdm, simd),
+            outer: ofdm.outer.as_ref().map(|outer| OuterCoder::new(outer, simd)),
+            packed: Vec::new(),
             channel: CellChannel::new(channel, &ofdm.grid.used.iter().map(hertz).collect::<Vec<_>>(), simd),
             places: places.take(if per_point > 2 { coded_bits } else { 0 }).collect(),
             sent: vec![0; ofdm.frame_bytes],
@@ -98,7 +103,11 @@ impl Trial for SymbolTrial {
             self.llrs.copy_from_slice(&self.soft_planes[..count]);
         }
         self.places.iter().zip(&mut self.llrs).for_each(|(&place, llr)| *llr = self.soft_planes[place]);
-        let is_decoded = self.decoder.decode(&self.llrs, &mut self.got);
+        let mut is_decoded = self.decoder.decode(&self.llrs, self.got.len(), &mut self.packed);
+        match &mut self.outer {
+            Some(outer) => is_decoded = outer.decode(&self.packed, &self.llrs, &mut self.got, None),
+            None => self.got.copy_from_slice(&self.packed),
+        }
 
         let raw: u32 =
             self.llrs.iter().zip(&self.bits).map(|(&llr, &bit)| u32::from(llr as u8 >> 7 ^ bit)).sum();
@@ -111,10 +120,17 @@ impl Trial for SymbolTrial {
 
     fn theory(&self, snr_db: f64) -> Theory {
         let (modulation, gains) = (self.ofdm.modulation, self.channel.gains());
-        if self.bits.len() != self.payload_bits() || gains == Gains::Multipath {
+        if self.bits.len() != self.ofdm.inner_bits(self.sent.len()) || gains == Gains::Multipath {
             return Theory::default();
         }
         let errors = modulation.error_rates(10f64.powf(snr_db / 10.0), gains == Gains::Independent);
+        if let Some(outer) = &self.ofdm.outer {
+            let are_independent = modulation.bits() <= if gains == Gains::Unit { 2 } else { 1 };
+            return Theory {
+                fer: outer.frame_error_rate(self.sent.len(), errors.bit).filter(|_| are_independent),
+                ber: None,
+            };
+        }
         // In fading, the two axes of a point share a gain, so their errors are not independent.
         let axes = (gains == Gains::Unit || modulation.bits() == 1)
             .then(|| self.bits.len() / modulation.bits().div_ceil(2));
