@@ -21,6 +21,7 @@ const BLOCK: usize = 8;
 /// use kaskad::field::{Field, RootMethod};
 ///
 /// assert_eq!(RootMethod::fastest(&Field::new(8)?, 4), RootMethod::Hybrid);
+/// assert_eq!(RootMethod::fastest(&Field::new(8)?, 32), RootMethod::Affine);
 /// # Ok::<(), kaskad::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,7 +37,10 @@ pub enum RootMethod {
 impl RootMethod {
     /// The method measured to be quickest on polynomials with as many roots as their `degree`.
     pub fn fastest(field: &Field, degree: usize) -> Self {
-        if degree <= 4 || field.bits() > 8 { Self::Hybrid } else { Self::Affine }
+        // Dividing out costs about degree², and saves a part of degree × order. Below 32 elements, trying
+        // them all beats even the closed form of a quartic.
+        let limit = if field.bits() < 5 { 3 } else { (field.order() / 25).max(4) };
+        if degree <= limit { Self::Hybrid } else { Self::Affine }
     }
 }
 
