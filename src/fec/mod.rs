@@ -1,6 +1,9 @@
 //! Forward error correction.
 
+pub mod bch;
 pub mod ldpc;
+pub mod list;
+pub mod reed_solomon;
 
 /// No codeword lies within the decoder's reach. The word is as it was.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

@@ -222,7 +222,9 @@ mod tests {
                     let (mut values, mut roots) = (vec![1; columns], vec![9]);
                     matrix.apply(&bytes, &mut values);
                     matrix.zeros(&bytes, &mut roots);
-                    assert!((0..columns).all(|j| field.evaluate(&wide, field.exp(j)) == values[j].into()));
+                    assert!(
+                        (0..columns).all(|j| field.evaluate(&wide, field.exp(j)) == u16::from(values[j]))
+                    );
                     assert!(roots.into_iter().eq((0..columns).filter(|&j| values[j] == 0)));
                 }
             }

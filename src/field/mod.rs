@@ -1,5 +1,14 @@
 //! The finite fields GF(2^m), and the polynomial methods that algebraic decoders are made of.
 
 mod arithmetic;
+mod cyclotomic;
+mod gf256;
+pub(crate) mod gf256_lanes;
+mod key_equation;
+mod roots;
 
 pub use arithmetic::Field;
+pub use cyclotomic::{CyclotomicFft, CyclotomicSyndromes};
+pub use gf256::{Gf256, Gf256Matrix};
+pub use key_equation::{KeyEquation, KeyMethod};
+pub use roots::{RootMethod, RootSearch};

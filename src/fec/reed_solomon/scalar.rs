@@ -1,16 +1,25 @@
 //! Encoding, syndromes and error values by tables of logarithms, for any field.
 
 use super::{Shape, Symbol, Uncorrectable};
-use crate::field::{RootMethod, RootSearch};
+use crate::field::{CyclotomicSyndromes, RootMethod, RootSearch};
 
 pub(super) struct Scalar {
     taps: Vec<u16>,
     remainder: Vec<u16>,
     root_logs: Vec<usize>,
+    /// Several times faster than Horner's rule, where it applies: see [`cyclotomic`].
+    cyclotomic: Option<CyclotomicSyndromes>,
+    whole: Vec<u16>,
     /// The position whose inverse locator is each element; `u16::MAX` where shortening left none.
     positions: Vec<u16>,
     search: RootSearch,
     roots: Vec<u16>,
+}
+
+/// The transform needs consecutive powers of α as roots, and pays on long words with many syndromes.
+fn cyclotomic(shape: &Shape) -> Option<CyclotomicSyndromes> {
+    let pays = shape.step == 1 && shape.field.bits() <= 8 && shape.length >= 64 && shape.parity() >= 8;
+    pays.then(|| CyclotomicSyndromes::new(&shape.field, shape.length, shape.first_root, shape.parity()).ok())?
 }
 
 impl Scalar {
@@ -24,6 +33,8 @@ impl Scalar {
             taps: shape.taps(),
             remainder: vec![0; parity],
             root_logs: (0..parity).map(|j| field.raw_log(shape.root(j))).collect(),
+            cyclotomic: cyclotomic(shape),
+            whole: vec![0; shape.length],
             positions,
             search: RootSearch::new(field, RootMethod::fastest(field, parity.div_ceil(2))),
             roots: Vec::with_capacity(parity),
@@ -38,8 +49,12 @@ impl Scalar {
         parity.iter_mut().zip(&self.remainder).for_each(|(symbol, &term)| *symbol = S::from_element(term));
     }
 
-    /// By Horner's rule, with zeros for the punctured symbols.
-    pub fn syndromes<S: Symbol>(&self, shape: &Shape, word: &[S], syndromes: &mut [u16]) {
+    /// With zeros for the punctured symbols.
+    pub fn syndromes<S: Symbol>(&mut self, shape: &Shape, word: &[S], syndromes: &mut [u16]) {
+        if let Some(cyclotomic) = &mut self.cyclotomic {
+            self.whole.iter_mut().zip(word).for_each(|(wide, &symbol)| *wide = symbol.into());
+            return cyclotomic.compute(&self.whole, syndromes);
+        }
         let field = &shape.field;
         syndromes.fill(0);
         for symbol in word.iter().map(|&symbol| symbol.into()).chain(std::iter::repeat_n(0, shape.punctured))
