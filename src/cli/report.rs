@@ -20,8 +20,10 @@ impl Lines {
         let mut lines = Self::default();
         let bit_rate = config.waveform.facts().payload_bits_per_sample() * config.sample_rate;
         let (rate, bit_rate) = (with_prefix(config.sample_rate, "S/s"), with_prefix(bit_rate, "bit/s"));
-        lines
-            .add("Flowgraph", format!("{} at the samples level: {rate}, {bit_rate} of payload", config.name));
+        lines.add(
+            "Flowgraph",
+            format!("{} at the {} level: {rate}, {bit_rate} of payload", config.name, config.level.name()),
+        );
         lines
     }
 

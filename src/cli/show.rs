@@ -62,8 +62,8 @@ fn describe(config: &Config, shared: &Shared, console: &Console) -> Result<()> {
     let mut lines = Lines::flowgraph(config);
     if config.level == Level::Symbols {
         lines.add(
-            "Level",
-            "symbols, for sweeps; the figures here are those of its signal, with --set level=samples",
+            "Note",
+            "This level is for sweeps. The figures here are those of the signal, with --set level=samples",
         );
     }
     let antennas =

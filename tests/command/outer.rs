@@ -51,7 +51,7 @@ fn files_cross_with_each_outer_code_and_it_shows_as_a_block() {
 fn list_decoding_saves_frames_that_plain_decoding_loses() {
     let folder = Folder::with_input(6000);
     for (code, list, snr_db) in
-        [(SHORT_RS, "list_multiplicity=3", 4.5), ("--set waveform.outer=bch", "chase_bits=6", 3.3)]
+        [(SHORT_RS, "list_multiplicity=3", 4.2), ("--set waveform.outer=bch", "chase_bits=6", 3.3)]
     {
         let command = format!(
             "loopback ofdm -i in -o out --json {AWGN} --snr {snr_db} --set waveform.code_rate=1 --set waveform.frame_bytes=42 {code}"

@@ -32,7 +32,7 @@ fn check(lab: &Lab<'_>) -> Result<Vec<Finding>> {
         Ok(Finding {
             claim: format!("Speed over Chien's search at degree {degree}"),
             paper: "2 to 6 times".to_owned(),
-            ours: format!("{:.1} times ({affine:.0} ns against {chien:.0})", chien / affine),
+            ours: format!("{:.2} times ({affine:.0} ns against {chien:.0})", chien / affine),
             agrees: chien >= 2.0 * affine,
             command: "cargo bench --bench field".to_owned(),
         })
