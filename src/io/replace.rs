@@ -1,0 +1,58 @@
+//! Small files that are written whole or not at all. A link stays a link, and the file that it leads to is replaced.
+//!
+//! `what` names the file in errors, such as "the plot ". It may be empty.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use crate::{Error, Result};
+
+fn target(path: &Path) -> PathBuf {
+    path.canonicalize().unwrap_or_else(|_| path.to_owned())
+}
+
+fn folder(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// The system's answer alone, without the name of a temporary file.
+fn unwritable(path: &Path, what: &str, error: io::Error) -> Error {
+    let error = if error.get_ref().is_some() { error.kind().into() } else { error };
+    Error::io(format!("cannot write {what}{}", path.display()), error)
+}
+
+/// Finds what would fail at the end of a long run. Leaves nothing behind.
+pub(crate) fn check_replaceable(path: &Path, what: &str) -> Result<()> {
+    let cause = match path.metadata() {
+        _ if path.to_string_lossy().ends_with(std::path::is_separator) => ErrorKind::IsADirectory.into(),
+        Ok(old) if old.is_dir() => ErrorKind::IsADirectory.into(),
+        Ok(old) if !old.is_file() => {
+            return Err(Error::invalid(format!(
+                "{what}{} is not a plain file; name another",
+                path.display()
+            )));
+        }
+        Ok(old) if old.permissions().readonly() => ErrorKind::PermissionDenied.into(),
+        Err(error) if error.kind() != ErrorKind::NotFound => error,
+        _ => {
+            return tempfile::tempfile_in(folder(&target(path)))
+                .map(drop)
+                .map_err(|error| unwritable(path, what, error));
+        }
+    };
+    Err(unwritable(path, what, cause))
+}
+
+/// A reader, or a kill, finds either the old file or the new. Unless it `may_replace`, it fails if there is an old one.
+pub(crate) fn write_whole(path: &Path, what: &str, bytes: &[u8], may_replace: bool) -> Result<()> {
+    let write = || -> io::Result<()> {
+        let (path, create) = (target(path), |name: &Path| File::create_new(name));
+        let mut file = tempfile::Builder::new().prefix(".kaskad").make_in(folder(&path), create)?;
+        file.as_file_mut().write_all(bytes)?;
+        file.as_file().sync_data()?;
+        if may_replace { file.persist(&path) } else { file.persist_noclobber(&path) }?;
+        Ok(())
+    };
+    write().map_err(|error| unwritable(path, what, error))
+}

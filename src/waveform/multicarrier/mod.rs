@@ -1,0 +1,121 @@
+//! What the waveforms on OFDM share: a frame of preambles, a header and a body, on one or two antennas.
+
+mod detect;
+mod layout;
+mod modulate;
+mod soft_bits;
+
+use std::sync::Arc;
+
+use num_complex::Complex32;
+
+use super::{Burst, Facts, Stage};
+use crate::Result;
+use crate::fec::ldpc::{Code, Encoder};
+use crate::frame::Header;
+use crate::modem::ofdm::Grid;
+use crate::settings::Reader;
+use crate::simd::Simd;
+use crate::sync::ofdm::{Demodulator, Lock, MAX_CARRIER_OFFSET, MAX_STRETCH};
+pub(super) use detect::Detect;
+pub(super) use layout::{Layout, spread};
+pub(super) use modulate::Modulate;
+pub(super) use soft_bits::{SoftBits, header_bits};
+
+/// A receiver holds a few whole frames, so their length bounds its memory.
+pub(super) const MAX_FRAME_SAMPLES: usize = 1 << 22;
+
+/// Gives the soft bits of the header, from the cells up to its end.
+pub(super) type HeaderBits = Box<dyn FnMut(&[Complex32], &Lock, &mut [i8]) + Send>;
+
+/// How a waveform lays out its frames.
+pub(super) trait Framing: Clone + Send {
+    /// One for each beam.
+    fn grids(&self) -> &[Arc<Grid>];
+    fn header_code(&self) -> Code;
+    fn header_symbols(&self) -> usize;
+    fn header_bits(&self, simd: Simd) -> HeaderBits;
+    /// What to change in order to read a frame with this header, if anything.
+    fn objection(&self, header: &Header) -> Option<String>;
+    /// Symbols after the preambles, the header's among them.
+    fn symbols(&self, header: &Header) -> usize;
+
+    fn grid(&self) -> &Arc<Grid> {
+        &self.grids()[0]
+    }
+}
+
+pub(super) fn read_gap_samples(reader: &mut Reader) -> Result<usize> {
+    reader.count("waveform.gap_samples", 0..=1_000_000, 80)
+}
+
+/// Samples that the receiver wants after a frame of this length, for a slow clock and late echoes.
+fn margin(frame_samples: usize) -> usize {
+    (frame_samples as f64 * MAX_STRETCH) as usize + 32
+}
+
+/// The facts of a waveform whose full frame has `symbols` after its preambles.
+pub(super) fn facts(
+    grid: &Grid,
+    symbols: usize,
+    frame_bytes: usize,
+    gap_samples: usize,
+    power: f64,
+) -> Facts {
+    let frame_samples = grid.frame_samples(symbols);
+    Facts {
+        antennas: grid.beams,
+        frame_bytes,
+        repaired_frame_bytes: frame_bytes,
+        frame_samples,
+        gap_samples,
+        // The search looks a preamble's length past each peak.
+        tail_samples: grid.frame_samples(2) + 2 * margin(frame_samples) + 512,
+        power,
+        bandwidth: (grid.used.len() + 1) as f64 / grid.fft_size as f64,
+        max_carrier_offset: MAX_CARRIER_OFFSET,
+        max_clock_offset_ppm: 50.0,
+        max_delay_samples: grid.prefix - (grid.beams - 1) * modulate::CYCLIC_DELAY,
+        hoppers: None,
+        users: 1,
+        return_path: None,
+    }
+}
+
+pub(super) fn encode_header(encoder: &mut Encoder, code: Code, header: Header, bits: &mut [u8]) {
+    encoder.encode(code, &header.to_bytes(), bits);
+    bits.iter_mut().enumerate().for_each(|(index, bit)| *bit ^= u8::from(layout::header_whitening(index)));
+}
+
+/// Writes a symbol's pilots into its cells.
+pub(super) fn place_pilots(grid: &Grid, symbol: usize, cells: &mut [Complex32]) {
+    let sign = Grid::pilot_sign(symbol);
+    grid.pilots(symbol).iter().for_each(|&k| cells[k] = grid.training[k] * sign);
+}
+
+/// Leaves each antenna's cells in turn, from the preambles on.
+pub(super) struct Demodulate<F> {
+    framing: F,
+    demodulator: Demodulator,
+}
+
+impl<F: Framing> Demodulate<F> {
+    pub(super) fn new(framing: &F, simd: Simd) -> Self {
+        Self { framing: framing.clone(), demodulator: Demodulator::new(simd, framing.grids()) }
+    }
+}
+
+impl<F: Framing> Stage for Demodulate<F> {
+    fn name(&self) -> &'static str {
+        "demodulate"
+    }
+
+    fn process(&mut self, burst: &mut Burst) {
+        let Burst { frame, samples, lock, cells, quality, .. } = burst;
+        let undone = self.demodulator.undo_stretch(samples, lock);
+        self.demodulator.demodulate(samples, lock, self.framing.symbols(&frame.header), cells);
+        quality.snr = f64::from(lock.snr);
+        quality.carrier_offset = lock.carrier;
+        quality.clock_offset_ppm = -1e6 * (undone + lock.stretch);
+    }
+}
