@@ -1,0 +1,158 @@
+//! Two antennas at each end, at both levels, against the Kronecker model.
+
+use super::*;
+use crate::channel::settings::profile;
+use crate::channel::{MimoCells, Path};
+use crate::random::Random;
+
+/// Draws of H[tx][rx], at 2·tx + rx.
+type Draws = [Vec<Complex32>; 4];
+
+const CORRELATIONS: [(f64, f64); 4] = [(0.0, 0.0), (0.7, 0.0), (0.3, 0.9), (1.0, 1.0)];
+const DRAWS: usize = 4000;
+const FREQUENCIES_HZ: [f64; 3] = [-4e5, 1e5, 7e5];
+
+fn cables((tx_correlation, rx_correlation): (f64, f64)) -> Settings {
+    Settings { antennas: 2, tx_correlation, rx_correlation, ..Settings::default() }
+}
+
+fn flat(correlations: (f64, f64)) -> Settings {
+    Settings { paths: vec![Path { delay_s: 0.0, power_db: 0.0 }], fading: true, ..cables(correlations) }
+}
+
+fn of_antenna(samples: &[Complex32], antenna: usize) -> Vec<Complex32> {
+    samples[antenna..].iter().step_by(2).copied().collect()
+}
+
+/// The gains of a flat channel, from a pulse on each antenna in turn.
+fn sound(channel: &mut Channel) -> Vec<Complex32> {
+    stream(channel, &[Complex32::ONE, Complex32::ZERO, Complex32::ZERO, Complex32::ONE])
+}
+
+/// What the symbols level reports for `sent`.
+fn observe(cells: &mut MimoCells, sent: &[Complex32], noise_power: f64, seed: u64) -> Vec<Complex32> {
+    let mut observed = vec![Complex32::ONE; 2 * sent.len()];
+    cells.pass(sent, &mut observed, noise_power, &mut Random::new(seed));
+    observed
+}
+
+fn collect(gains: impl Iterator<Item = Vec<Complex32>>) -> Draws {
+    let gains: Vec<_> = gains.collect();
+    std::array::from_fn(|pair| gains.iter().map(|gains| gains[pair]).collect())
+}
+
+/// Every covariance is `power`·Rₜ ⊗ Rᵣ within four standard errors.
+#[track_caller]
+fn assert_kronecker(draws: &Draws, settings: &Settings, power: f64) {
+    for (a, b) in (0..4).flat_map(|a| (0..4).map(move |b| (a, b))) {
+        let tx = if a / 2 == b / 2 { 1.0 } else { settings.tx_correlation };
+        let rx = if a % 2 == b % 2 { 1.0 } else { settings.rx_correlation };
+        let error = (correlation(&draws[a], &draws[b]) / power - tx * rx).norm();
+        assert_near(error, 0.0, 4.0 / (draws[a].len() as f64).sqrt(), &format!("{a}, {b} of {settings:?}"));
+    }
+}
+
+#[test]
+fn fading_gains_have_the_covariance_of_the_model_and_keep_the_power() {
+    for correlations in CORRELATIONS {
+        for (doppler_hz, rician_k_db) in [(0.0, None), (50.0, None), (0.0, Some(10.0))] {
+            let settings = Settings { doppler_hz, rician_k_db, ..flat(correlations) };
+            let mut channel = build(&settings);
+            let draws = collect((0..DRAWS as u64).map(|seed| {
+                channel.reset(seed);
+                sound(&mut channel)
+            }));
+            assert_kronecker(&draws, &settings, 0.5);
+        }
+    }
+}
+
+#[test]
+fn a_correlation_of_one_at_either_end_is_singular() {
+    for correlations in [(1.0, 0.0), (0.2, 1.0)] {
+        for settings in [flat(correlations), cables(correlations)] {
+            let h = sound(&mut build(&settings));
+            assert!((h[0] * h[3] - h[1] * h[2]).norm() < 1e-6 * (h[0] * h[3]).norm(), "{h:?}");
+        }
+    }
+}
+
+#[test]
+fn cables_are_apart_until_correlation_leaks_them_at_the_same_power() {
+    let input = white(2000, 1.0);
+    assert_eq!(run(&cables((0.0, 0.0)), &input), input);
+    let echoes = Settings { paths: profile("etu").unwrap(), ..Settings::default() };
+    let both = run(&Settings { antennas: 2, ..echoes.clone() }, &input);
+    for antenna in 0..2 {
+        assert!(of_antenna(&both, antenna) == run(&echoes, &of_antenna(&input, antenna)));
+    }
+    for (tx, rx) in CORRELATIONS {
+        let h = sound(&mut build(&cables((tx, rx))));
+        assert_near((h[0].norm_sqr() + h[2].norm_sqr()).into(), 1.0, 1e-6, "power");
+        assert_near((h[0] * h[1] + h[2] * h[3]).re.into(), (tx + rx) / (1.0 + tx * rx), 1e-6, "leak");
+        let mut cells = MimoCells::new(&cables((tx, rx)), &FREQUENCIES_HZ, fastest());
+        assert!(worst_distance(&observe(&mut cells, &input[..4], 2.0, 1)[4..], &h) < 1e-6);
+    }
+}
+
+#[test]
+fn the_antennas_share_their_oscillators_but_not_their_noise() {
+    let oscillators = Settings {
+        carrier_offset_hz: 3e3,
+        clock_offset_ppm: 80.0,
+        phase_noise_hz: 200.0,
+        ..Settings::default()
+    };
+    let input = white(1 << 17, 1.0);
+    let both = run(&Settings { antennas: 2, ..oscillators.clone() }, &input);
+    for antenna in 0..2 {
+        assert!(of_antenna(&both, antenna) == run(&oscillators, &of_antenna(&input, antenna)));
+    }
+    let noise = run(&Settings { snr_db: Some(10.0), ..flat((1.0, 1.0)) }, &vec![Complex32::ZERO; 1 << 17]);
+    let [first, second] = [0, 1].map(|antenna| of_antenna(&noise, antenna));
+    for (a, b, expected) in [(&first, &first, 0.1), (&second, &second, 0.1), (&first, &second, 0.0)] {
+        assert_near(correlation(a, b).norm(), expected, 0.1 * 4.0 / 256.0, "noise");
+    }
+}
+
+#[test]
+fn words_have_the_covariance_of_the_model() {
+    let sent = white(4 * DRAWS, 1.0);
+    for correlations in CORRELATIONS {
+        let rayleigh = Settings { fades_every_point: true, ..flat(correlations) };
+        let observed = observe(&mut MimoCells::new(&rayleigh, &[], fastest()), &sent, 0.25, 1);
+        let draws: Draws = std::array::from_fn(|pair| observed[(4 + pair) * DRAWS..][..DRAWS].to_vec());
+        assert_kronecker(&draws, &rayleigh, 4.0);
+        assert_near(correlation(&draws[0], &draws[0][1..]).norm() / 4.0, 0.0, 0.064, "from word to word");
+
+        for rician_k_db in [None, Some(10.0)] {
+            let multipath = Settings { paths: profile("etu").unwrap(), rician_k_db, ..flat(correlations) };
+            let mut cells = MimoCells::new(&multipath, &FREQUENCIES_HZ, fastest());
+            let draws = collect((0..DRAWS as u64).map(|seed| {
+                let observed = observe(&mut cells, &sent[..16], 0.25, seed);
+                assert!(observed[16..].chunks(4).all(|plane| plane[0] == plane[3] && plane[0] != plane[1]));
+                observed[17..].iter().step_by(4).copied().collect()
+            }));
+            assert_kronecker(&draws, &multipath, 4.0);
+        }
+    }
+}
+
+#[test]
+fn words_are_x_times_h_plus_unit_noise_on_every_path() {
+    const WORDS: usize = 4099;
+    let (settings, sent) = (Settings { fades_every_point: true, ..flat((0.4, 0.2)) }, white(4 * WORDS, 1.0));
+    let through = |simd| observe(&mut MimoCells::new(&settings, &[], simd), &sent, 0.1, 3);
+    let observed = through(Simd::SCALAR);
+    for (slot, rx) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+        let noise = |word| {
+            let term = |tx| sent[(2 * slot + tx) * WORDS + word] * observed[(4 + 2 * tx + rx) * WORDS + word];
+            observed[(2 * slot + rx) * WORDS + word] - term(0) - term(1)
+        };
+        let noise: Vec<Complex32> = (0..WORDS).map(noise).collect();
+        assert_near(correlation(&noise, &noise).re, 1.0, 4.0 / 64.0, "noise power");
+    }
+    for simd in Simd::available() {
+        assert!(worst_distance(&through(simd), &observed) < 1e-5, "{simd}");
+    }
+}

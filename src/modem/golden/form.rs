@@ -1,0 +1,96 @@
+//! The distance ‖Y − XH‖² of sixteen words as a quadratic form in their coordinates.
+//!
+//! With v the coordinates in level spacings, the distance is vᵀGv − 2mᵀv plus a constant. Building G
+//! and m takes no division, so a singular channel is no special case. Nor does it cost precision:
+//! every difference of two words has full rank, so any channel but zero keeps them apart.
+
+use num_complex::Complex32;
+
+use super::{COORDINATES, MIXING, OBSERVED_PLANES, PHASES, SPACING, load_bytes};
+use crate::simd::{Floats, Lanes, Pair, Words};
+
+pub(super) struct Form<F> {
+    /// G. Within (a, b), and within (c, d), no real part is coupled to an imaginary part.
+    pub(super) gram: [[F; COORDINATES]; COORDINATES],
+    /// m, the output of the matched filter.
+    pub(super) matched: [F; COORDINATES],
+}
+
+/// Level `index` of `N`, in level spacings: the four of the whole code, or the two of a coset.
+#[inline(always)]
+pub(super) fn level<const N: usize>(index: usize) -> f32 {
+    (2 * index + 1) as f32 * 2.0 / N as f32 - 2.0
+}
+
+impl<F: Floats> Form<F> {
+    /// The form of the sixteen words from `at` on.
+    #[inline(always)]
+    pub(super) fn new<L: Lanes<F = F>>(l: L, observed: &[Complex32], at: usize) -> Self {
+        let (words, zero) = (observed.len() / OBSERVED_PLANES, Pair::splat(l, Complex32::ZERO));
+        let mut rows = [[zero; 2]; 4];
+        for (plane, value) in rows.as_flattened_mut().iter_mut().enumerate() {
+            *value = Pair::load(l, &observed[plane * words + at..]);
+        }
+        let mut form = Self { gram: [[zero.re; _]; _], matched: [zero.re; _] };
+        for (slot, mixing) in MIXING.into_iter().enumerate() {
+            // What each receive antenna hears of the mix of (a, b) and of (c, d).
+            let mut gains = [rows[2 + slot], rows[3 - slot]];
+            for (gains, phase) in gains.iter_mut().zip(PHASES[slot]) {
+                let phase = Pair::splat(l, phase * SPACING);
+                *gains = [gains[0] * phase, gains[1] * phase];
+            }
+            let powers = [power(gains[0]), power(gains[1])];
+            let heard = [dot(gains[0], rows[slot]), dot(gains[1], rows[slot])];
+            let coupling = dot(gains[0], gains[1]);
+            for i in 0..2 {
+                for (half, heard) in heard.iter().enumerate() {
+                    let (j, part) = (4 * half + 2 * i, heard.scale(l.splat(mixing[i])));
+                    form.matched[j] = form.matched[j] + part.re;
+                    form.matched[j + 1] = form.matched[j + 1] + part.im;
+                }
+                for k in 0..2 {
+                    let weight = l.splat(mixing[i] * mixing[k]);
+                    form.add(i, k, Pair { re: powers[0] * weight, im: zero.im });
+                    form.add(2 + i, 2 + k, Pair { re: powers[1] * weight, im: zero.im });
+                    let cross = coupling.scale(weight);
+                    form.add(i, 2 + k, cross);
+                    form.add(2 + k, i, Pair { re: cross.re, im: zero.im - cross.im });
+                }
+            }
+        }
+        form
+    }
+
+    /// Moves the origin to the middle of the coset that each of sixteen `first` bytes picks.
+    #[inline(always)]
+    pub(super) fn enter_coset<L: Lanes<F = F>>(&mut self, l: L, first: &[u8]) {
+        let bytes = load_bytes(l, first);
+        for (j, row) in (0..).zip(&self.gram) {
+            let offset = (bytes.shr(j) & l.splat_word(1)).to_float() - l.splat(0.5);
+            for (matched, gram) in self.matched.iter_mut().zip(row) {
+                *matched = gram.neg_mul_add(offset, *matched);
+            }
+        }
+    }
+
+    /// Adds a complex coupling of two of the four points.
+    #[inline(always)]
+    fn add(&mut self, row: usize, column: usize, value: Pair<F>) {
+        let (gram, i, k) = (&mut self.gram, 2 * row, 2 * column);
+        gram[i][k] = gram[i][k] + value.re;
+        gram[i][k + 1] = gram[i][k + 1] - value.im;
+        gram[i + 1][k] = gram[i + 1][k] + value.im;
+        gram[i + 1][k + 1] = gram[i][k];
+    }
+}
+
+#[inline(always)]
+fn power<F: Floats>(a: [Pair<F>; 2]) -> F {
+    a[0].norm_sqr() + a[1].norm_sqr()
+}
+
+/// aᴴb.
+#[inline(always)]
+fn dot<F: Floats>(a: [Pair<F>; 2], b: [Pair<F>; 2]) -> Pair<F> {
+    b[0].mul_conj(a[0]) + b[1].mul_conj(a[1])
+}
