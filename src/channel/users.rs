@@ -1,0 +1,95 @@
+//! A crowd as a real signal: the OFDM symbols of its users' tones, in step with the wanted user's.
+//!
+//! Its symbols start with the wanted stream. It is on the air for a few symbols before that, and for a
+//! part of one, so a receiver cannot take the timing from its own first sample.
+
+use num_complex::Complex32;
+
+use super::Noise;
+use super::crowd::Crowd;
+use super::spool::Spool;
+use crate::fec::nested::MAX_ROWS;
+use crate::modem::fft::Fft;
+use crate::modem::hopping::{BINS, FFT_SIZE, SUBCARRIERS};
+use crate::random::Random;
+use crate::simd::Simd;
+
+#[derive(Clone, Debug)]
+pub(super) struct Users {
+    simd: Simd,
+    crowd: Crowd,
+    /// Of a wanted tone.
+    amplitude: f64,
+    random: Random,
+    noise: Noise,
+    amplitudes: Vec<f32>,
+    shared: f32,
+    phasors: Vec<Complex32>,
+    symbols: usize,
+    inverse: Fft,
+    spool: Spool,
+    /// Samples still to come before the wanted stream.
+    pub(super) lead: usize,
+}
+
+impl Users {
+    /// Call [`reset`](Self::reset) before use.
+    pub(super) fn new(crowd: Crowd, signal_power: f64, simd: Simd) -> Self {
+        Self {
+            simd,
+            crowd,
+            amplitude: (signal_power / crowd.hoppers.rows as f64).sqrt(),
+            random: Random::new(0),
+            noise: Noise::new(simd, 0),
+            amplitudes: vec![0.0; crowd.users],
+            shared: 0.0,
+            phasors: vec![Complex32::ZERO; crowd.users * crowd.hoppers.rows],
+            symbols: 0,
+            inverse: Fft::inverse(simd, FFT_SIZE),
+            spool: Spool::default(),
+            lead: 0,
+        }
+    }
+
+    pub(super) fn reset(&mut self, seed: u64) {
+        let period = FFT_SIZE + self.crowd.hoppers.prefix;
+        self.random = Random::new(seed);
+        self.noise.reset(self.random.next_u64());
+        let skipped = self.random.below(period);
+        (self.lead, self.symbols) = ((3 + self.random.below(4)) * period - skipped, 0);
+        self.spool.restart(skipped);
+    }
+
+    pub(super) fn add_to(&mut self, samples: &mut [Complex32]) {
+        let mut spool = std::mem::take(&mut self.spool);
+        spool.add_to(samples, |symbol| self.make(symbol));
+        self.spool = spool;
+    }
+
+    fn make(&mut self, symbol: &mut Vec<Complex32>) {
+        let hoppers = self.crowd.hoppers;
+        if self.symbols.is_multiple_of(hoppers.block_symbols) {
+            self.crowd.draw(self.simd, &mut self.amplitudes, &mut self.noise, &mut self.random);
+            self.shared = (self.amplitude * self.crowd.draw_shared(&mut self.random)) as f32;
+        }
+        self.symbols += 1;
+        symbol.clear();
+        symbol.resize(hoppers.prefix + FFT_SIZE, Complex32::ZERO);
+        self.phasors.fill(Complex32::ZERO);
+        self.noise.add(&mut self.phasors, 1.0);
+        let spectrum = &mut symbol[hoppers.prefix..];
+        for (phasors, amplitude) in self.phasors.chunks(hoppers.rows).zip(&self.amplitudes) {
+            let mut tones = [(0, Complex32::ZERO); MAX_ROWS];
+            for (row, phasor) in phasors.iter().enumerate() {
+                // One time in 256 a row picks the same bin of the user's sub-band as a given earlier one.
+                let (earlier, place) = (self.random.below(BINS), self.random.below(SUBCARRIERS));
+                let bin = if place < SUBCARRIERS / 2 { place + 1 } else { place + FFT_SIZE - SUBCARRIERS };
+                let scale = self.shared * amplitude / phasor.norm_sqr().max(1e-12).sqrt();
+                tones[row] = if earlier < row { tones[earlier] } else { (bin, phasor * scale) };
+                spectrum[tones[row].0] += tones[row].1;
+            }
+        }
+        self.inverse.process(spectrum);
+        symbol.copy_within(FFT_SIZE.., 0);
+    }
+}

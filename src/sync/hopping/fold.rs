@@ -1,0 +1,62 @@
+//! Where the prefixes lie: the stream's correlation with itself one FFT later, folded on the symbol period
+//! (after van de Beek, Sandell and Börjesson, 1997).
+//!
+//! Each step of sixteen samples counts by its own coherence, so no pulse or strong block outweighs the
+//! rest. A tone correlates everywhere alike, and goes out with the mean.
+
+use num_complex::Complex32;
+
+use crate::modem::hopping::FFT_SIZE;
+use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
+
+/// The share of the profile that each new period replaces.
+const RENEWAL: f32 = 0.1;
+
+pub(super) struct Fold {
+    profile: Vec<Complex32>,
+    prefix_steps: usize,
+    /// Where a prefix starts within the period, in samples.
+    pub(super) phase: usize,
+    /// The mean coherence over that prefix. Its angle is the carrier's turn in one FFT.
+    pub(super) peak: Complex32,
+}
+
+impl Fold {
+    pub(super) fn new(prefix: usize) -> Self {
+        let profile = vec![Complex32::ZERO; (FFT_SIZE + prefix) / LANES];
+        Self { profile, prefix_steps: prefix / LANES, phase: 0, peak: Complex32::ZERO }
+    }
+
+    /// Takes one period and the FFT's length after it, or with none only fades.
+    pub(super) fn add(&mut self, simd: Simd, samples: Option<&[Complex32]>) {
+        let Some(samples) = samples else {
+            self.peak *= 1.0 - RENEWAL;
+            // Left to fade for ever, the values would become subnormal and slow.
+            let factor = if self.peak.norm_sqr() < 1e-8 { 0.0 } else { 1.0 - RENEWAL };
+            return self.profile.iter_mut().for_each(|step| *step *= factor);
+        };
+        renew(simd, samples, &mut self.profile);
+        let (profile, width) = (&self.profile, self.prefix_steps);
+        let mean = profile.iter().sum::<Complex32>() / profile.len() as f32;
+        let mut sum = profile[..width].iter().sum::<Complex32>() - mean * width as f32;
+        let mut best = (0, sum);
+        for (start, (leaving, entering)) in
+            (1..).zip(profile.iter().zip(profile[width..].iter().chain(profile)))
+        {
+            sum += entering - leaving;
+            best = if sum.norm_sqr() > best.1.norm_sqr() { (start, sum) } else { best };
+        }
+        (self.phase, self.peak) = (best.0 % profile.len() * LANES, best.1 / width as f32);
+    }
+}
+
+kernel! {
+    fn renew<L: Lanes>(l: L, samples: &[Complex32], profile: &mut [Complex32]) {
+        for (at, step) in (0..).step_by(LANES).zip(profile) {
+            let (early, late) = (Pair::load_mixed(l, &samples[at..]), Pair::load_mixed(l, &samples[at + FFT_SIZE..]));
+            let energy = (early.norm_sqr() + late.norm_sqr()).sum() + f32::MIN_POSITIVE;
+            // The constant keeps silence from fading the profile into subnormal numbers.
+            *step = *step * (1.0 - RENEWAL) + late.mul_conj(early).sum() * (2.0 * RENEWAL / energy) + Complex32::new(1e-12, 1e-12);
+        }
+    }
+}
