@@ -1,0 +1,150 @@
+//! The two-stage code. A block has a BCH word for each bit of a label, and each of its columns is a label.
+//!
+//! The interleaver sends the first word of every block, then the second of every block, and so on.
+
+use num_complex::{Complex32, Complex64};
+use toml::Value;
+
+use crate::Result;
+use crate::channel::{self, WordChannel};
+use crate::fec::bch::{Bch, Chase};
+use crate::field::Field;
+use crate::modem::noncoherent::{Codebook, WordDetector};
+use crate::modem::pulse::SAMPLES_PER_SYMBOL;
+use crate::settings::{Reader, as_complex_list};
+use crate::simd::Simd;
+
+pub(crate) const OUTER_LENGTH: usize = 127;
+const MAX_POSTFIX: usize = 16;
+const CODEBOOK: &str = "waveform.codebook";
+
+#[derive(Clone, Debug)]
+pub(crate) struct Code {
+    pub(crate) codebook: Codebook,
+    pub(crate) postfix: usize,
+    pub(crate) outer_data: usize,
+}
+
+impl Code {
+    pub(super) fn read(reader: &mut Reader, sample_rate: f64) -> Result<Self> {
+        let codebook = read_codebook(reader)?;
+        let paths = channel::read_paths(reader, sample_rate)?.1;
+        let needed = WordChannel::postfix(&paths, sample_rate / SAMPLES_PER_SYMBOL as f64);
+        if needed > MAX_POSTFIX && reader.raw("waveform.postfix").is_none() {
+            let problem = format!(
+                "would have to be {needed} symbols for the channel's echoes, and the limit is {MAX_POSTFIX}; lower \
+                 sample_rate, or set it"
+            );
+            return Err(reader.error("waveform.postfix", problem));
+        }
+        let postfix = reader.count("waveform.postfix", 0..=MAX_POSTFIX, needed)?;
+        let mut code = Self { codebook, postfix, outer_data: 0 };
+        // The paper's rule is the rate nearest to 1/4.
+        let mut sizes: Vec<usize> = (1..OUTER_LENGTH).step_by(7).collect();
+        let distance = |&outer_data: &usize| (Self { outer_data, ..code.clone() }.rate() - 0.25).abs();
+        let nearest = sizes.iter().copied().min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        sizes.sort_by_key(|&size| Some(size) != nearest);
+        code.outer_data = reader.count_among("waveform.outer_data", &sizes)?;
+        Ok(code)
+    }
+
+    /// With the postfix.
+    pub(crate) fn word_symbols(&self) -> usize {
+        self.codebook.length() + self.postfix
+    }
+
+    pub(super) fn block_bits(&self) -> usize {
+        self.codebook.bits() * self.outer_data
+    }
+
+    /// Bits for each symbol, silent or not.
+    pub(crate) fn rate(&self) -> f64 {
+        self.block_bits() as f64 / (OUTER_LENGTH * self.word_symbols()) as f64
+    }
+
+    /// A sent symbol's energy over a bit's. The postfix costs none.
+    pub(crate) fn snr_over_ebn0_db(&self) -> f64 {
+        10.0 * (self.block_bits() as f64 / (OUTER_LENGTH * self.codebook.length()) as f64).log10()
+    }
+
+    pub(crate) fn outer(&self, simd: Simd) -> Bch {
+        let code = Field::new(7).and_then(|field| Bch::with_data_bits(&field, self.outer_data, simd));
+        code.expect("the dimension is checked")
+    }
+
+    /// Each word with its postfix, one after another.
+    pub(super) fn padded_words(&self, gain: f64) -> Vec<Complex32> {
+        let single =
+            |symbol: &Complex64| Complex32::new((gain * symbol.re) as f32, (gain * symbol.im) as f32);
+        let silence = std::iter::repeat_n(Complex32::ZERO, self.postfix);
+        self.codebook.words().iter().flat_map(|word| word.iter().map(single).chain(silence.clone())).collect()
+    }
+}
+
+fn read_codebook(reader: &mut Reader) -> Result<Codebook> {
+    let (name, own) = reader.named_or_own("waveform.inner_code", &Codebook::NAMES, "v4", CODEBOOK)?;
+    if let Some(named) = Codebook::named(name) {
+        return Ok(named);
+    }
+    let words =
+        own.as_ref().and_then(Value::as_array).and_then(|words| words.iter().map(as_complex_list).collect());
+    let example = "must list words of complex symbols, such as [[1, 1], [1, \"j\"], [1, -1], [1, \"0.5-j\"]]";
+    words.ok_or(example.to_owned()).and_then(Codebook::new).map_err(|why| reader.error(CODEBOOK, why))
+}
+
+pub(super) struct Coder {
+    label_bits: usize,
+    outer: Bch,
+    chase: Chase,
+}
+
+impl Coder {
+    pub(super) fn new(code: &Code, chase_bits: usize, simd: Simd) -> Self {
+        let outer = code.outer(simd);
+        let chase = Chase::new(outer.clone(), chase_bits).expect("the test bits are checked");
+        Self { label_bits: code.codebook.bits(), outer, chase }
+    }
+
+    /// `data` has a byte for each bit, and fills as many blocks as `labels` has room for.
+    pub(super) fn encode(&mut self, data: &[u8], labels: &mut [u8]) {
+        let (blocks, mut word) = (labels.len() / OUTER_LENGTH, [0; OUTER_LENGTH]);
+        labels.fill(0);
+        for (index, data) in data.chunks(self.outer.data_bits()).enumerate() {
+            word[..data.len()].copy_from_slice(data);
+            self.outer.encode(&mut word);
+            for (label, bit) in labels[index / self.label_bits..].iter_mut().step_by(blocks).zip(word) {
+                *label = *label << 1 | bit;
+            }
+        }
+    }
+
+    /// From a plane of soft bits for each row. A row that fails keeps its received bits. Returns whether none did.
+    pub(super) fn decode(&mut self, llrs: &[i8], data: &mut [u8]) -> bool {
+        let (words, mut is_whole) = (llrs.len() / self.label_bits, true);
+        for (index, data) in data.chunks_mut(self.outer.data_bits()).enumerate() {
+            let row = &llrs[index % self.label_bits * words + index / self.label_bits..];
+            let soft: [i8; OUTER_LENGTH] = std::array::from_fn(|column| row[column * (words / OUTER_LENGTH)]);
+            let mut word = [0; OUTER_LENGTH];
+            is_whole &= self.chase.decode(&soft, &mut word).is_ok();
+            data.copy_from_slice(&word[..data.len()]);
+        }
+        is_whole
+    }
+}
+
+/// Fills `labels` and `llrs`. Unless `is_soft`, the soft bits only repeat the likeliest words' labels.
+pub(super) fn detect(
+    detector: &mut WordDetector,
+    is_soft: bool,
+    received: &[Complex32],
+    labels: &mut [u8],
+    llrs: &mut [i8],
+) {
+    if is_soft {
+        return detector.detect(received, labels, llrs);
+    }
+    detector.detect(received, labels, &mut []);
+    for (bit, plane) in llrs.chunks_mut(labels.len()).rev().enumerate() {
+        plane.iter_mut().zip(&*labels).for_each(|(llr, label)| *llr = 1 - 2 * (label >> bit & 1) as i8);
+    }
+}

@@ -1,0 +1,178 @@
+//! The `noncoherent` waveform: two-stage coding on one carrier, with no pilots and no channel estimate.
+//!
+//! A frame is a preamble and one interleaver's worth of words, however little it carries. So the header
+//! needs no code of its own, and every frame has the same diversity.
+
+mod code;
+mod detect;
+mod receive;
+mod symbols;
+mod transmit;
+
+use serde_json::json;
+
+use super::single_carrier::{MAX_FRAME_SAMPLES, Shape, Signal};
+use super::{Context, Design, Detector, Facts, Level, Note, Stage, Trial};
+use crate::Result;
+use crate::channel;
+use crate::frame::{BODY_OVERHEAD, Header, MAX_FRAME_BYTES, PAYLOAD_SLACK};
+use crate::modem::noncoherent::Form;
+use crate::modem::pulse::SAMPLES_PER_SYMBOL;
+use crate::settings::Reader;
+use crate::simd::Simd;
+use crate::sync::single::Preamble;
+pub(crate) use code::{Code, OUTER_LENGTH};
+
+const DEPTH: &str = "waveform.interleaver_depth";
+const OVERHEAD: usize = Header::BYTES + BODY_OVERHEAD;
+/// With less, a frame could not hold a hash, or repair fields and some data.
+const MIN_FRAME_BYTES: usize = PAYLOAD_SLACK + 8;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Noncoherent {
+    pub(crate) code: Code,
+    /// Blocks in a frame. None is the paper's ideal: one block, and fresh fading for each word.
+    depth: Option<usize>,
+    form: Form,
+    chase_bits: usize,
+    is_told_statistics: bool,
+    signal: Signal,
+}
+
+impl Noncoherent {
+    pub(super) fn read(reader: &mut Reader, context: Context) -> Result<Self> {
+        let code = Code::read(reader, context.sample_rate)?;
+        let (depth, is_told_statistics) = match context.level {
+            Level::Samples => (
+                Some(reader.count(DEPTH, 1..=512, 16)?),
+                reader.choice("waveform.statistics", &[("estimated", false)], "estimated")?,
+            ),
+            Level::Symbols => (
+                reader.optional_count(DEPTH, 1..=512)?,
+                reader.choice("waveform.statistics", &[("known", true), ("estimated", false)], "known")?,
+            ),
+        };
+        let forms = [("ml", Form::Full), ("slow", Form::Slow), ("fast", Form::Fast)];
+        let waveform = Self {
+            code,
+            depth,
+            form: reader.choice("waveform.detector", &forms, "ml")?,
+            chase_bits: reader.count("waveform.chase_bits", 0..=12, 6)?,
+            is_told_statistics,
+            signal: Signal::read(reader, Preamble::LONG)?,
+        };
+        let (bits, symbols) = (waveform.code.block_bits(), OUTER_LENGTH * waveform.code.word_symbols());
+        let least = if context.level == Level::Samples {
+            (8 * (OVERHEAD + MIN_FRAME_BYTES)).div_ceil(bits)
+        } else {
+            1
+        };
+        let most = (MAX_FRAME_SAMPLES / (SAMPLES_PER_SYMBOL * symbols)).min(8 * MAX_FRAME_BYTES / bits);
+        if !(least..=most).contains(&depth.unwrap_or(1)) {
+            let fix = if least <= most {
+                format!("use {least} to {most}")
+            } else {
+                "raise waveform.outer_data".to_owned()
+            };
+            let problem = format!(
+                "does not suit this code, as a frame must hold {MIN_FRAME_BYTES} bytes within {MAX_FRAME_SAMPLES} \
+                 samples; {fix}"
+            );
+            return Err(reader.error(DEPTH, problem));
+        }
+        Ok(waveform)
+    }
+
+    /// The blocks of a real signal's frame.
+    fn blocks(&self) -> usize {
+        self.depth.unwrap_or(16)
+    }
+
+    fn words(&self) -> usize {
+        self.blocks() * OUTER_LENGTH
+    }
+
+    fn symbols(&self) -> usize {
+        self.words() * self.code.word_symbols()
+    }
+
+    fn bytes(&self) -> usize {
+        self.blocks() * self.code.block_bits() / 8
+    }
+
+    fn frame_bytes(&self) -> usize {
+        self.bytes().saturating_sub(OVERHEAD)
+    }
+}
+
+impl Design for Noncoherent {
+    fn facts(&self) -> Facts {
+        let facts = self.signal.facts(self.symbols(), self.frame_bytes(), self.code.postfix);
+        Facts { repaired_frame_bytes: facts.frame_bytes.saturating_sub(PAYLOAD_SLACK), ..facts }
+    }
+
+    fn transmit_stages(&self, simd: Simd) -> Vec<Box<dyn Stage>> {
+        vec![
+            Box::new(transmit::Encode::new(self, simd)),
+            Box::new(transmit::Map::new(self)),
+            Box::new(Shape::new(&self.signal, simd)),
+        ]
+    }
+
+    fn detector(&self, simd: Simd) -> Box<dyn Detector> {
+        Box::new(detect::Detect::new(self, simd))
+    }
+
+    fn receive_stages(&self, simd: Simd) -> Vec<Box<dyn Stage>> {
+        vec![
+            Box::new(detect::Synchronise::new(self, simd)),
+            Box::new(receive::InnerDetect::new(self, simd)),
+            Box::new(receive::Decode::new(self, simd)),
+        ]
+    }
+
+    fn symbol_trial(
+        &self,
+        channel: &channel::Settings,
+        sample_rate: f64,
+        simd: Simd,
+    ) -> Result<Box<dyn Trial>> {
+        Ok(Box::new(symbols::SymbolTrial::new(self, channel, sample_rate, simd)))
+    }
+
+    fn stronger(&self) -> &'static str {
+        "lower waveform.outer_data at both ends, and check that their other waveform settings match"
+    }
+
+    fn notes(&self, sample_rate: f64) -> Vec<Note> {
+        let (code, symbol_s) = (&self.code, SAMPLES_PER_SYMBOL as f64 / sample_rate);
+        let spacing = self.blocks() * code.word_symbols();
+        let delay_s = self.symbols() as f64 * symbol_s;
+        let inner = format!(
+            "{} bits in {} symbols and {} silent",
+            code.codebook.bits(),
+            code.codebook.length(),
+            code.postfix
+        );
+        vec![
+            Note {
+                label: "Code",
+                text: format!(
+                    "{inner}, under BCH({OUTER_LENGTH},{}): {:.3} bits a symbol",
+                    code.outer_data,
+                    code.rate()
+                ),
+                fields: vec![("bits_per_symbol", json!(code.rate()))],
+            },
+            Note {
+                label: "Interleaver",
+                text: format!(
+                    "{:.3} ms of delay; the words of a block lie {:.3} ms apart",
+                    1e3 * delay_s,
+                    1e3 * spacing as f64 * symbol_s
+                ),
+                fields: vec![("interleaver_delay_s", json!(delay_s))],
+            },
+        ]
+    }
+}

@@ -1,0 +1,76 @@
+//! The transmitter's stages: frame to labels, to symbols.
+
+use num_complex::Complex32;
+
+use super::Noncoherent;
+use super::code::Coder;
+use crate::random::Random;
+use crate::simd::Simd;
+use crate::waveform::bits::unpack;
+use crate::waveform::{Burst, Stage};
+
+/// Scrambles a whole frame, so that its header and its padding use all words alike too.
+pub(super) const WHITENING_SEED: u64 = 0x776f_7264;
+
+/// Leaves the labels in `bits`, in the order in which they are sent.
+pub(super) struct Encode {
+    words: usize,
+    coder: Coder,
+    bytes: Vec<u8>,
+    data: Vec<u8>,
+}
+
+impl Encode {
+    pub(super) fn new(waveform: &Noncoherent, simd: Simd) -> Self {
+        let data = vec![0; waveform.blocks() * waveform.code.block_bits()];
+        Self { words: waveform.words(), coder: Coder::new(&waveform.code, 0, simd), bytes: Vec::new(), data }
+    }
+}
+
+impl Stage for Encode {
+    fn name(&self) -> &'static str {
+        "encode"
+    }
+
+    fn process(&mut self, burst: &mut Burst) {
+        self.bytes.clear();
+        self.bytes.extend(burst.frame.header.to_bytes());
+        self.bytes.extend(&burst.frame.body);
+        self.bytes.resize(self.data.len().div_ceil(8), 0);
+        Random::new(WHITENING_SEED).scramble(&mut self.bytes);
+        unpack(&self.bytes, &mut self.data);
+        burst.bits.resize(self.words, 0);
+        self.coder.encode(&self.data, &mut burst.bits);
+    }
+}
+
+/// Turns each word by random quarters, which the receiver cannot see and which keep lines out of the spectrum.
+pub(super) struct Map {
+    length: usize,
+    /// The codebook at each quarter, with a mean power of one over words and postfixes.
+    words: [Vec<Complex32>; 4],
+}
+
+impl Map {
+    pub(super) fn new(Noncoherent { code, .. }: &Noncoherent) -> Self {
+        let words = code.padded_words((code.word_symbols() as f64 / code.codebook.length() as f64).sqrt());
+        let turned = |quarters| words.iter().map(|symbol| symbol * Complex32::I.powu(quarters)).collect();
+        Self { length: code.word_symbols(), words: [0, 1, 2, 3].map(turned) }
+    }
+}
+
+impl Stage for Map {
+    fn name(&self) -> &'static str {
+        "map"
+    }
+
+    fn process(&mut self, burst: &mut Burst) {
+        let mut random = Random::new(burst.frame.header.sequence.into());
+        burst.cells.clear();
+        for &label in &burst.bits {
+            burst.cells.extend_from_slice(
+                &self.words[random.below(4)][usize::from(label) * self.length..][..self.length],
+            );
+        }
+    }
+}
