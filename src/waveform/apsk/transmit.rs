@@ -1,0 +1,80 @@
+//! The transmitter's stages: frame to labels, to symbols.
+
+use num_complex::Complex32;
+
+use super::layout::{Layout, PREAMBLE, runs};
+use super::{Apsk, Code};
+use crate::random::Random;
+use crate::simd::Simd;
+use crate::waveform::bits::split_labels;
+use crate::waveform::{Burst, Stage};
+
+/// Leaves the labels in `bits`, in the order in which they are sent.
+pub(super) struct Encode {
+    code: Code,
+    mode: u16,
+    bytes: Vec<u8>,
+    data: Vec<u8>,
+    syndromes: Vec<u16>,
+}
+
+impl Encode {
+    pub(super) fn new(Apsk { code, .. }: &Apsk) -> Self {
+        Self {
+            code: code.clone(),
+            mode: code.mode(),
+            bytes: Vec::new(),
+            data: Vec::new(),
+            syndromes: Vec::new(),
+        }
+    }
+}
+
+impl Stage for Encode {
+    fn name(&self) -> &'static str {
+        "encode"
+    }
+
+    fn process(&mut self, burst: &mut Burst) {
+        let (body, outer) = (&burst.frame.body, &self.code.outer);
+        let words = self.code.words(body.len());
+        self.bytes.clone_from(body);
+        self.bytes.resize((words * self.code.word_bits()).div_ceil(8), 0);
+        Random::new(burst.frame.header.sequence.into()).fill(&mut self.bytes[body.len()..]);
+        self.data.resize(words * outer.data_places().len(), 0);
+        split_labels(&self.bytes, outer.bits(), &mut self.data);
+        self.code.encode(&self.data, &mut burst.bits, &mut self.syndromes);
+        burst.frame.header.mode = self.mode;
+    }
+}
+
+pub(super) struct Map {
+    points: Vec<Complex32>,
+    layout: Layout,
+}
+
+impl Map {
+    pub(super) fn new(waveform: &Apsk, simd: Simd) -> Self {
+        Self { points: waveform.code.constellation.points().to_vec(), layout: Layout::new(simd) }
+    }
+}
+
+impl Stage for Map {
+    fn name(&self) -> &'static str {
+        "map"
+    }
+
+    fn process(&mut self, burst: &mut Burst) {
+        let (known, signs) = self.layout.known(burst.frame.header, burst.bits.len());
+        burst.cells.clear();
+        burst.cells.extend_from_slice(&known[PREAMBLE..]);
+        let mut labels = burst.bits.iter();
+        for run in runs(burst.bits.len()) {
+            for ((sign, cell), &label) in
+                signs[run.clone()].iter().zip(&mut burst.cells[run.start - PREAMBLE..]).zip(&mut labels)
+            {
+                *cell = self.points[usize::from(label)] * sign;
+            }
+        }
+    }
+}
