@@ -1,0 +1,89 @@
+//! The way back from receivers to a transmitter, for channel reports.
+//!
+//! In a simulation a report must arrive after its set delay, however the threads happen to run. So while the loop
+//! is closed, a frame is sent only once everything before it has been heard to the end.
+
+use std::sync::atomic::{AtomicIsize, Ordering::SeqCst};
+use std::sync::{Mutex, OnceLock};
+
+use crate::io::Bell;
+use crate::mutex::lock;
+use crate::random::Random;
+use crate::waveform::{Report, ReturnPath};
+
+const MAX_WAITING: usize = 256;
+
+#[derive(Debug)]
+struct Loop {
+    path: ReturnPath,
+    seed: u64,
+    listeners: usize,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Feedback {
+    closed: OnceLock<Loop>,
+    /// Frames and samples that some block has yet to deal with.
+    in_flight: AtomicIsize,
+    /// Rings when there are none.
+    pub(super) bell: Bell,
+    /// For the transmitter.
+    waiting: Mutex<Vec<Report>>,
+    latest: Mutex<Option<Report>>,
+}
+
+impl Feedback {
+    /// Call this before the flowgraph runs. So many receivers hear its transmitter.
+    pub(crate) fn close(&self, path: ReturnPath, seed: u64, listeners: usize) {
+        self.closed.get_or_init(|| Loop { path, seed, listeners });
+    }
+
+    /// Gives the transmitter a report.
+    pub(crate) fn deliver(&self, report: Report) {
+        // Only the latest matter to a transmitter that is silent for long.
+        let mut waiting = lock(&self.waiting);
+        waiting.push(report);
+        let excess = waiting.len().saturating_sub(MAX_WAITING);
+        waiting.drain(..excess);
+    }
+
+    /// The last one that a receiver made.
+    pub(crate) fn take_latest(&self) -> Option<Report> {
+        lock(&self.latest).take()
+    }
+
+    pub(super) fn report(&self, report: Report) {
+        let Some(Loop { path, seed, .. }) = self.closed.get() else {
+            return *lock(&self.latest) = Some(report);
+        };
+        if Random::derive(&[*seed, report.user as u64, report.sequence.unwrap_or(0).into()]).uniform()
+            >= path.loss
+        {
+            self.deliver(Report { delay_samples: path.delay_samples, ..report });
+        }
+    }
+
+    pub(super) fn collect(&self, reports: &mut Vec<Report>) {
+        reports.append(&mut lock(&self.waiting));
+    }
+
+    /// A block has made so many frames or samples of so many others.
+    pub(super) fn pass(&self, taken: usize, made: usize) {
+        let change = made as isize - taken as isize;
+        if change != 0
+            && self.closed.get().is_some()
+            && self.in_flight.fetch_add(change, SeqCst) + change == 0
+        {
+            self.bell.ring();
+        }
+    }
+
+    /// A message has become so many samples, which every receiver gets.
+    pub(super) fn broadcast(&self, samples: usize) {
+        self.pass(1, samples * self.closed.get().map_or(1, |closed| closed.listeners));
+    }
+
+    pub(super) fn may_send(&self) -> bool {
+        self.in_flight.load(SeqCst) == 0
+    }
+}

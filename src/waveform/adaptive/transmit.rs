@@ -1,0 +1,216 @@
+//! The transmitter's stages: reports to a map, frames to chips, and chips to cells.
+
+use std::collections::VecDeque;
+
+use num_complex::Complex32;
+
+use super::Adaptive;
+use super::knowledge::Knowledge;
+use super::layout::{HEADER_CELLS, Shape, Walk};
+use super::map::blocks;
+use super::multilevel::Coder;
+use crate::fec::ldpc::Encoder;
+use crate::frame::{Frame, Header, SEQUENCE_MODULUS};
+use crate::modem::sharing::spread;
+use crate::random::Random;
+use crate::simd::Simd;
+use crate::waveform::multicarrier::{Framing, Layout, encode_header, place_pilots};
+use crate::waveform::{Burst, Report, Stage};
+
+/// Scrambles a user's header and padding, and the map.
+pub(super) const WHITENING_SEED: u64 = 0x6164_6170;
+/// A report on an older frame is dropped.
+const REMEMBERED_FRAMES: usize = 1024;
+/// How far through a frame its receiver sounds the channel, and how far through the next one that must hold.
+pub(super) const SOUNDED_AT: f64 = 0.8;
+
+/// The users that have a frame in this burst.
+fn frames<'a>(first: &'a Frame, others: &'a [Frame]) -> impl Iterator<Item = (usize, &'a Frame)> {
+    std::iter::once(first).chain(others).enumerate().filter(|(_, frame)| !frame.body.is_empty())
+}
+
+/// Chooses the map. It is the one stage that remembers: reports, and when it sent each frame.
+pub(super) struct Load {
+    waveform: Adaptive,
+    knowledge: Vec<Knowledge>,
+    /// Reports that are still on their way back.
+    pending: Vec<Report>,
+    /// The sequence number of each frame lately, with the samples at which it starts and ends.
+    sent: VecDeque<(u32, f64, f64)>,
+    clock: f64,
+    samples_per_byte: f64,
+}
+
+impl Load {
+    pub(super) fn new(waveform: &Adaptive) -> Self {
+        Self {
+            waveform: waveform.clone(),
+            knowledge: vec![Knowledge::default(); waveform.users],
+            pending: Vec::new(),
+            sent: VecDeque::new(),
+            clock: 0.0,
+            samples_per_byte: 0.0,
+        }
+    }
+
+    fn take_reports(&mut self) {
+        for report in std::mem::take(&mut self.pending) {
+            let frame = report.sequence.map(|number| self.sent.iter().rfind(|frame| frame.0 == number));
+            let time = match frame {
+                Some(Some(&(_, _, end))) if end + report.delay_samples > self.clock => {
+                    self.pending.push(report);
+                    continue;
+                }
+                Some(Some(&(_, start, end))) => Some(start + SOUNDED_AT * (end - start)),
+                Some(None) => continue,
+                None => None,
+            };
+            let knowledge = self.knowledge.get_mut(report.user);
+            if let Some(knowledge) =
+                knowledge.filter(|_| report.amplitudes.len() == self.waveform.grid.used.len())
+            {
+                knowledge.learn(time, report.amplitudes, self.waveform.horizon());
+            }
+        }
+    }
+}
+
+impl Stage for Load {
+    fn name(&self) -> &'static str {
+        "load"
+    }
+
+    fn process(&mut self, burst: &mut Burst) {
+        self.clock = self.clock.max(burst.not_before as f64);
+        self.pending.append(&mut burst.reports);
+        self.take_reports();
+        let waveform = &self.waveform;
+        let needs: Vec<_> = frames(&burst.frame, &burst.others)
+            .map(|(user, frame)| (user, Header::BYTES + frame.body.len()))
+            .collect();
+        let bytes = needs.iter().map(|need| need.1).sum::<usize>() as f64;
+        let time = self.clock + SOUNDED_AT * self.samples_per_byte * bytes;
+        let known = |&(user, _): &(usize, usize)| {
+            self.knowledge[user].qualities(time, waveform.horizon(), &waveform.quantile)
+        };
+        let shape;
+        (burst.map, shape) = waveform.plan(&needs, needs.iter().map(known).collect());
+
+        let next = self.sent.back().map_or(0, |frame| (frame.0 + 1) % SEQUENCE_MODULUS);
+        let sequence = if burst.frame.body.is_empty() { next } else { burst.frame.header.sequence };
+        let samples = waveform.grid.frame_samples(shape.symbols) as f64;
+        if self.sent.len() == REMEMBERED_FRAMES {
+            self.sent.pop_front();
+        }
+        self.sent.push_back((sequence, self.clock, self.clock + samples));
+        self.clock += samples + waveform.gap_samples as f64;
+        if 2.0 * bytes >= waveform.frame_bytes as f64 {
+            self.samples_per_byte = samples / bytes;
+        }
+        burst.outer_header = shape.header(sequence);
+    }
+}
+
+/// Leaves the chips in `points`.
+pub(super) struct Encode {
+    coder: Coder,
+    data: Vec<u8>,
+    cells: Vec<Complex32>,
+    slots: Vec<usize>,
+}
+
+impl Encode {
+    pub(super) fn new(simd: Simd) -> Self {
+        Self { coder: Coder::new(simd), data: Vec::new(), cells: Vec::new(), slots: Vec::new() }
+    }
+}
+
+impl Stage for Encode {
+    fn name(&self) -> &'static str {
+        "encode"
+    }
+
+    fn process(&mut self, burst: &mut Burst) {
+        let Burst { map, points: chips, frame, others, .. } = burst;
+        chips.clear();
+        chips.resize(map.rounds * map.slots.len(), Complex32::ZERO);
+        for (user, frame) in frames(frame, others) {
+            self.data.clear();
+            self.data.extend(frame.header.to_bytes());
+            self.data.extend(&frame.body);
+            self.data.resize(map.bytes_of(user), 0);
+            Random::new(WHITENING_SEED + user as u64).scramble(&mut self.data);
+            let mut data = &self.data[..];
+            for (index, group, cells) in map.groups_of(user) {
+                self.cells.resize(cells, Complex32::ZERO);
+                let mut first = 0;
+                for length in blocks(cells) {
+                    self.coder.encode(&group.mode, data, &mut self.cells[first..first + length]);
+                    (data, first) = (&data[group.mode.bytes(2 * length)..], first + length);
+                }
+                self.slots.clear();
+                self.slots.extend(map.slots_of(index));
+                let amplitude = group.amplitude();
+                for (round, cells) in
+                    chips.chunks_mut(map.slots.len()).zip(self.cells.chunks(self.slots.len()))
+                {
+                    self.slots.iter().zip(cells).for_each(|(&slot, cell)| round[slot] = cell * amplitude);
+                }
+            }
+        }
+        spread(chips, map.spreading.length);
+    }
+}
+
+/// Fills the cells after the preamble: header, map, chips and pilots.
+pub(super) struct Place {
+    waveform: Adaptive,
+    encoder: Encoder,
+    header: Layout,
+    map: Layout,
+    walk: Walk,
+}
+
+impl Place {
+    pub(super) fn new(waveform: &Adaptive, simd: Simd) -> Self {
+        Self {
+            waveform: waveform.clone(),
+            encoder: Encoder::new(simd),
+            header: Layout::new(&waveform.grid, 0, 2),
+            map: Layout::new(&waveform.grid, HEADER_CELLS, 2),
+            walk: Walk::default(),
+        }
+    }
+}
+
+impl Stage for Place {
+    fn name(&self) -> &'static str {
+        "map"
+    }
+
+    fn process(&mut self, burst: &mut Burst) {
+        let Burst { outer_header, map, points: chips, bits, cells, .. } = burst;
+        let (grid, shape) = (&*self.waveform.grid, Shape::of(outer_header));
+        cells.clear();
+        cells.resize(shape.symbols * grid.fft_size, Complex32::ZERO);
+        bits.resize(2 * HEADER_CELLS, 0);
+        encode_header(&mut self.encoder, self.waveform.header_code(), *outer_header, bits);
+        self.header.place_qpsk(bits, cells);
+
+        let (code, mut bytes) = (shape.map_code(grid).expect("the head holds the map"), map.to_bytes());
+        Random::new(WHITENING_SEED).scramble(&mut bytes);
+        bits.resize(code.coded_bits(), 0);
+        self.encoder.encode(code, &bytes, bits);
+        self.map.place_qpsk(bits, cells);
+
+        self.walk.start(grid);
+        for (symbol, cells) in cells.chunks_mut(grid.fft_size).enumerate() {
+            place_pilots(grid, symbol, cells);
+            if symbol >= shape.head_symbols {
+                self.walk.symbol(grid, symbol, map.spreading.depth(), |k, chip| {
+                    cells[k] = chips.get(chip).copied().unwrap_or_default()
+                });
+            }
+        }
+    }
+}
