@@ -1,0 +1,56 @@
+//! The points of a curve and their limits, as `sweep` and `bound` take them.
+
+use crate::analysis::Axis;
+use crate::settings::parse_number;
+use crate::{Error, Result};
+
+pub(super) const MAX_POINTS: usize = 1000;
+
+pub(super) type Parsed<T> = std::result::Result<T, &'static str>;
+
+pub(super) fn parse_count(text: &str) -> Parsed<u64> {
+    let count = parse_number(text, "").filter(|count| (0.0..=1e15).contains(count) && count.fract() == 0.0);
+    count.map(|count| count as u64).ok_or("use a whole number up to 1e15, such as 5000 or 1e9")
+}
+
+/// The points of `--snr` or `--ebn0`, if just one of them is given.
+pub(super) fn points(snr: Option<&str>, ebn0: Option<&str>) -> Option<Result<(Axis, Vec<f64>)>> {
+    let (axis, flag, text) = match (snr, ebn0) {
+        (Some(text), None) => (Axis::Snr, "--snr", text),
+        (None, Some(text)) => (Axis::Ebn0, "--ebn0", text),
+        _ => return None,
+    };
+    Some(parse_points(flag, text).map(|values| (axis, values)))
+}
+
+/// The values in rising order, each once.
+fn parse_points(flag: &str, text: &str) -> Result<Vec<f64>> {
+    let refuse = |why: &str| {
+        Error::invalid(format!("{flag} {text:?} {why}; write FROM:STEP:TO in dB, such as 0:0.5:4"))
+    };
+    let mut points = Vec::new();
+    for range in text.split(',') {
+        let numbers: Option<Vec<f64>> = range.split(':').map(|number| parse_number(number, "db")).collect();
+        let (from, step, to) = match numbers.as_deref() {
+            Some(&[only]) => (only, 1.0, only),
+            Some(&[from, step, to]) => (from, step, to),
+            _ => return Err(refuse("is not a range")),
+        };
+        if ![from, to].iter().all(|db| (-60.0..=200.0).contains(db)) {
+            return Err(refuse("leaves the range from -60 to 200"));
+        }
+        let steps = if from == to { 0.0 } else { (to - from) / step + 1e-9 };
+        if steps < 0.0 || step == 0.0 && from != to {
+            return Err(refuse("has a step that never reaches its end"));
+        }
+        if steps + points.len() as f64 >= MAX_POINTS as f64 {
+            return Err(refuse(&format!("has more than {MAX_POINTS} points")));
+        }
+        points.extend(
+            (0..=steps as usize).map(|index| ((from + index as f64 * step) * 1e6).round() / 1e6 + 0.0),
+        );
+    }
+    points.sort_by(f64::total_cmp);
+    points.dedup();
+    Ok(points)
+}
