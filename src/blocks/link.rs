@@ -1,0 +1,225 @@
+//! The two blocks of an IP link: one that sends its frames at the pace of the air, and one that takes them in.
+
+use std::fs::File;
+use std::io::{ErrorKind, Read, Write};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use futuresdr::runtime::dev::prelude::*;
+
+use super::Kit;
+use super::monitor::{Meter, Monitor, wait_at_most};
+use super::parcel::{PAUSE, Parcel, Pool};
+use crate::Error;
+use crate::frame::{Kind, Packet};
+use crate::link::Endpoint;
+use crate::mutex::lock;
+use crate::random::Random;
+use crate::waveform::Burst;
+
+/// The signal that is made ahead of the air: enough to ride out a busy processor, and little to wait behind.
+const LEAD: Duration = Duration::from_millis(25);
+/// Frames go out this much slower than the sample clock, so that a slow radio builds up no queue.
+const PACE: f64 = 1.001;
+/// What stands in a link's frames for a file's identity.
+const TRANSFER: u32 = 0x1c4b;
+
+/// What the two blocks and the interface's thread share.
+pub(crate) struct Link {
+    endpoint: Mutex<Endpoint>,
+    interface: File,
+    started: Instant,
+    /// Its bell rings for anything that may give the sender work.
+    pool: Pool,
+}
+
+impl Link {
+    /// Starts the thread that reads the interface.
+    pub(crate) fn start(kit: &Kit, endpoint: Endpoint, interface: File) -> Arc<Self> {
+        let link = Arc::new(Self {
+            endpoint: Mutex::new(endpoint),
+            interface,
+            started: Instant::now(),
+            pool: Pool::new(&kit.waveform.facts()),
+        });
+        let (shared, monitor) = (link.clone(), kit.monitor.clone());
+        std::thread::spawn(move || {
+            let mut packet = vec![0; 1 << 16];
+            while !monitor.is_stopping() {
+                match (&shared.interface).read(&mut packet) {
+                    Ok(length) => lock(&shared.endpoint).offer(&packet[..length], shared.started.elapsed()),
+                    Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                    Err(error) => {
+                        _ = monitor.check::<()>(Err(Error::io("cannot read the network interface", error)))
+                    }
+                }
+                shared.pool.bell.ring();
+            }
+        });
+        link
+    }
+}
+
+#[derive(Block)]
+#[message_outputs(out)]
+pub(crate) struct LinkOut {
+    link: Arc<Link>,
+    /// The air time of a sample of one antenna, and the number of antennas.
+    sample_time: f64,
+    antennas: u64,
+    payload: Vec<u8>,
+    posted: u64,
+    /// The samples that have been made, and when the last of them will have been sent.
+    emitted: u64,
+    busy_until: Duration,
+    owes_pause: bool,
+    monitor: Arc<Monitor>,
+    meter: Arc<Meter>,
+}
+
+impl LinkOut {
+    pub(crate) fn new(kit: &Kit, link: Arc<Link>, sample_rate: f64) -> Self {
+        Self {
+            link,
+            sample_time: PACE / sample_rate,
+            antennas: kit.waveform.facts().antennas as u64,
+            payload: Vec::new(),
+            posted: 0,
+            emitted: 0,
+            busy_until: Duration::ZERO,
+            owes_pause: false,
+            monitor: kit.monitor.clone(),
+            meter: kit.monitor.meter("pack", "frames"),
+        }
+    }
+
+    /// A message, or else how long there is nothing to do.
+    fn step(&mut self) -> std::result::Result<Pmt, Duration> {
+        let (now, status) = (self.link.started.elapsed(), self.monitor.status());
+        let (frames, emitted) = (status.frames_sent, status.emitted.samples / self.antennas);
+        drop(status);
+        if emitted > self.emitted {
+            self.busy_until = self.busy_until.max(now)
+                + Duration::from_secs_f64((emitted - self.emitted) as f64 * self.sample_time);
+            self.emitted = emitted;
+        }
+        // A frame's length is known only once it is made, so one is made at a time.
+        let (ahead, soon) = (self.busy_until.saturating_sub(now), Duration::from_millis(1));
+        if frames < self.posted || ahead > LEAD {
+            return Err(ahead.saturating_sub(LEAD).max(soon));
+        }
+        let mut endpoint = lock(&self.link.endpoint);
+        let has_frame = endpoint.next_frame(now, &mut self.payload);
+        self.monitor.status().link = Some(endpoint.counts);
+        if !has_frame {
+            if self.owes_pause && ahead < LEAD / 2 {
+                self.owes_pause = false;
+                return Ok(PAUSE);
+            }
+            let until_pause = self.owes_pause.then(|| ahead - LEAD / 2);
+            return Err(endpoint
+                .deadline()
+                .map(|at| at.saturating_sub(now))
+                .into_iter()
+                .chain(until_pause)
+                .min()
+                .unwrap_or(Duration::MAX));
+        }
+        drop(endpoint);
+        // Were there none to take, the frame would be lost like any other.
+        let parcel = self.link.pool.take().ok_or(soon)?;
+        parcel.with(|burst| {
+            burst.frame.seal(
+                self.posted as u32,
+                Packet { kind: Kind::Data, transfer: TRANSFER, offset: 0, payload: &self.payload },
+            );
+            burst.not_before = ((now + ahead).as_secs_f64() / self.sample_time) as u64;
+            self.monitor.feedback.collect(&mut burst.reports);
+        });
+        (self.posted, self.owes_pause) = (self.posted + 1, true);
+        self.meter.count(1);
+        Ok(parcel.into_message())
+    }
+}
+
+impl Kernel for LinkOut {
+    async fn work(&mut self, io: &mut WorkIo, outputs: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
+        io.finished = self.monitor.is_stopping();
+        if !io.finished {
+            match self.meter.clone().time(|| self.step()) {
+                Ok(message) => {
+                    outputs.post("out", message).await?;
+                    io.call_again = true;
+                }
+                Err(idle) => wait_at_most(io, &self.link.pool.bell, idle),
+            }
+        }
+        Ok(())
+    }
+}
+
+#[derive(Block)]
+#[message_inputs(r#in)]
+#[null_kernel]
+pub(crate) struct LinkIn {
+    link: Arc<Link>,
+    /// The share of good frames to throw away, for trials.
+    loss: f64,
+    random: Random,
+    monitor: Arc<Monitor>,
+    meter: Arc<Meter>,
+}
+
+impl LinkIn {
+    pub(crate) fn new(kit: &Kit, link: Arc<Link>, loss: f64, seed: u64) -> Self {
+        Self {
+            link,
+            loss,
+            random: Random::new(seed),
+            monitor: kit.monitor.clone(),
+            meter: kit.monitor.meter("unpack", "frames"),
+        }
+    }
+
+    async fn r#in(
+        &mut self,
+        io: &mut WorkIo,
+        _: &mut MessageOutputs,
+        _: &mut BlockMeta,
+        message: Pmt,
+    ) -> Result<Pmt> {
+        if let Some(parcel) = Parcel::in_message(&message) {
+            self.meter.clone().time(|| parcel.with(|burst| self.accept(burst)));
+            self.meter.count(1);
+        } else if matches!(message, Pmt::Finished) {
+            self.monitor.stop();
+            io.finished = true;
+        }
+        Ok(Pmt::Ok)
+    }
+
+    fn accept(&mut self, burst: &mut Burst) {
+        self.monitor.show(burst);
+        let (sequence, mut endpoint) = (burst.frame.header.sequence, lock(&self.link.endpoint));
+        let (met, packet) =
+            (endpoint.counts.connections, burst.frame.open().filter(|_| self.random.uniform() >= self.loss));
+        burst.reports.drain(..).for_each(|report| endpoint.report(report));
+        if let Some(Packet { kind: Kind::Data, transfer: TRANSFER, payload, .. }) = packet {
+            // The kernel refuses what is no packet, or comes while the interface is down. Either is as good as lost.
+            let deliver = |packet: &[u8]| drop((&self.link.interface).write(packet));
+            let report = endpoint.accept(payload, self.link.started.elapsed(), deliver);
+            report.into_iter().for_each(|report| self.monitor.feedback.deliver(report));
+        } else if packet.is_some() {
+            endpoint.counts.frames_ignored += 1;
+        }
+        let counts = endpoint.counts;
+        drop(endpoint);
+        if counts.connections > met {
+            tracing::info!("The link is up{}.", if met > 0 { " again" } else { "" });
+        }
+        let mut status = self.monitor.status();
+        status.first.funnel.decoded(sequence, packet.is_some(), &burst.quality);
+        (status.first.delivery.bytes, status.link) = (counts.bytes_received, Some(counts));
+        self.link.pool.bell.ring();
+    }
+}

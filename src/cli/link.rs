@@ -1,0 +1,218 @@
+//! `kaskad link`.
+
+use std::hash::{BuildHasher, RandomState};
+use std::io::ErrorKind;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde_json::json;
+
+use super::Outcome;
+use super::console::{Console, Progress};
+use super::flags::{Radio, Shared, Watch, announce, assign, parse_format};
+use super::guards::keep_all_apart;
+use super::points::Parsed;
+use super::report::Lines;
+use crate::graph::{Config, Job, Override, REPORT_VERSION, Received};
+use crate::io::tun::{self, Cidr};
+use crate::io::{Endpoint, Format, Origin, Signal, soapy};
+use crate::link::{self, Counts, Limits, MAX_PACKET_BYTES, MIN_FRAME_BYTES};
+use crate::settings::parse_number;
+use crate::{Error, Result};
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+The link is neither encrypted nor authenticated. Run WireGuard over it if you need either.
+
+Example, with the frequencies swapped and the address 10.73.0.2/24 at the other end:
+  kaskad link ofdm --to soapy:driver=lime --from soapy:driver=lime --tun kaskad0 --address 10.73.0.1/24 \\
+      --tx-frequency 434M --rx-frequency 439M")]
+pub(super) struct Args {
+    /// A built-in name or a flowgraph file, the same at both ends.
+    flowgraph: PathBuf,
+    /// The radio that sends (soapy:driver=...), or a pipe.
+    #[arg(long, value_name = "SINK")]
+    to: PathBuf,
+    /// The radio that receives: the same one if it is full duplex. Or a pipe.
+    #[arg(long, value_name = "SOURCE")]
+    from: PathBuf,
+    /// The network interface to make, or one that was made for this user.
+    #[arg(long, value_name = "NAME", default_value = "kaskad0")]
+    tun: String,
+    /// This end's address and prefix, such as 10.73.0.1/24 [default: leave the interface as it is]
+    #[arg(long, value_name = "CIDR")]
+    address: Option<Cidr>,
+    /// The largest packet, in bytes.
+    #[arg(long, value_name = "N", default_value = "1500", requires = "address", value_parser = clap::value_parser!(u16).range(68..=MAX_PACKET_BYTES as i64))]
+    mtu: u16,
+    /// How often a lost frame is sent again.
+    #[arg(long, value_name = "N", default_value = "7", value_parser = clap::value_parser!(u32).range(0..=100))]
+    retries: u32,
+    /// Throw away this share of the good frames that arrive, to try the link.
+    #[arg(long, value_name = "PERCENT", default_value = "0", value_parser = parse_loss)]
+    drop: f64,
+    /// How a pipe carries samples: cf32, cs16, cs8 or cu8 [default: cf32]
+    #[arg(long, value_parser = parse_format)]
+    format: Option<Format>,
+    #[command(flatten)]
+    watch: Watch,
+    /// The frequency to send on.
+    #[arg(long, value_name = "HZ", help_heading = "Each direction")]
+    tx_frequency: Option<String>,
+    /// The frequency to listen on, which is the other end's --tx-frequency.
+    #[arg(long, value_name = "HZ", help_heading = "Each direction")]
+    rx_frequency: Option<String>,
+    /// A [radio] key for sending only, such as gain_db=10. May be repeated.
+    #[arg(long, value_name = "KEY=VALUE", help_heading = "Each direction")]
+    tx_radio: Vec<String>,
+    /// The same for receiving only.
+    #[arg(long, value_name = "KEY=VALUE", help_heading = "Each direction")]
+    rx_radio: Vec<String>,
+    #[command(flatten)]
+    radio: Radio,
+}
+
+fn parse_loss(text: &str) -> Parsed<f64> {
+    parse_number(text, "percent")
+        .filter(|percent| (0.0..=100.0).contains(percent))
+        .ok_or("use a number from 0 to 100")
+}
+
+/// The flowgraph with one direction's radio.
+fn direction(
+    args: &Args,
+    shared: &Shared,
+    flags: [&'static str; 2],
+    frequency: Option<&str>,
+    keys: &[String],
+) -> Result<Config> {
+    let mut overrides = shared.overrides(Some(&args.radio));
+    overrides.extend(keys.iter().map(|key| Override {
+        assignment: format!("radio.{}", key.trim_start_matches("radio.")),
+        flag: flags[1],
+    }));
+    overrides.extend(assign(flags[0], "radio.frequency_hz", frequency));
+    shared.config_with(&args.flowgraph, overrides, &[])
+}
+
+fn limits(config: &Config, retries: u32) -> Result<Limits> {
+    let facts = config.waveform.facts();
+    if facts.frame_bytes < MIN_FRAME_BYTES {
+        return Err(Error::invalid(format!(
+            "a link needs frames of {MIN_FRAME_BYTES} bytes or more, and these have {}; make them larger",
+            facts.frame_bytes
+        )));
+    } else if facts.users > 1 || config.waveform.design().streams().len() > 1 {
+        return Err(Error::invalid("a link has two ends; leave out waveform.users and waveform.more_keys"));
+    }
+    let frame_time =
+        Duration::from_secs_f64((facts.frame_samples + facts.gap_samples) as f64 / config.sample_rate);
+    Ok(Limits { frame_bytes: facts.frame_bytes, frame_time, retries })
+}
+
+fn check_radios(sink: &Endpoint, origin: &Origin, sending: &Config, hearing: &Config) -> Result<()> {
+    let (Endpoint::Device(transmitter), Origin::Device(receiver)) = (sink, origin) else { return Ok(()) };
+    soapy::check_duplex(transmitter, receiver)?;
+    let bandwidth_hz = sending.waveform.facts().bandwidth * sending.sample_rate;
+    match (sending.radio.frequency_hz, hearing.radio.frequency_hz) {
+        (Some(tx_hz), Some(rx_hz)) if (tx_hz - rx_hz).abs() >= bandwidth_hz => Ok(()),
+        _ => Err(Error::invalid(format!(
+            "each direction needs its own frequency; give --tx-frequency and --rx-frequency at least {bandwidth_hz:.0} Hz apart, \
+             and swap them at the other end"
+        ))),
+    }
+}
+
+pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
+    let mut sending = direction(
+        args,
+        shared,
+        ["--tx-frequency", "--tx-radio"],
+        args.tx_frequency.as_deref(),
+        &args.tx_radio,
+    )?;
+    let mut config = direction(
+        args,
+        shared,
+        ["--rx-frequency", "--rx-radio"],
+        args.rx_frequency.as_deref(),
+        &args.rx_radio,
+    )?;
+    // A sink that has to wait must not hold up the receiver.
+    let mut options = shared.options()?;
+    options.threads = options.threads.max(2);
+    let endpoint = link::Endpoint::new(limits(&config, args.retries)?, RandomState::new().hash_one(0) as u32);
+    console.sends_data_to(&args.to)?;
+    let (sink, origin) = (Endpoint::writing(&args.to, args.format)?, Origin::new(&args.from, args.format)?);
+    keep_all_apart(&[origin.files(), config.files.clone()].concat(), &sink.files())?;
+    check_radios(&sink, &origin, &sending, &config)?;
+    let (server, interface) = (args.watch.bind()?, tun::open(&args.tun, args.address, args.mtu)?);
+    let signal = Signal { is_two_way: true, ..config.signal(options.simd) };
+    let source = origin.source(&mut config.radio, &signal)?;
+    let sink = sink.sink(&mut sending.radio, &signal)?;
+    let job = Job::link(
+        &config,
+        options,
+        (endpoint, interface),
+        source,
+        (sink, &sending.radio),
+        args.drop / 100.0,
+    )?;
+    announce(server, &job, &config, false)?;
+    tracing::info!("{} is ready. Waiting for the other end; Ctrl-C ends the link.", args.tun);
+    let monitor = job.monitor();
+    let status = match console.run(job, Progress::SamplesRead(None)) {
+        // Being stopped in the middle of a frame is how a link ends.
+        Err(Error::Io { source, .. }) if source.kind() == ErrorKind::Interrupted => monitor.status().clone(),
+        status => status?,
+    };
+
+    let (heard, counts) = (Received::new(&config, &status, None), status.link.unwrap_or_default());
+    let Counts {
+        packets_sent,
+        packets_received,
+        packets_dropped,
+        frames_resent,
+        frames_abandoned,
+        frames_ignored,
+        ..
+    } = counts;
+    let mut lines = Lines::flowgraph(&config);
+    lines.add(
+        "Packets",
+        format!(
+            "{packets_sent} sent, {packets_received} received, {packets_dropped} dropped from a full queue"
+        ),
+    );
+    lines.add(
+        "Sent",
+        format!(
+            "{} frames, {frames_resent} of them repeats; {frames_abandoned} given up",
+            status.frames_sent
+        ),
+    );
+    lines.frames(&heard);
+    if frames_ignored > 0 {
+        lines.add("Note", format!("{frames_ignored} good frames were not of this link."));
+    }
+    if counts.connections == 0 {
+        lines.add("Note", "The other end never answered. Check that it runs the same flowgraph, with the frequencies swapped.");
+    }
+    let report = json!({
+        "version": REPORT_VERSION,
+        "level": "samples",
+        "samples": heard.samples,
+        "frames_sent": status.frames_sent,
+        "frames_detected": heard.frames_detected,
+        "headers_good": heard.headers_good,
+        "frames_good": heard.frames_good,
+        "frames_lost": heard.frames_lost,
+        "snr_db": heard.snr_db,
+        "carrier_offset_hz": heard.carrier_offset_hz,
+        "overflows": heard.overflows,
+        "underruns": status.sink_faults.underruns,
+        "link": counts,
+    });
+    console.report(&report, &lines.0, counts.connections > 0)?;
+    Ok(Outcome::of(counts.connections > 0))
+}
