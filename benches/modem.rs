@@ -3,21 +3,40 @@
 #[allow(dead_code, reason = "each benchmark uses a part of this")]
 mod common;
 
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
 use std::path::Path;
 use std::process::Command;
+use std::time::{Duration, Instant};
 
 use common::report;
 use rand::{Rng, SeedableRng};
 use serde_json::Value;
 
-const PAYLOAD_BYTES: usize = 4_000_000;
 /// The peer's workload: 25 dB in noise alone, with idle samples between frames.
-const SETTINGS: &str = "--snr 25 --set channel.profile=awgn --set channel.carrier_offset_hz=0 \
-                        --set channel.clock_offset_ppm=0 --set waveform.gap_samples=240";
+const SETTINGS: &str = "--set channel.snr_db=25 --set channel.profile=awgn --set channel.carrier_offset_hz=0 \
+                        --set channel.clock_offset_ppm=0";
+/// Each case's name, its flowgraph, and the bytes that make some tens of millions of samples.
+const CASES: [(&str, &str, usize); 9] = [
+    ("ofdm", "ofdm --set waveform.gap_samples=240", 4_000_000),
+    ("golden", "golden --set waveform.gap_samples=240", 4_000_000),
+    ("golden_ldpc", "golden --set waveform.gap_samples=240 --set waveform.outer=ldpc", 1_000_000),
+    ("hopping", "hopping --set channel.interferers=0", 4000),
+    (
+        "hopping_crowd",
+        "hopping --snr -4.95 --set channel.clock_offset_ppm=3 --set channel.carrier_offset_hz=1200",
+        4000,
+    ),
+    ("noncoherent", "noncoherent --set waveform.gap_samples=240", 400_000),
+    ("noncoherent_etu", "noncoherent --set channel.profile=etu --snr 13", 400_000),
+    ("apsk", "apsk --set waveform.gap_samples=240 --set channel.phase_noise_hz=0", 5_000_000),
+    ("adaptive", "adaptive --set waveform.gap_samples=240", 8_000_000),
+];
 
 /// Runs the command, and returns its report with its user and system time in seconds.
 fn run(folder: &Path, arguments: &str) -> (Value, f64) {
-    let script = format!("\"$0\" {arguments} {SETTINGS} --json && times >&2");
+    let (command, rest) = arguments.split_once(' ').expect("a command has arguments");
+    let script = format!("\"$0\" {command} {SETTINGS} {rest} --json && times >&2");
     let output =
         Command::new("bash").args(["-c", &script, env!("CARGO_BIN_EXE_kaskad")]).current_dir(folder).output();
     let output = output.expect("this benchmark needs bash");
@@ -31,26 +50,97 @@ fn run(folder: &Path, arguments: &str) -> (Value, f64) {
     (serde_json::from_slice(&output.stdout).expect("a JSON report"), children)
 }
 
-/// The median of five runs.
+/// The median of three runs.
 fn megasamples_per_cpu_second(folder: &Path, arguments: &str) -> f64 {
-    let mut rates: [f64; 5] = std::array::from_fn(|_| {
+    let mut rates: [f64; 3] = std::array::from_fn(|_| {
         let (report, seconds) = run(folder, arguments);
         report["samples"].as_f64().expect("a count of samples") / seconds / 1e6
     });
     rates.sort_by(f64::total_cmp);
-    rates[2]
+    rates[1]
 }
 
-fn main() -> std::io::Result<()> {
-    let scratch = tempfile::tempdir()?;
-    let (folder, mut payload) = (scratch.path(), vec![0; PAYLOAD_BYTES]);
-    rand::rngs::StdRng::seed_from_u64(1).fill_bytes(&mut payload);
-    std::fs::write(folder.join("in"), &payload)?;
+/// The lesser of two runs.
+fn wall_seconds(folder: &Path, arguments: &str) -> f64 {
+    let time = |_| {
+        let start = Instant::now();
+        run(folder, arguments);
+        start.elapsed().as_secs_f64()
+    };
+    (0..2).map(time).fold(f64::INFINITY, f64::min)
+}
 
-    report("ofdm_tx", megasamples_per_cpu_second(folder, "tx ofdm -i in --to /dev/null"), "MS/s");
-    run(folder, "tx ofdm -i in --to sent.cs16");
-    run(folder, "channel ofdm --from sent.cs16 --to heard.cf32");
-    report("ofdm_rx", megasamples_per_cpu_second(folder, "rx ofdm --from heard.cf32 -o out"), "MS/s");
-    report("ofdm_rx.right", f64::from(std::fs::read(folder.join("out"))? == payload), "fraction");
+/// The CPU time that a monitor adds, when it is asked as often as its page asks.
+fn monitor_cost(folder: &Path, arguments: &str) -> std::io::Result<()> {
+    let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?;
+    let watched = || {
+        std::thread::scope(|scope| {
+            let receiver = scope.spawn(|| run(folder, &format!("{arguments} --monitor {address}")).1);
+            while !receiver.is_finished() {
+                std::thread::sleep(Duration::from_millis(100));
+                let ask = |mut stream: TcpStream| {
+                    stream
+                        .write_all(b"GET /state HTTP/1.1\r\nHost: localhost\r\n\r\n")
+                        .and_then(|()| stream.read_to_end(&mut Vec::new()))
+                };
+                // The last request can come after the end.
+                TcpStream::connect(address).and_then(ask).ok();
+            }
+            receiver.join().expect("the receiver runs")
+        })
+    };
+    let mut ratios: [f64; 9] = std::array::from_fn(|_| watched() / run(folder, arguments).1);
+    ratios.sort_by(f64::total_cmp);
+    report("ofdm_rx.monitor_cost", 100.0 * (ratios[4] - 1.0), "%");
+    Ok(())
+}
+
+/// The transforms alone that the hopping receiver needs: one of 4096 points for 4352 samples.
+fn bare_fft() {
+    let plan = rustfft::FftPlanner::<f32>::new().plan_fft_forward(4096);
+    let mut scratch = vec![kaskad::Complex32::ZERO; plan.get_inplace_scratch_len()];
+    let (mut values, start) = (vec![kaskad::Complex32::ZERO; 4096], cpu_time::ProcessTime::now());
+    (0..50_000).for_each(|_| plan.process_with_scratch(std::hint::black_box(&mut values), &mut scratch));
+    report("hopping_bare_fft", 50_000.0 * 4352.0 / start.elapsed().as_secs_f64() / 1e6, "MS/s");
+}
+
+/// Arguments name the cases to run.
+fn main() -> std::io::Result<()> {
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    for (case, link, bytes) in CASES {
+        if !wanted.is_empty() && !wanted.iter().any(|name| name == case) {
+            continue;
+        }
+        let bytes =
+            if std::env::var("KASKAD_SIMD").is_ok_and(|path| path == "scalar") { bytes / 4 } else { bytes };
+        let scratch = tempfile::tempdir()?;
+        let (folder, mut payload) = (scratch.path(), vec![0; bytes]);
+        rand::rngs::StdRng::seed_from_u64(1).fill_bytes(&mut payload);
+        std::fs::write(folder.join("in"), &payload)?;
+
+        let rate = |arguments: String| megasamples_per_cpu_second(folder, &arguments);
+        let mut send = format!("tx {link} -i in");
+        if case == "adaptive" {
+            // Loaded for the channel, its codes work near their limit, which is the receiver's hardest case.
+            std::fs::write(folder.join("probe"), &payload[..20_000])?;
+            run(folder, &format!("tx {link} -i probe --to sent.cs16"));
+            run(folder, &format!("channel {link} --from sent.cs16 --to heard.cf32"));
+            run(folder, &format!("rx {link} --from heard.cf32 --channel-report report.json"));
+            send += " --channel-report report.json";
+        }
+        report(&format!("{case}_tx"), rate(format!("{send} --to /dev/null")), "MS/s");
+        run(folder, &format!("{send} --to sent.cs16"));
+        run(folder, &format!("channel {link} --from sent.cs16 --to heard.cf32"));
+        report(&format!("{case}_rx"), rate(format!("rx {link} --from heard.cf32 -o out")), "MS/s");
+        assert!(std::fs::read(folder.join("out"))? == payload, "{case} changed the file");
+        let [one, two] = [1, 2]
+            .map(|threads| wall_seconds(folder, &format!("rx {link} --from heard.cf32 --threads {threads}")));
+        report(&format!("{case}_rx.two_threads"), one / two, "times");
+        if case == "ofdm" {
+            monitor_cost(folder, &format!("rx {link} --from heard.cf32"))?;
+        } else if case == "hopping" {
+            bare_fft();
+        }
+    }
     Ok(())
 }

@@ -13,15 +13,20 @@ mod error;
 pub mod fec;
 pub mod field;
 mod frame;
+#[cfg(test)]
+mod fuzz;
 pub mod graph;
 pub mod io;
-mod modem;
+mod link;
+pub mod modem;
+mod mutex;
 mod plot;
 mod random;
 mod settings;
 pub mod simd;
 mod sync;
 pub mod waveform;
+mod web;
 
 pub use error::{Error, Result};
 pub use num_complex::Complex32;

@@ -43,6 +43,13 @@ impl Random {
         radius * (std::f64::consts::TAU * self.uniform()).cos()
     }
 
+    /// Fisher and Yates, from the last place down.
+    pub(crate) fn shuffle<T>(&mut self, items: &mut [T]) {
+        for last in (1..items.len()).rev() {
+            items.swap(last, self.below(last + 1));
+        }
+    }
+
     /// Adds the stream to `bytes` modulo 2, eight bytes a step, least significant first.
     pub(crate) fn scramble(&mut self, bytes: &mut [u8]) {
         let (words, rest) = bytes.as_chunks_mut::<8>();
@@ -58,6 +65,33 @@ impl Random {
     pub(crate) fn fill(&mut self, bytes: &mut [u8]) {
         bytes.fill(0);
         self.scramble(bytes);
+    }
+}
+
+/// The cases of a property test: so many, times `KASKAD_FUZZ` for a long run.
+#[cfg(test)]
+pub(crate) fn cases(usual: usize) -> usize {
+    usual
+        * std::env::var("KASKAD_FUZZ")
+            .map_or(1, |factor| factor.parse().expect("KASKAD_FUZZ is a whole number"))
+}
+
+#[cfg(test)]
+impl Random {
+    /// Makes a few edits of the kinds that find faults in parsers.
+    pub(crate) fn mutate(&mut self, bytes: &mut Vec<u8>) {
+        for _ in 0..=self.below(3) {
+            let (at, span) = (self.below(bytes.len().max(1)), 1 + self.below(8));
+            let end = bytes.len().min(at + span);
+            match self.below(7) {
+                0 | 1 if at < end => bytes[at] ^= 1 << self.below(8),
+                2 => bytes[at..end].fill([0, 0xff, 0x7f, 0x80][self.below(4)]),
+                3 => self.fill(&mut bytes[at..end]),
+                4 => drop(bytes.drain(at..end)),
+                5 => drop(bytes.splice(at..at, bytes[at..end].to_vec())),
+                _ => bytes.truncate(at),
+            }
+        }
     }
 }
 

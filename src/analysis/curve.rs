@@ -1,15 +1,15 @@
 //! A sweep's settings and counts: what `--json` prints, and the file that a sweep saves and resumes.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::Write;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::interval;
-use super::tally::Tally;
-use crate::graph::Config;
+use super::tally::{Count, Tally};
+use crate::graph::{Config, forget_interferer};
+use crate::io::write_whole;
 use crate::settings::read_text;
 use crate::waveform::Trial;
 use crate::{Error, Result};
@@ -99,6 +99,15 @@ pub(crate) struct Rates {
     /// The waveform's own rates, each as NAME, NAME_low and NAME_high.
     #[serde(flatten)]
     pub(crate) own: BTreeMap<String, f64>,
+    /// The same again by layer, for a layered code.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    layers: Vec<Layer>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+struct Layer {
+    erasure_rate: f64,
+    error_rate: f64,
 }
 
 impl Point {
@@ -122,7 +131,12 @@ impl Point {
             let (low, high) = count.interval(frames);
             [(name.clone(), count.rate()), (format!("{name}_low"), low), (format!("{name}_high"), high)]
         });
+        let layer = |layer: usize| {
+            let rate = |kind| rate_counts.get(&format!("layer{layer}_{kind}")).map(Count::rate);
+            Some(Layer { erasure_rate: rate("erasures")?, error_rate: rate("errors")? })
+        };
         self.rates = Rates {
+            layers: (0..).map_while(layer).collect(),
             failures: frame_errors - wrong_decodes,
             fer: frame_errors as f64 / frames.max(1) as f64,
             fer_low,
@@ -210,22 +224,14 @@ impl Curve {
 
     /// The file is always whole: it is the old one until the new one is on the disk.
     pub(crate) fn save(&self, path: &Path) -> Result<()> {
-        let write = || -> std::io::Result<()> {
-            let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-            let mut fresh = path.clone().into_os_string();
-            fresh.push(".saving");
-            let mut file = std::fs::File::create(&fresh)?;
-            let written = file.write_all(&serde_json::to_vec_pretty(self)?).and_then(|()| file.sync_data());
-            written
-                .and_then(|()| std::fs::rename(&fresh, path))
-                .inspect_err(|_| drop(std::fs::remove_file(&fresh)))
-        };
-        write().map_err(|error| Error::io(format!("cannot write {}", path.display()), error))
+        write_whole(path, "", &serde_json::to_vec_pretty(self).expect("a curve is plain data"), true)
     }
 
     /// The link that the curve was measured on.
     pub(crate) fn config(&self) -> Result<Config> {
-        Config::parse(&toml::to_string(&self.settings).unwrap_or_default(), &self.label, &[])
+        let mut settings = toml::Table::try_from(&self.settings).unwrap_or_default();
+        forget_interferer(&mut settings);
+        Config::parse(&settings.to_string(), &self.label, &[])
     }
 
     /// The first thing that keeps the counts of two curves from being added, as `this, not that`.

@@ -6,14 +6,15 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use super::tally::Tally;
 use super::{Curve, Point};
-use crate::Result;
+use crate::mutex::lock;
 use crate::random::Random;
 use crate::waveform::{Outcome, Trial};
+use crate::{Error, Result};
 
 /// A batch holds about this many payload bits: a millisecond or so of work.
 const BATCH_BITS: usize = 1 << 17;
@@ -86,10 +87,6 @@ impl Progress<'_> {
     }
 }
 
-fn lock<'a, 'b>(progress: &'a Mutex<Progress<'b>>) -> MutexGuard<'a, Progress<'b>> {
-    progress.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 fn work(progress: &Mutex<Progress<'_>>, trial: &mut dyn Trial) {
     let mut outcome = Outcome::default();
     loop {
@@ -115,6 +112,11 @@ fn work(progress: &Mutex<Progress<'_>>, trial: &mut dyn Trial) {
     }
 }
 
+pub(crate) fn check_going_on(go_on: &dyn Fn() -> bool) -> Result<()> {
+    let stopped = || Error::io("stopped before the end", std::io::ErrorKind::Interrupted.into());
+    go_on().then_some(()).ok_or_else(stopped)
+}
+
 /// Runs the unfinished points of one shard, with a thread for each trial.
 ///
 /// `watch` sees the curve about ten times a second, and stops the run by returning false or an error.
@@ -128,7 +130,7 @@ pub(crate) fn sweep(
     let plan = Plan {
         first_frame,
         stride,
-        batch_frames: (BATCH_BITS / trials[0].payload_bits()).clamp(1, MAX_BATCH_FRAMES) as u64,
+        batch_frames: (BATCH_BITS / trials[0].work_bits()).clamp(1, MAX_BATCH_FRAMES) as u64,
         frames: limits
             .max_frames
             .map_or(u64::MAX, |frames| frames.saturating_sub(first_frame).div_ceil(stride)),

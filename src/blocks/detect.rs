@@ -8,6 +8,7 @@ use super::monitor::{Meter, Monitor};
 use super::parcel::{Parcel, Pool};
 use super::{BUFFER, CHUNK, Kit};
 use crate::io::Annotation;
+use crate::modem::antennas::Instants;
 use crate::waveform::{Detector, Heard};
 
 enum Step {
@@ -24,6 +25,12 @@ pub struct Detect<I: CpuBufferReader<Item = Complex32> = DefaultCpuReader<Comple
     #[input]
     input: I,
     detector: Box<dyn Detector>,
+    /// The detector gets as many samples of one antenna as of another.
+    instants: Instants,
+    antennas: usize,
+    branch: usize,
+    /// Samples that the detector has, but whose frames it may not have given yet.
+    unsettled: usize,
     has_ended: bool,
     pool: Pool,
     /// The burst that the next frame will fill.
@@ -34,11 +41,15 @@ pub struct Detect<I: CpuBufferReader<Item = Complex32> = DefaultCpuReader<Comple
 
 impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
     pub(super) fn new(kit: &Kit) -> Self {
-        let mut input = I::default();
+        let (mut input, antennas) = (I::default(), kit.waveform.facts().antennas);
         input.set_min_buffer_size_in_items(BUFFER);
         Self {
             input,
             detector: kit.waveform.design().detector(kit.simd),
+            instants: Instants::new(antennas),
+            antennas,
+            branch: kit.branch,
+            unsettled: 0,
             has_ended: false,
             pool: Pool::new(&kit.waveform.facts()),
             spare: None,
@@ -49,19 +60,25 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
 
     fn step(&mut self) -> Step {
         let Some(parcel) = self.spare.take().or_else(|| self.pool.take()) else { return Step::NeedsBurst };
+        parcel.with(|burst| burst.stream = self.branch);
         loop {
-            if let (Some(heard), quality) = parcel.with(|burst| (self.detector.next(burst), burst.quality)) {
+            if let (Some(heard), quality, stream) =
+                parcel.with(|burst| (self.detector.next(burst), burst.quality, burst.stream))
+            {
                 let is_frame = heard == Heard::Frame;
                 tracing::debug!(
                     "sample {}: {heard:?} at {:.1} dB",
                     quality.start,
                     10.0 * quality.snr.log10()
                 );
-                self.monitor.status().funnel.detected(heard, &quality);
+                if let Some(stream) = self.monitor.status().stream(stream) {
+                    stream.funnel.detected(heard, &quality);
+                }
                 if is_frame {
-                    if let Some(probe) = self.monitor.probe() {
-                        parcel.with(|burst| burst.view = probe.found());
+                    if self.branch == 0 {
+                        parcel.with(|burst| burst.view = self.monitor.found());
                     }
+                    self.monitor.feedback.pass(0, 1);
                     return Step::Found(parcel);
                 }
                 self.monitor.annotate(Annotation {
@@ -72,17 +89,24 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
                 });
                 continue;
             }
+            self.monitor.feedback.pass(std::mem::take(&mut self.unsettled), 0);
             let (is_last, input) = (self.input.finished(), self.input.slice());
             let count = input.len().min(CHUNK);
             if count > 0 {
-                self.detector.push(&input[..count]);
-                if let Some(probe) = self.monitor.probe() {
-                    probe.hear(&input[..count]);
-                }
+                self.instants.cut(&input[..count], |samples| {
+                    self.detector.push(samples);
+                    if self.branch == 0 {
+                        self.monitor.hear(samples, self.antennas);
+                    }
+                });
                 self.input.consume(count);
+                self.unsettled = count;
                 self.meter.count(count);
             } else if is_last && !self.has_ended {
-                self.detector.finish();
+                // A radio that is stopped once the file is whole may cut a spare frame short, which is no loss.
+                if !(self.monitor.is_stopping() && self.monitor.status().is_complete()) {
+                    self.detector.finish();
+                }
                 self.has_ended = true;
             } else {
                 self.spare = Some(parcel);

@@ -2,7 +2,9 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
+use futuresdr::runtime::Timer;
 use futuresdr::runtime::dev::prelude::*;
 
 use super::monitor::{Meter, Monitor};
@@ -12,6 +14,10 @@ use crate::io::Annotation;
 use crate::modem::level::Level;
 use crate::simd::Simd;
 use crate::waveform::Facts;
+
+/// A paced stream goes out in steps of this long, and makes up for no more than the second.
+const PACE_STEP: Duration = Duration::from_millis(4);
+const MAX_LAG: Duration = Duration::from_millis(100);
 
 enum Piece {
     Frame(Parcel),
@@ -30,6 +36,8 @@ pub struct Emit<O: CpuBufferWriter<Item = Complex32> = DefaultCpuWriter<Complex3
     /// Samples of each antenna in all the pieces so far.
     queued: u64,
     has_all: bool,
+    /// When a paced stream's next sample is due.
+    due: Instant,
     level: Level,
     facts: Facts,
     simd: Simd,
@@ -47,6 +55,7 @@ impl<O: CpuBufferWriter<Item = Complex32>> Emit<O> {
             sent: 0,
             queued: 0,
             has_all: false,
+            due: Instant::now(),
             level: Level::default(),
             facts: kit.waveform.facts(),
             simd: kit.simd,
@@ -72,10 +81,12 @@ impl<O: CpuBufferWriter<Item = Complex32>> Emit<O> {
                 reception: None,
             });
             self.queued += (samples + self.facts.gap_samples) as u64;
+            self.monitor.feedback.broadcast((samples + self.facts.gap_samples) * self.facts.antennas);
             let gap = Piece::Silence(self.facts.gap_samples * self.facts.antennas);
             self.pieces.extend([Piece::Frame(parcel.clone()), gap]);
         } else if message == PAUSE {
             self.queued += self.facts.tail_samples as u64;
+            self.monitor.feedback.broadcast(self.facts.tail_samples * self.facts.antennas);
             self.pieces.push_back(Piece::Silence(self.facts.tail_samples * self.facts.antennas));
         } else if matches!(message, Pmt::Finished) {
             self.has_all = true;
@@ -84,10 +95,11 @@ impl<O: CpuBufferWriter<Item = Complex32>> Emit<O> {
     }
 
     /// Fills the output as far as it can. Returns the samples written and the frames finished.
-    fn fill(&mut self) -> (usize, u64) {
+    fn fill(&mut self, most: usize) -> (usize, u64) {
         let (output, mut written, mut frames) = (self.output.slice(), 0, 0);
+        let most = most.min(output.len());
         while let Some(piece) = self.pieces.front() {
-            let room = &mut output[written..];
+            let room = &mut output[written..most];
             let (count, length) = match piece {
                 Piece::Frame(parcel) => parcel.with(|burst| {
                     let count = room.len().min(burst.samples.len() - self.sent);
@@ -117,7 +129,20 @@ impl<O: CpuBufferWriter<Item = Complex32>> Emit<O> {
 impl<O: CpuBufferWriter<Item = Complex32>> Kernel for Emit<O> {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
         if !self.pieces.is_empty() {
-            let (samples, frames) = self.meter.clone().time(|| self.fill());
+            let (pace, now) =
+                (self.monitor.pace.get().copied().filter(|_| !self.monitor.is_stopping()), Instant::now());
+            self.due = self.due.max(now.checked_sub(MAX_LAG).unwrap_or(now));
+            let most = pace.map_or(usize::MAX, |rate| {
+                let lag = now - self.due;
+                if lag < PACE_STEP { 0 } else { (lag.as_secs_f64() * rate) as usize }
+            });
+            let (samples, frames) = self.meter.clone().time(|| self.fill(most));
+            if let Some(rate) = pace {
+                self.due += Duration::from_secs_f64(samples as f64 / rate);
+                io.block_on(async {
+                    Timer::after(PACE_STEP).await;
+                });
+            }
             self.meter.count(samples);
             if samples > 0 {
                 self.output.produce(samples);

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use futuresdr::runtime::dev::prelude::*;
 
-use super::monitor::Meter;
+use super::live::Live;
+use super::monitor::{Meter, Monitor};
 use super::{BUFFER, CHUNK, Kit};
 use crate::channel::Channel;
 use crate::io::Tuner;
@@ -12,6 +13,9 @@ use crate::modem::level::Level;
 
 /// Appends what comes of some samples, or, given none, what it still holds at the end.
 type Work = Box<dyn FnMut(Option<&[Complex32]>, &mut Vec<Complex32>) + Send>;
+
+/// The Doppler shift that a channel has, and how to make it again with another.
+pub(crate) type Rebuild = (f64, Box<dyn Fn(f64) -> Channel + Send>);
 
 /// Passes a stream through a stage, such as a simulated channel. Made by [`Kit::channel`].
 #[derive(Block)]
@@ -28,6 +32,7 @@ pub struct Filter<
     made: Vec<Complex32>,
     sent: usize,
     is_flushed: bool,
+    monitor: Arc<Monitor>,
     meter: Arc<Meter>,
 }
 
@@ -36,13 +41,33 @@ impl<I: CpuBufferReader<Item = Complex32>, O: CpuBufferWriter<Item = Complex32>>
         let mut output = O::default();
         output.set_min_buffer_size_in_items(BUFFER);
         let meter = kit.monitor.meter(name, "samples");
-        Self { input: I::default(), output, work, made: Vec::new(), sent: 0, is_flushed: false, meter }
+        Self {
+            input: I::default(),
+            output,
+            work,
+            made: Vec::new(),
+            sent: 0,
+            is_flushed: false,
+            monitor: kit.monitor.clone(),
+            meter,
+        }
     }
 
-    pub(super) fn channel(kit: &Kit, mut channel: Channel) -> Self {
-        let work: Work = Box::new(move |input, output| match input {
-            Some(input) => channel.process(input, output),
-            None => channel.flush(output),
+    pub(crate) fn channel(kit: &Kit, mut channel: Channel, mut rebuild: Option<Rebuild>) -> Self {
+        let monitor = kit.monitor.clone();
+        let work: Work = Box::new(move |input, output| {
+            if let (Some(steering), Some((doppler_hz, make))) =
+                (monitor.live().and_then(Live::steering), &mut rebuild)
+            {
+                if std::mem::replace(doppler_hz, steering.doppler_hz) != steering.doppler_hz {
+                    channel = make(steering.doppler_hz);
+                }
+                channel.set_snr_db(steering.snr_db);
+            }
+            match input {
+                Some(input) => channel.process(input, output),
+                None => channel.flush(output),
+            }
         });
         Self::new(kit, "channel", work)
     }
@@ -57,18 +82,20 @@ impl<I: CpuBufferReader<Item = Complex32>, O: CpuBufferWriter<Item = Complex32>>
 
     /// Measures the received level, as a source does, where the samples come from another block.
     pub(crate) fn inspector(kit: &Kit) -> Self {
-        let (simd, monitor, mut level) = (kit.simd, kit.monitor.clone(), Level::default());
+        let (simd, monitor, mut level) =
+            (kit.simd, (kit.branch == 0).then(|| kit.monitor.clone()), Level::default());
         let work: Work = Box::new(move |input, output| {
             output.extend_from_slice(input.unwrap_or_default());
             level.inspect(simd, output);
-            monitor.status().received = level;
+            monitor.iter().for_each(|monitor| monitor.status().received = level);
         });
         Self::new(kit, "inspect", work)
     }
 
-    /// Moves samples until the input is empty or the output full. Returns whether all is done.
-    fn pump(&mut self) -> bool {
-        loop {
+    /// Moves samples until the input is empty or the output full, and says whether all is done. It gives no answer if
+    /// it has only stopped to let others run.
+    fn pump(&mut self) -> Option<bool> {
+        for _ in 0..=BUFFER / CHUNK {
             let (room, left) = (self.output.slice(), &self.made[self.sent..]);
             let count = room.len().min(left.len());
             if count > 0 {
@@ -77,7 +104,7 @@ impl<I: CpuBufferReader<Item = Complex32>, O: CpuBufferWriter<Item = Complex32>>
                 self.sent += count;
             }
             if self.sent < self.made.len() || self.is_flushed {
-                return self.sent == self.made.len();
+                return Some(self.sent == self.made.len());
             }
             self.made.clear();
             self.sent = 0;
@@ -86,21 +113,24 @@ impl<I: CpuBufferReader<Item = Complex32>, O: CpuBufferWriter<Item = Complex32>>
             if count > 0 {
                 (self.work)(Some(&input[..count]), &mut self.made);
                 self.input.consume(count);
+                self.monitor.feedback.pass(count, self.made.len());
                 self.meter.count(count);
             } else if is_last {
                 (self.work)(None, &mut self.made);
                 self.is_flushed = true;
             } else {
-                return false;
+                return Some(false);
             }
         }
+        None
     }
 }
 
 #[doc(hidden)]
 impl<I: CpuBufferReader<Item = Complex32>, O: CpuBufferWriter<Item = Complex32>> Kernel for Filter<I, O> {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
-        io.finished = self.meter.clone().time(|| self.pump());
+        let is_done = self.meter.clone().time(|| self.pump());
+        (io.finished, io.call_again) = (is_done == Some(true), is_done.is_none());
         Ok(())
     }
 }

@@ -14,6 +14,8 @@ pub(crate) struct Funnel {
     /// Frames with a good header that these settings cannot read, and what to change for the last.
     pub(crate) frames_unreadable: u64,
     pub(crate) objection: Option<String>,
+    /// Frames that were read, and had nothing for this user.
+    pub(crate) frames_for_others: u64,
     /// Frames that the sequence numbers show were sent.
     frames_expected: u64,
     last_sequence: Option<u32>,

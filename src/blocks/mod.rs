@@ -12,9 +12,13 @@
 mod deframe;
 mod detect;
 mod emit;
+mod feed;
+mod feedback;
 mod filter;
 mod frame;
 mod funnel;
+mod link;
+mod live;
 mod monitor;
 mod parcel;
 mod runtime;
@@ -30,7 +34,9 @@ pub use detect::Detect;
 pub use emit::Emit;
 pub use filter::Filter;
 pub use frame::Frame;
-pub(crate) use monitor::{Monitor, Status};
+pub(crate) use link::{Link, LinkIn, LinkOut};
+pub(crate) use live::{Snapshot, Steering};
+pub(crate) use monitor::{Monitor, Status, Stream};
 pub use runtime::runtime;
 pub(crate) use sink::Sink;
 pub(crate) use source::Source;
@@ -52,6 +58,8 @@ const BUFFER: usize = 4 * CHUNK;
 pub struct Kit {
     waveform: Waveform,
     simd: Simd,
+    /// Which of several users' receivers its blocks are part of.
+    branch: usize,
     monitor: Arc<Monitor>,
 }
 
@@ -75,12 +83,22 @@ impl Kit {
     /// Call this before adding any block to a FutureSDR flowgraph: see [`runtime`].
     pub fn new(waveform: &Waveform, simd: Simd) -> Result<Self> {
         runtime::prepare()?;
-        Ok(Self { waveform: waveform.clone(), simd, monitor: Arc::default() })
+        Ok(Self { waveform: waveform.clone(), simd, branch: 0, monitor: Arc::default() })
+    }
+
+    /// For the receiver of one of the waveform's users, in the same flowgraph.
+    pub(crate) fn for_user(&self, user: usize) -> Self {
+        Self {
+            waveform: self.waveform.as_user(user),
+            simd: self.simd,
+            branch: user,
+            monitor: self.monitor.clone(),
+        }
     }
 
     /// Cuts `input` into frames.
     pub fn frame(&self, input: Input) -> Result<Frame> {
-        Frame::new(self, input, None, 0.0)
+        Frame::new(self, vec![input], None, 0.0)
     }
 
     /// One of the waveform's stages, by the name that `kaskad show` gives it.
@@ -105,7 +123,7 @@ impl Kit {
 
     /// Passes a stream through a simulated channel.
     pub fn channel(&self, channel: Channel) -> Filter {
-        Filter::channel(self, channel)
+        Filter::channel(self, channel, None)
     }
 
     /// Finds frames in a stream of samples.
@@ -115,13 +133,13 @@ impl Kit {
 
     /// Checks decoded frames and joins them into `output`.
     pub fn deframe(&self, output: Output) -> Deframe {
-        Deframe::new(self, output)
+        Deframe::new(self, vec![output], 1)
     }
 
     /// What has arrived so far, or the first error that any block met.
     pub fn reception(&self) -> Result<Reception> {
         self.monitor.take_error().map_or(Ok(()), Err)?;
-        let Status { funnel, delivery, .. } = &*self.monitor.status();
+        let Stream { funnel, delivery, .. } = &self.monitor.status().first;
         Ok(Reception {
             frames_good: funnel.frames_good,
             frames_lost: funnel.frames_lost(),
@@ -129,6 +147,10 @@ impl Kit {
             complete: delivery.is_complete(),
             snr_db: funnel.snr_db(),
         })
+    }
+
+    pub(crate) fn waveform(&self) -> &Waveform {
+        &self.waveform
     }
 
     pub(crate) fn monitor(&self) -> &Arc<Monitor> {

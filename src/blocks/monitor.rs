@@ -2,19 +2,25 @@
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
-use std::time::Duration;
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
+use std::time::{Duration, Instant};
 
 use cpu_time::ThreadTime;
 use futuresdr::futures::future::select;
 use futuresdr::runtime::Timer;
 use futuresdr::runtime::dev::WorkIo;
+use num_complex::Complex32;
 
+use super::feedback::Feedback;
 use super::funnel::Funnel;
+use super::live::Live;
 use crate::frame::Delivery;
 use crate::io::{Annotation, Annotations, Bell, Faults};
+use crate::link::Counts;
 use crate::modem::level::Level;
+use crate::mutex::lock;
 use crate::plot::Probe;
+use crate::waveform::{Burst, View};
 use crate::{Error, Result};
 
 /// A waiting block looks for the call to stop this often.
@@ -32,9 +38,28 @@ pub(crate) struct Status {
     pub(crate) written: Level,
     pub(crate) source_faults: Faults,
     pub(crate) sink_faults: Faults,
+    /// The waveform's first stream, and the others that have an output.
+    pub(crate) first: Stream,
+    pub(crate) more: Vec<Stream>,
+    pub(crate) link: Option<Counts>,
+}
+
+/// What has come of one transmitter's frames.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Stream {
     pub(crate) funnel: Funnel,
     pub(crate) delivery: Delivery,
     pub(crate) partial_file: Option<PathBuf>,
+}
+
+impl Status {
+    pub(super) fn stream(&mut self, index: usize) -> Option<&mut Stream> {
+        std::iter::once(&mut self.first).chain(&mut self.more).nth(index)
+    }
+
+    pub(crate) fn is_complete(&self) -> bool {
+        self.more.iter().chain([&self.first]).all(|stream| stream.delivery.is_complete())
+    }
 }
 
 #[derive(Debug, Default)]
@@ -46,6 +71,10 @@ pub(crate) struct Monitor {
     meters: Mutex<Vec<Arc<Meter>>>,
     annotations: OnceLock<Annotations>,
     probe: OnceLock<Arc<Probe>>,
+    pub(crate) feedback: Feedback,
+    live: OnceLock<Live>,
+    /// The samples a second, of all antennas, that the transmitter keeps to.
+    pub(crate) pace: OnceLock<f64>,
 }
 
 impl Monitor {
@@ -81,8 +110,36 @@ impl Monitor {
         self.probe.get_or_init(|| Arc::new(probe)).clone()
     }
 
-    pub(super) fn probe(&self) -> Option<&Probe> {
-        self.probe.get().map(Arc::as_ref)
+    /// Has the blocks serve a watcher from now on.
+    pub(crate) fn go_live(&self) -> &Live {
+        self.live.get_or_init(|| {
+            self.meters().iter().for_each(|meter| meter.is_watched.store(true, Relaxed));
+            Live::default()
+        })
+    }
+
+    pub(super) fn live(&self) -> Option<&Live> {
+        self.live.get()
+    }
+
+    /// Shows a plot or a watcher what the detector is given.
+    pub(super) fn hear(&self, samples: &[Complex32], antennas: usize) {
+        self.probe.get().inspect(|probe| probe.hear(samples, antennas));
+        self.live().inspect(|live| live.hear(samples, antennas));
+    }
+
+    /// For each frame that is found: an empty view, if either wants the stages to fill one.
+    pub(super) fn found(&self) -> Option<View> {
+        self.probe.get().and_then(|probe| probe.found()).or(self.live().and_then(Live::found))
+    }
+
+    /// For the same frames, after the stages.
+    pub(super) fn show(&self, burst: &mut Burst) {
+        let view = burst.view.take();
+        self.live().inspect(|live| live.decoded(burst.quality, view.as_ref()));
+        if let Some(probe) = self.probe.get() {
+            probe.decoded(burst.quality, view);
+        }
     }
 
     pub(crate) fn status(&self) -> MutexGuard<'_, Status> {
@@ -105,7 +162,14 @@ impl Monitor {
 
     pub(super) fn meter(&self, name: &'static str, unit: &'static str) -> Arc<Meter> {
         let is_timed = self.is_profiling.load(Relaxed);
-        let meter = Arc::new(Meter { name, unit, is_timed, nanoseconds: 0.into(), items: 0.into() });
+        let meter = Arc::new(Meter {
+            name,
+            unit,
+            is_timed,
+            is_watched: false.into(),
+            nanoseconds: 0.into(),
+            items: 0.into(),
+        });
         lock(&self.meters).push(meter.clone());
         meter
     }
@@ -123,6 +187,8 @@ pub(crate) struct Meter {
     /// `samples` or `frames`.
     pub(crate) unit: &'static str,
     is_timed: bool,
+    /// It is timed by the wall clock, which costs no system call.
+    is_watched: AtomicBool,
     nanoseconds: AtomicU64,
     items: AtomicU64,
 }
@@ -130,9 +196,10 @@ pub(crate) struct Meter {
 impl Meter {
     pub(super) fn time<T>(&self, work: impl FnOnce() -> T) -> T {
         let start = self.is_timed.then(ThreadTime::now);
+        let wall = self.is_watched.load(Relaxed).then(Instant::now);
         let result = work();
-        if let Some(start) = start {
-            self.nanoseconds.fetch_add(start.elapsed().as_nanos() as u64, Relaxed);
+        if let Some(spent) = start.map(|start| start.elapsed()).or(wall.map(|start| start.elapsed())) {
+            self.nanoseconds.fetch_add(spent.as_nanos() as u64, Relaxed);
         }
         result
     }
@@ -150,14 +217,14 @@ impl Meter {
     }
 }
 
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 /// Has the block called again when `bell` rings, or soon in any case.
 pub(super) fn wait(io: &mut WorkIo, bell: &Bell) {
+    wait_at_most(io, bell, PATIENCE);
+}
+
+pub(super) fn wait_at_most(io: &mut WorkIo, bell: &Bell, longest: Duration) {
     let rung = bell.clone().rung();
     io.block_on(async move {
-        select(std::pin::pin!(rung), std::pin::pin!(Timer::after(PATIENCE))).await;
+        select(std::pin::pin!(rung), std::pin::pin!(Timer::after(longest.min(PATIENCE)))).await;
     });
 }

@@ -4,8 +4,8 @@ use std::sync::{Arc, Mutex};
 
 use futuresdr::runtime::Pmt;
 
-use super::monitor::lock;
 use crate::io::Bell;
+use crate::mutex::lock;
 use crate::waveform::{Burst, Facts};
 
 /// Samples' worth of frames in flight: enough to keep a few cores busy.

@@ -12,7 +12,7 @@ use futuresdr::runtime::dev::{Block, MaybeSend};
 use futuresdr::runtime::scheduler::{Scheduler, SmolScheduler, Task};
 use futuresdr::runtime::{BlockId, FlowgraphMessage};
 
-use super::monitor::lock;
+use crate::mutex::lock;
 
 #[derive(Clone)]
 pub(super) struct Gated {

@@ -86,7 +86,8 @@ fn filter_gives_what_its_stage_gives_tail_included() {
     let (mut channel, mut expected) = (config.channel(7, kit.simd), Vec::new());
     channel.process(&input, &mut expected);
     channel.flush(&mut expected);
-    let mut mocker = Mocker::new(Filter::<Reader<_>, Writer<_>>::channel(&kit, config.channel(7, kit.simd)));
+    let mut mocker =
+        Mocker::new(Filter::<Reader<_>, Writer<_>>::channel(&kit, config.channel(7, kit.simd), None));
     mocker.input().set(input);
     mocker.output().reserve(30_000);
     mocker.run();

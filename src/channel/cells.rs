@@ -42,9 +42,13 @@ impl CellChannel {
                 .map(|hz| Complex64::from_polar(amplitude, -TAU * hz * path.delay_s))
                 .collect()
         };
+        let paths = match settings.cable_km {
+            Some(km) => vec![frequencies_hz.iter().map(|&hz| super::cable::gain(km, hz).into()).collect()],
+            None => settings.paths.iter().map(phasors).collect(),
+        };
         Self {
             settings: settings.clone(),
-            paths: settings.paths.iter().map(phasors).collect(),
+            paths,
             response: vec![Complex32::ZERO; frequencies_hz.len()],
             noise: Noise::new(simd, 0),
         }
@@ -74,11 +78,8 @@ impl CellChannel {
                 self.noise.add(gains, 1.0);
             }
             Gains::Multipath => {
-                self.draw(random);
-                gains
-                    .iter_mut()
-                    .zip(self.response.iter().cycle())
-                    .for_each(|(gain, response)| *gain = *response);
+                let response = self.draw(random);
+                gains.iter_mut().zip(response.iter().cycle()).for_each(|(gain, response)| *gain = *response);
             }
         }
         if self.gains() != Gains::Unit {
@@ -87,7 +88,22 @@ impl CellChannel {
         self.noise.add(points, power_ratio(-snr_db) as f32);
     }
 
-    fn draw(&mut self, random: &mut Random) {
+    /// A new gain for each subcarrier, under any profile.
+    pub(crate) fn realise(&mut self, random: &mut Random) -> &[Complex32] {
+        match self.gains() {
+            Gains::Unit => self.response.fill(Complex32::ONE),
+            Gains::Independent => {
+                self.response.fill(Complex32::ZERO);
+                self.noise.reset(random.next_u64());
+                self.noise.add(&mut self.response, 1.0);
+            }
+            Gains::Multipath => return self.draw(random),
+        }
+        &self.response
+    }
+
+    /// A new response, with a gain for each subcarrier.
+    pub(super) fn draw(&mut self, random: &mut Random) -> &[Complex32] {
         self.response.fill(Complex32::ZERO);
         for (index, path) in self.paths.iter().enumerate() {
             let scattered = Complex64::new(random.normal(), random.normal()) * 0.5f64.sqrt();
@@ -108,5 +124,6 @@ impl CellChannel {
                 self.response.iter().map(|gain| gain.norm_sqr()).sum::<f32>() / self.response.len() as f32;
             self.response.iter_mut().for_each(|gain| *gain /= power.sqrt());
         }
+        &self.response
     }
 }

@@ -1,71 +1,82 @@
-//! The stages of the channel in order: multipath, clock offset, carrier offset, phase noise, noise
-//! and the front end. A stage that is switched off is not built.
+//! The stages for one receive antenna, in order: multipath, other users, clock offset, carrier offset,
+//! phase noise, jammers, noise and the front end. A stage that is switched off is not built.
 
 use num_complex::Complex32;
 
+use super::clock::Clock;
 use super::fading::Fading;
 use super::front_end::{self, Fault};
+use super::jamming::Jamming;
 use super::noise::Noise;
 use super::phase_noise::PhaseNoise;
 use super::settings::{Settings, power_ratio};
+use super::users::Users;
 use crate::modem::mixer::Mixer;
-use crate::modem::resample::Resampler;
 use crate::random::Random;
 use crate::simd::Simd;
 
 /// Samples taken through all the stages at a time, few enough to stay in the cache.
-const BLOCK: usize = 1024;
+pub(super) const BLOCK: usize = 1024;
 
-/// A simulated channel between two antennas. How the stream is cut changes no bit.
 #[derive(Clone, Debug)]
-pub struct Channel {
+pub(super) struct Chain {
     simd: Simd,
     multipath: Option<Fading>,
     /// The output of the multipath, on its way to the clock.
     faded: Vec<Complex32>,
-    clock: Option<Resampler>,
-    clock_ratio: f64,
+    users: Option<Users>,
+    clock: Option<Clock>,
     carrier: Option<Mixer>,
     phase_noise: Option<PhaseNoise>,
+    jamming: Option<Jamming>,
     noise: Noise,
     signal_power: f64,
     noise_power: Option<f32>,
     faults: Vec<Fault>,
 }
 
-impl Channel {
-    pub(crate) fn new(settings: &Settings, sample_rate: f64, seed: u64, simd: Simd) -> Self {
-        let clock_ratio = 1.0 / (1.0 + settings.clock_offset_ppm / 1e6);
-        let mut channel = Self {
+impl Chain {
+    /// Call [`reset`](Self::reset) before use.
+    pub(super) fn new(settings: &Settings, sample_rate: f64, simd: Simd) -> Self {
+        let (clock_step, power) = (1.0 + settings.clock_offset_ppm / 1e6, settings.signal_power);
+        let mut chain = Self {
             simd,
-            multipath: (!settings.paths.is_empty()).then(|| Fading::new(settings, sample_rate, seed, simd)),
+            multipath: (!settings.paths.is_empty()).then(|| Fading::new(settings, sample_rate, 0, simd)),
             faded: Vec::new(),
-            clock: (clock_ratio != 1.0).then(|| Resampler::new(simd, clock_ratio)),
-            clock_ratio,
+            users: settings.crowd.map(|crowd| Users::new(crowd, power, simd)),
+            clock: (clock_step != 1.0).then(|| Clock::new(simd, clock_step, settings.crowd.is_some())),
+            jamming: settings.jammers.is_any().then(|| Jamming::new(&settings.jammers, power, simd)),
             carrier: (settings.carrier_offset_hz != 0.0)
                 .then(|| Mixer::new(simd, settings.carrier_offset_hz / sample_rate)),
             phase_noise: (settings.phase_noise_hz > 0.0)
                 .then(|| PhaseNoise::new(simd, settings.phase_noise_hz / sample_rate)),
-            noise: Noise::new(simd, seed),
+            noise: Noise::new(simd, 0),
             signal_power: settings.signal_power,
             noise_power: None,
             faults: front_end::faults(settings),
         };
-        channel.set_snr_db(settings.snr_db);
-        channel.reset(seed);
-        channel
+        chain.set_snr_db(settings.snr_db);
+        chain
     }
 
-    /// Starts a new stream through the realisation of this seed, dropping anything held back.
-    pub fn reset(&mut self, seed: u64) {
-        // Each stage has its own seed, so that switching one on leaves the others' draws alone.
-        let mut seeds = Random::derive(&[seed]);
-        let [multipath_seed, phase_seed, noise_seed] = [(); 3].map(|()| seeds.next_u64());
+    pub(super) fn multipath_seed(seed: u64) -> u64 {
+        stage_seeds(seed)[0]
+    }
+
+    /// The antennas of one receiver share its oscillators, and differ in their noise alone.
+    pub(super) fn reset(&mut self, seed: u64, antenna: usize) {
+        let [multipath_seed, phase_seed, noise_seeds @ ..] = stage_seeds(seed);
         if let Some(multipath) = &mut self.multipath {
             multipath.reset(multipath_seed);
         }
         if let Some(clock) = &mut self.clock {
-            clock.reset(self.clock_ratio);
+            clock.reset();
+        }
+        if let Some(users) = &mut self.users {
+            users.reset(Random::derive(&[seed, 1]).next_u64());
+        }
+        if let Some(jamming) = &mut self.jamming {
+            jamming.reset(Random::derive(&[seed, 2, antenna as u64]).next_u64());
         }
         if let Some(carrier) = &mut self.carrier {
             carrier.reset();
@@ -73,45 +84,39 @@ impl Channel {
         if let Some(phase_noise) = &mut self.phase_noise {
             phase_noise.reset(phase_seed);
         }
-        self.noise.reset(noise_seed);
+        self.noise.reset(noise_seeds[antenna]);
     }
 
-    /// Sets the signal's power within frames over the noise power in the whole sampled band, or
-    /// switches the noise off.
-    pub fn set_snr_db(&mut self, snr_db: Option<f64>) {
+    pub(super) fn set_snr_db(&mut self, snr_db: Option<f64>) {
         self.noise_power = snr_db.map(|db| (self.signal_power / power_ratio(db)) as f32);
     }
 
-    /// Appends the output so far. The filters add no delay, but hold back up to 48 samples.
-    pub fn process(&mut self, input: &[Complex32], output: &mut Vec<Complex32>) {
-        for block in input.chunks(BLOCK) {
-            let start = output.len();
-            match (&mut self.multipath, &mut self.clock) {
-                (None, None) => output.extend_from_slice(block),
-                (Some(multipath), None) => multipath.process(block, output),
-                (None, Some(clock)) => clock.process(block, output),
-                (Some(multipath), Some(clock)) => {
-                    self.faded.clear();
-                    multipath.process(block, &mut self.faded);
-                    clock.process(&self.faded, output);
-                }
-            }
-            self.receive(&mut output[start..]);
-        }
+    pub(super) fn process(&mut self, input: &[Complex32], output: &mut Vec<Complex32>) {
+        input.chunks(BLOCK).for_each(|block| self.pass(block, output, false));
     }
 
-    /// Ends the stream: appends what was held back and the last echoes.
-    pub fn flush(&mut self, output: &mut Vec<Complex32>) {
+    pub(super) fn flush(&mut self, output: &mut Vec<Complex32>) {
+        self.pass(&[], output, true);
+    }
+
+    fn pass(&mut self, block: &[Complex32], output: &mut Vec<Complex32>, is_last: bool) {
         let start = output.len();
         self.faded.clear();
-        if let Some(multipath) = &mut self.multipath {
-            multipath.flush(&mut self.faded);
+        let air = if self.clock.is_some() { &mut self.faded } else { &mut *output };
+        let first = air.len();
+        if let Some(users) = &mut self.users {
+            air.resize(first + std::mem::take(&mut users.lead), Complex32::ZERO);
+        }
+        match &mut self.multipath {
+            Some(multipath) if is_last => multipath.flush(air),
+            Some(multipath) => multipath.process(block, air),
+            None => air.extend_from_slice(block),
+        }
+        if let Some(users) = &mut self.users {
+            users.add_to(&mut air[first..]);
         }
         if let Some(clock) = &mut self.clock {
-            clock.process(&self.faded, output);
-            clock.flush(output);
-        } else {
-            output.extend_from_slice(&self.faded);
+            clock.process(&self.faded, output, is_last);
         }
         self.receive(&mut output[start..]);
     }
@@ -124,6 +129,9 @@ impl Channel {
         if let Some(phase_noise) = &mut self.phase_noise {
             phase_noise.process(samples);
         }
+        if let Some(jamming) = &mut self.jamming {
+            jamming.add_to(samples);
+        }
         if let Some(power) = self.noise_power {
             self.noise.add(samples, power);
         }
@@ -131,4 +139,10 @@ impl Channel {
             front_end::apply(self.simd, fault, samples);
         }
     }
+}
+
+/// Each stage has its own seed, so that switching one on leaves the others' draws alone.
+fn stage_seeds(seed: u64) -> [u64; 4] {
+    let mut seeds = Random::derive(&[seed]);
+    [(); 4].map(|()| seeds.next_u64())
 }

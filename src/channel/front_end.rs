@@ -11,6 +11,9 @@ use num_complex::Complex32;
 use super::settings::{Settings, amplitude_ratio};
 use crate::simd::{Lanes, kernel};
 
+/// The gain is turned down until interference has this mean power, as an operator would.
+const MAX_INTERFERENCE: f64 = 0.003;
+
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Fault {
     Imbalance { i_to_i: f32, i_to_q: f32, q_to_q: f32 },
@@ -30,11 +33,13 @@ pub(super) fn faults(settings: &Settings) -> Vec<Fault> {
         let [i_to_i, i_to_q, q_to_q] = [1.0, -gain * sin, gain * cos].map(|entry| (scale * entry) as f32);
         Fault::Imbalance { i_to_i, i_to_q, q_to_q }
     });
+    let interference = settings.interference() * settings.signal_power;
+    let gain = amplitude_ratio(settings.gain_db) * (MAX_INTERFERENCE / interference).min(1.0).sqrt();
     let faults = [
         imbalance,
         settings.dc_offset_db.map(|db| Fault::Offset(Complex32::from_polar(level(db), FRAC_PI_4))),
         settings.clip_db.map(|db| Fault::Clip(level(db))),
-        (settings.gain_db != 0.0).then(|| Fault::Gain(amplitude_ratio(settings.gain_db) as f32)),
+        (gain != 1.0).then_some(Fault::Gain(gain as f32)),
         settings.adc_bits.map(|bits| Fault::Quantise { steps_per_unit: 2f32.powi(bits as i32 - 1) }),
     ];
     faults.into_iter().flatten().collect()

@@ -2,28 +2,45 @@
 
 use toml::{Table, Value};
 
+use super::amplifier::Amplifier;
+use super::crowd::{Crowd, Hoppers};
+use super::jammers::Jammers;
 use super::settings::{power_ratio, profile};
-use super::{Fading, Path, Settings};
+use super::{Fading, Path, Settings, cable};
 use crate::Result;
+use crate::modem::pulse::SAMPLES_PER_SYMBOL;
 use crate::settings::{Reader, as_number};
 
-const PROFILES: [&str; 7] = ["awgn", "flat", "rayleigh", "epa", "eva", "etu", "custom"];
+const PROFILES: [&str; 10] =
+    ["awgn", "flat", "rayleigh", "one-path", "two-path", "epa", "eva", "etu", "radio", "twisted-pair"];
+const MAX_INTERFERERS: usize = 4000;
 const TAPS: &str = "channel.taps";
 
 impl Settings {
     /// `signal_power` is the waveform's, which the SNR refers to unless the section names another.
-    pub(crate) fn read(reader: &mut Reader, sample_rate: f64, signal_power: f64) -> Result<Self> {
+    pub(crate) fn read(
+        reader: &mut Reader,
+        sample_rate: f64,
+        signal_power: f64,
+        antennas: usize,
+        hoppers: Option<Hoppers>,
+    ) -> Result<Self> {
         let (half, max_doppler) = (sample_rate / 2.0, Fading::MAX_DOPPLER_RATIO * sample_rate);
         let snr_db = reader.optional("channel.snr_db", -60.0..=200.0)?;
         let (profile, paths) = read_paths(reader, sample_rate)?;
         Ok(Self {
+            antennas,
+            tx_correlation: read_correlation(reader, "channel.tx_correlation", antennas)?,
+            rx_correlation: read_correlation(reader, "channel.rx_correlation", antennas)?,
             snr_db,
             signal_power: reader
                 .optional("channel.signal_dbfs", -200.0..=200.0)?
                 .map_or(signal_power, power_ratio),
+            amplifier: Amplifier::read(reader)?,
             paths,
             fades_every_point: profile == "rayleigh",
-            fading: reader.flag("channel.fading", true)?,
+            cable_km: (profile == "twisted-pair").then(|| read_cable_km(reader)).transpose()?,
+            fading: reader.flag("channel.fading", true)? && profile != "twisted-pair",
             doppler_hz: reader.number("channel.doppler_hz", 0.0..=max_doppler, 0.0)?,
             rician_k_db: reader.optional("channel.rician_k_db", -60.0..=60.0)?,
             carrier_offset_hz: reader.number("channel.carrier_offset_hz", -half..=half, 0.0)?,
@@ -35,21 +52,62 @@ impl Settings {
             clip_db: reader.optional("channel.clip_db", -40.0..=60.0)?,
             gain_db: reader.number("channel.gain_db", -120.0..=120.0, 0.0)?,
             adc_bits: reader.optional_count("channel.adc_bits", 1..=20)?.map(|bits| bits as u32),
+            crowd: read_crowd(reader, hoppers)?,
+            jammers: Jammers::read(reader, sample_rate)?,
         })
     }
 }
 
-fn read_paths(reader: &mut Reader, sample_rate: f64) -> Result<(&'static str, Vec<Path>)> {
-    let taps = reader.raw(TAPS);
-    let default = if taps.is_some() { "custom" } else { "awgn" };
-    let name = reader.choice("channel.profile", &PROFILES.map(|name| (name, name)), default)?;
+fn read_crowd(reader: &mut Reader, hoppers: Option<Hoppers>) -> Result<Option<Crowd>> {
+    const USERS: &str = "channel.interferers";
+    let Some(hoppers) = hoppers else {
+        if reader.optional_count(USERS, 0..=MAX_INTERFERERS)?.is_some_and(|users| users > 0) {
+            let problem = "counts other hopping users, and this waveform does not hop; use `hopping`, or a \
+                           jammer such as channel.band_jammer_db";
+            return Err(reader.error(USERS, problem));
+        }
+        return Ok(None);
+    };
+    let users = reader.count(USERS, 0..=MAX_INTERFERERS, 0)?;
+    let path_loss_db = reader.number("channel.path_loss_db", 0.0..=80.0, 70.0)?;
+    let shadowing_db = reader.number("channel.shadowing_db", 0.0..=12.0, 8.0)?;
+    Ok((users > 0).then_some(Crowd { hoppers, users, path_loss_db, shadowing_db }))
+}
+
+fn read_correlation(reader: &mut Reader, key: &'static str, antennas: usize) -> Result<f64> {
+    if antennas == 2 {
+        return reader.number(key, 0.0..=1.0, 0.0);
+    }
+    match reader.raw(key) {
+        Some(_) => {
+            Err(reader.error(key, "needs two antennas, and this waveform has one; remove it or use `golden`"))
+        }
+        None => Ok(0.0),
+    }
+}
+
+fn read_cable_km(reader: &mut Reader) -> Result<f64> {
+    reader.number("channel.cable_km", 0.01..=3.0, 1.0)
+}
+
+/// The profile's name, and its paths.
+pub(crate) fn read_paths(reader: &mut Reader, sample_rate: f64) -> Result<(&'static str, Vec<Path>)> {
+    let (name, taps) = reader.named_or_own("channel.profile", &PROFILES, "awgn", TAPS)?;
     let paths = match (name, taps) {
         ("custom", taps) => read_taps(reader, taps)?,
-        // A profile named on the command line replaces the file's own taps.
-        (_, Some(_)) if !reader.overrides("channel.profile", TAPS) => {
-            return Err(reader.error(TAPS, "would be ignored; set channel.profile = \"custom\" to use it"));
+        ("flat" | "rayleigh" | "one-path", _) => vec![Path { delay_s: 0.0, power_db: 0.0 }],
+        ("two-path", _) => [0.0, SAMPLES_PER_SYMBOL as f64 / sample_rate]
+            .map(|delay_s| Path { delay_s, power_db: 0.0 })
+            .to_vec(),
+        ("radio", _) => {
+            let count = reader.count("channel.radio_taps", 2..=Fading::MAX_PATHS, 16)?;
+            let tap = |tap: usize| Path {
+                delay_s: tap as f64 / sample_rate,
+                power_db: -30.0 * tap as f64 / (count - 1) as f64,
+            };
+            (0..count).map(tap).collect()
         }
-        ("flat" | "rayleigh", _) => vec![Path { delay_s: 0.0, power_db: 0.0 }],
+        ("twisted-pair", _) => cable::paths(read_cable_km(reader)?, sample_rate),
         (name, _) => profile(name).unwrap_or_default(),
     };
     let limit = Fading::MAX_DELAY_SAMPLES;

@@ -1,24 +1,44 @@
-//! The simulated channel: multipath, oscillators, noise and the receiver's front end.
+//! The simulated channel: multipath, oscillators, interference, noise and the receiver's front end.
 //!
 //! `docs/channel.md` gives each model, its limits and how it is tested.
 
+mod amplifier;
+mod cable;
 mod cells;
 mod chain;
+mod clock;
+mod correlation;
+mod coupling;
+mod crowd;
 mod delay;
 mod fading;
 mod front_end;
+mod hop_cells;
+mod jammers;
+mod jamming;
 mod keys;
+mod mimo_cells;
 mod noise;
 mod phase_noise;
 mod rays;
 mod settings;
+mod spool;
+mod stream;
+mod users;
+mod words;
 
 pub(crate) use cells::{CellChannel, Gains};
-pub use chain::Channel;
+pub(crate) use crowd::Hoppers;
 pub use fading::Fading;
+pub(crate) use hop_cells::HopCells;
+pub(crate) use jammers::Recorded;
+pub(crate) use keys::read_paths;
+pub(crate) use mimo_cells::MimoCells;
 pub use noise::Noise;
 pub use settings::Path;
 pub(crate) use settings::Settings;
+pub use stream::Channel;
+pub(crate) use words::WordChannel;
 
 #[cfg(test)]
 mod tests;

@@ -1,5 +1,9 @@
 //! What a channel does to a signal, and the standard delay profiles.
 
+use super::amplifier::Amplifier;
+use super::crowd::Crowd;
+use super::jammers::Jammers;
+
 /// One route from the transmitter to the receiver.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Path {
@@ -12,12 +16,21 @@ pub struct Path {
 /// A channel's settings, already checked. The default is a wire.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Settings {
+    /// At each end: 1 or 2.
+    pub(crate) antennas: usize,
+    /// Between the gains from the two transmit antennas, from 0 to 1.
+    pub(crate) tx_correlation: f64,
+    /// Between the gains to the two receive antennas.
+    pub(crate) rx_correlation: f64,
     /// `signal_power` over the noise power in the whole sampled band.
     pub(crate) snr_db: Option<f64>,
-    /// The input's mean power within frames.
+    /// The mean power of each antenna's input within frames.
     pub(crate) signal_power: f64,
+    pub(crate) amplifier: Option<Amplifier>,
     /// With none there is neither multipath nor fading.
     pub(crate) paths: Vec<Path>,
+    /// The length of the cable that the paths stand for.
+    pub(crate) cable_km: Option<f64>,
     /// Without it the paths are fixed echoes.
     pub(crate) fading: bool,
     /// At the symbols level, each point has a gain of its own.
@@ -41,14 +54,35 @@ pub(crate) struct Settings {
     pub(crate) adc_bits: Option<u32>,
     /// On signal and noise alike, before the converter.
     pub(crate) gain_db: f64,
+    /// The other users of a hopping band.
+    pub(crate) crowd: Option<Crowd>,
+    pub(crate) jammers: Jammers,
+}
+
+impl Settings {
+    /// The power of other users and jammers over the signal's, while all are on.
+    pub(crate) fn interference(&self) -> f64 {
+        self.crowd.map_or(0.0, |crowd| crowd.mean_power())
+            + self.jammers.powers().map(|(_, power)| power).sum::<f64>()
+    }
+
+    /// Whether the gains are random, so that each transmit antenna reaches each receive antenna.
+    pub(crate) fn is_scattered(&self) -> bool {
+        self.fading && !self.paths.is_empty()
+    }
 }
 
 impl Default for Settings {
     fn default() -> Self {
         Self {
+            antennas: 1,
+            tx_correlation: 0.0,
+            rx_correlation: 0.0,
             snr_db: None,
             signal_power: 1.0,
+            amplifier: None,
             paths: Vec::new(),
+            cable_km: None,
             fading: false,
             fades_every_point: false,
             doppler_hz: 0.0,
@@ -62,6 +96,8 @@ impl Default for Settings {
             clip_db: None,
             adc_bits: None,
             gain_db: 0.0,
+            crowd: None,
+            jammers: Jammers::default(),
         }
     }
 }

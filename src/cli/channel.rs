@@ -5,13 +5,16 @@ use std::path::{Path, PathBuf};
 use super::Outcome;
 use super::console::{Console, Progress};
 use super::flags::{Radio, Shared, parse_format};
+use super::guards::keep_all_apart;
 use super::report::Lines;
-use super::rx::keep_all_apart;
 use crate::Result;
 use crate::graph::{ChannelReport, Job};
 use crate::io::{Endpoint, Format, Origin};
 
 #[derive(clap::Args)]
+#[command(after_help = "\
+Example:
+  kaskad channel ofdm --from signal.cs16 --to heard.cs16 --snr 10 --set channel.profile=etu")]
 pub(super) struct Args {
     /// A built-in name, a flowgraph file, or a SigMF recording that Kaskad made.
     flowgraph: PathBuf,

@@ -89,12 +89,15 @@ impl Console {
     /// Runs a job under a progress bar, until it ends or the user stops it.
     pub(super) fn run(&self, job: Job<'_>, progress: Progress) -> Result<Status> {
         tracing::debug!("blocks: {}", job.names().join(" > "));
+        let antennas = job.antennas();
         let (length, template) = match progress {
             Progress::BytesSent(length @ Some(_)) => {
                 (length, "{wide_bar} {decimal_bytes} of {decimal_total_bytes}, {eta} left{msg}")
             }
             Progress::BytesSent(None) => (None, "{spinner} {decimal_bytes} sent{msg}"),
-            Progress::SamplesRead(length @ Some(_)) => (length, "{wide_bar} {percent}%, {eta} left{msg}"),
+            Progress::SamplesRead(Some(length)) => {
+                (Some(length / antennas), "{wide_bar} {percent}%, {eta} left{msg}")
+            }
             Progress::SamplesRead(None) => (None, "{spinner} {human_pos} samples{msg}"),
         };
         // In a pipeline the last command has the terminal's line to itself.
@@ -103,7 +106,7 @@ impl Console {
         let style = ProgressStyle::with_template(template).expect("the templates are fixed");
         let bar = ProgressBar::with_draw_target(length, target).with_style(style);
         let status = job.run(|status| {
-            let funnel = &status.funnel;
+            let funnel = &status.first.funnel;
             if let Some(snr_db) = funnel.snr_db() {
                 bar.set_message(format!(
                     ", {} frames good, {} lost, {snr_db:.0} dB",
@@ -113,7 +116,7 @@ impl Console {
             }
             bar.set_position(match progress {
                 Progress::BytesSent(_) => status.bytes_sent,
-                Progress::SamplesRead(_) => status.received.samples,
+                Progress::SamplesRead(_) => status.received.samples / antennas,
             });
             !self.is_interrupted()
         });

@@ -10,6 +10,10 @@ use crate::graph::REPORT_VERSION;
 use crate::io::soapy::{self, Abilities, Description, NONE_FOUND_ADVICE};
 
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  kaskad devices
+  kaskad devices driver=hackrf --json")]
 pub(super) struct Args {
     /// SoapySDR's device arguments, such as driver=hackrf [default: every device]
     arguments: Option<String>,

@@ -1,12 +1,14 @@
 //! Flags that several subcommands share.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use crate::graph::{Config, Options, Override};
-use crate::io::{Format, is_standard_output};
+use super::console::complain;
+use crate::graph::{Config, Job, Options, Override};
+use crate::io::Format;
 use crate::settings::parse_number;
 use crate::simd::Simd;
 use crate::waveform::Level;
+use crate::web::{Address, Server};
 use crate::{Error, Result};
 
 #[derive(clap::Args)]
@@ -15,7 +17,7 @@ pub(super) struct Shared {
     /// Set any flowgraph key, such as channel.snr_db=12. May be repeated.
     #[arg(long, global = true, value_name = "KEY=VALUE")]
     set: Vec<String>,
-    /// The simulated channel's SNR, or "off" for no noise. For sweep, the points: FROM:STEP:TO.
+    /// The simulated channel's SNR, or "off" for no noise. For sweep and bound, the points: FROM:STEP:TO.
     #[arg(long, global = true, value_name = "DB", allow_hyphen_values = true)]
     pub(super) snr: Option<String>,
     /// The seed of the simulated noise and fading [default: 1]
@@ -65,7 +67,40 @@ impl Shared {
 
     /// The flowgraph of a command that makes or reads a real signal.
     pub(super) fn config(&self, flowgraph: &Path, radio: Option<&Radio>) -> Result<Config> {
-        let config = Config::open(flowgraph, &self.overrides(radio))?;
+        self.config_for(flowgraph, radio, &[])
+    }
+
+    /// The same, with a user for each of the `inputs`.
+    pub(super) fn config_for(
+        &self,
+        flowgraph: &Path,
+        radio: Option<&Radio>,
+        inputs: &[PathBuf],
+    ) -> Result<Config> {
+        self.config_with(flowgraph, self.overrides(radio), inputs)
+    }
+
+    pub(super) fn config_with(
+        &self,
+        flowgraph: &Path,
+        mut overrides: Vec<Override>,
+        inputs: &[PathBuf],
+    ) -> Result<Config> {
+        let mut config = Config::open(flowgraph, &overrides)?;
+        if inputs.iter().filter(|path| *path == Path::new("-")).count() > 1 {
+            return Err(Error::invalid(
+                "standard input can serve one user only; give the others files or named pipes",
+            ));
+        } else if inputs.len() > config.waveform.facts().users {
+            if config.waveform.adaptive().is_none() {
+                return Err(Error::invalid(format!(
+                    "{} carries one input; for several users, use `adaptive`",
+                    config.name
+                )));
+            }
+            overrides.extend(assign("-i", "waveform.users", Some(&inputs.len().to_string())));
+            config = Config::open(flowgraph, &overrides)?;
+        }
         if config.level != Level::Samples {
             return Err(Error::invalid(format!(
                 "{} is at the symbols level, which is for `kaskad sweep`; for a real signal add --set level=samples",
@@ -143,7 +178,7 @@ fn parse_setting(text: &str) -> std::result::Result<(String, String), &'static s
         .ok_or("write KEY=VALUE; `kaskad devices` lists the keys")
 }
 
-fn assign(flag: &'static str, key: &str, value: Option<&str>) -> Option<Override> {
+pub(super) fn assign(flag: &'static str, key: &str, value: Option<&str>) -> Option<Override> {
     value.map(|value| Override { assignment: format!("{key}={value}"), flag })
 }
 
@@ -157,19 +192,34 @@ pub(super) fn parse_percent(text: &str) -> std::result::Result<f64, &'static str
         .ok_or("use a number from 0 to 1000")
 }
 
-/// Refuses to write over the very file that is being read.
-pub(super) fn keep_apart(read: &Path, written: &Path) -> Result<()> {
-    use same_file::Handle;
-    // Only plain files: opening a named pipe to look at it would wait, or rob its reader.
-    let open = |path: &Path| path.is_file().then(|| Handle::from_path(path).ok()).flatten();
-    let reader = if read == Path::new("-") { Handle::stdin().ok() } else { open(read) };
-    let writer = if is_standard_output(written) { Handle::stdout().ok() } else { open(written) };
-    let is_file = |handle: &Handle| handle.as_file().metadata().is_ok_and(|metadata| metadata.is_file());
-    if reader.filter(is_file).is_some_and(|reader| Some(reader) == writer) {
-        return Err(Error::invalid(format!(
-            "{} is both read and written, which would destroy it; write to another path",
-            written.display()
-        )));
+#[derive(clap::Args)]
+pub(super) struct Watch {
+    /// Show the run live on a web page, at a port, an IP address or both [default: 127.0.0.1:8073]
+    #[arg(long, value_name = "ADDRESS", num_args = 0..=1, default_missing_value = Address::DEFAULT, help_heading = None)]
+    monitor: Option<Address>,
+}
+
+impl Watch {
+    pub(super) fn bind(&self) -> Result<Option<Server>> {
+        self.monitor.map(Server::bind).transpose()
+    }
+}
+
+/// Starts the monitor, if there is one, and says where it is.
+pub(super) fn announce(
+    server: Option<Server>,
+    job: &Job<'_>,
+    config: &Config,
+    is_simulated: bool,
+) -> Result<()> {
+    let Some(server) = server else { return Ok(()) };
+    let address = server.show(job, config, is_simulated, Simd::detect()?)?;
+    complain(&format!("The monitor is at http://{address}/"));
+    if !address.ip().is_loopback() {
+        tracing::warn!(
+            "anyone who can reach that address can watch{}",
+            if is_simulated { " and change the channel" } else { "" }
+        );
     }
     Ok(())
 }

@@ -3,54 +3,96 @@
 use std::path::PathBuf;
 
 use super::console::{Console, Progress};
-use super::flags::{Shared, keep_apart, parse_percent};
+use super::flags::{Shared, Watch, announce, parse_percent};
+use super::guards::{check_plot, keep_all_apart, keep_distinct, output_files};
 use super::report::Lines;
 use super::{Outcome, rx};
-use crate::Result;
-use crate::graph::{Job, Options, Received, Sent};
-use crate::io::{Input, Output};
+use crate::graph::{Config, Job, Options, Received, Sent};
+use crate::io::Input;
 use crate::random::Random;
+use crate::waveform::Facts;
+use crate::{Error, Result};
 
-/// The built-in payload fills this many frames.
+/// The built-in payload fills this many frames, or if they are long this many samples.
 const PAYLOAD_FRAMES: usize = 200;
+const PAYLOAD_SAMPLES: usize = 20_000_000;
 
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  kaskad loopback ofdm -i photo.jpg -o copy.jpg --snr 15
+  kaskad loopback adaptive --plot adaptive.png
+  kaskad loopback apsk --monitor")]
 pub(super) struct Args {
     /// A built-in name or the path of a flowgraph file.
     #[arg(default_value = "ofdm")]
     flowgraph: PathBuf,
-    /// The file to send, or - for standard input [default: a built-in payload]
+    /// The file to send, or - for standard input. With `adaptive`, repeat it for each user [default: a built-in payload]
     #[arg(short, long, value_name = "FILE")]
-    input: Option<PathBuf>,
-    /// Where to put what arrives, or - for standard output [default: only check it]
+    input: Vec<PathBuf>,
+    /// Where to put what arrives, or - for standard output: one for each -i [default: only check it]
     #[arg(short, long, value_name = "FILE")]
-    output: Option<PathBuf>,
+    output: Vec<PathBuf>,
     /// Add this many repair frames for each hundred data frames, so that the file survives losses.
     #[arg(long, value_name = "PERCENT", default_value = "0", value_parser = parse_percent, help_heading = None)]
     repair: f64,
     /// Draw the spectrum, constellation and channel response in an .svg or .png file.
     #[arg(long, value_name = "FILE", help_heading = None)]
     plot: Option<PathBuf>,
+    #[command(flatten)]
+    watch: Watch,
+}
+
+fn built_in_payload(facts: &Facts, seed: u64) -> Input {
+    let frames = PAYLOAD_FRAMES.min(PAYLOAD_SAMPLES.div_ceil(facts.frame_samples));
+    let mut payload = vec![0; (frames * facts.frame_bytes).min(1_000_000)];
+    Random::new(seed).fill(&mut payload);
+    Input::from_bytes(payload)
+}
+
+fn check_files(args: &Args, config: &Config, users: usize) -> Result<()> {
+    if ![0, users].contains(&args.output.len()) {
+        return Err(Error::invalid(format!("give one -o for each of the {users} inputs, or none")));
+    }
+    let written: Vec<PathBuf> = args.output.iter().flat_map(|path| output_files(Some(path))).collect();
+    check_plot(args.plot.as_deref(), &[&args.input[..], &config.files].concat(), &written)?;
+    if users > 1 {
+        keep_distinct(&written)?;
+        return keep_all_apart(&args.input, &written);
+    }
+    // A lone file may be sent onto itself, as it is replaced only by a copy whose hash matches.
+    keep_all_apart(&args.input, written.get(1..).unwrap_or_default())
 }
 
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
-    let (config, options) = (shared.config(&args.flowgraph, None)?, shared.parallel_options(4)?);
-    let read: Vec<PathBuf> = args.input.iter().chain(&config.files).cloned().collect();
-    rx::check_plot(args.plot.as_deref(), &read, &rx::output_files(args.output.as_deref()))?;
-    let input = match &args.input {
-        Some(path) => Input::open(path)?,
-        None => {
-            let mut payload = vec![0; (PAYLOAD_FRAMES * config.waveform.facts().frame_bytes).min(1_000_000)];
-            Random::new(options.seed()).fill(&mut payload);
-            Input::from_bytes(payload)
-        }
+    let (config, options) =
+        (shared.config_for(&args.flowgraph, None, &args.input)?, shared.parallel_options(4)?);
+    let facts = config.waveform.facts();
+    config
+        .waveform
+        .adaptive()
+        .zip(config.channel.snr_db)
+        .map(|(adaptive, snr_db)| adaptive.check_mean_snr(snr_db))
+        .transpose()?;
+    let users = if args.input.is_empty() { facts.users } else { args.input.len() };
+    check_files(args, &config, users)?;
+    let server = args.watch.bind()?;
+    // With nothing to send and nowhere to put it, a watched run goes on until it is stopped.
+    let is_endless = server.is_some() && args.input.is_empty() && args.output.is_empty();
+    let input = |user: usize| match args.input.get(user) {
+        Some(path) => Input::open(path),
+        None if is_endless => Ok(Input::endless(options.seed().wrapping_add(user as u64))),
+        None => Ok(built_in_payload(&facts, options.seed().wrapping_add(user as u64))),
     };
-    if let (Some(input), Some(output)) = (&args.input, &args.output) {
-        keep_apart(input, &Output::partial_path(output))?;
+    let inputs = (0..users).map(input).collect::<Result<Vec<_>>>()?;
+    let output = |user: usize| rx::open_output(args.output.get(user).map(PathBuf::as_path), &mut console);
+    let outputs = (0..users).map(output).collect::<Result<_>>()?;
+    let progress = Progress::BytesSent(inputs.iter().map(Input::length).sum());
+    let job = Job::loopback(&config, Options { repair_percent: args.repair, ..options }, inputs, outputs)?;
+    if server.is_some() {
+        job.monitor().pace.get_or_init(|| config.sample_rate * facts.antennas as f64);
     }
-    let output = rx::open_output(args.output.as_deref(), &mut console)?;
-    let progress = Progress::BytesSent(input.length());
-    let job = Job::loopback(&config, Options { repair_percent: args.repair, ..options }, input, output)?;
+    announce(server, &job, &config, true)?;
     let plot = args.plot.as_deref().map(|path| (path, job.probe()));
     let status = console.run(job, progress);
     let drawn = rx::draw(plot, &config, "loopback through the simulated channel");
@@ -61,8 +103,12 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     lines.channel(&config);
     lines.sent(&sent);
     let report = Received::new(&config, &status, Some(sent));
-    lines.received(&report);
-    console.report(&report, &lines.0, report.complete)?;
+    if is_endless {
+        lines.frames(&report);
+    } else {
+        lines.received(&report);
+    }
+    console.report(&report, &lines.0, is_endless || status.is_complete())?;
     drawn?;
-    Ok(Outcome::of(report.complete))
+    Ok(Outcome::of(is_endless || status.is_complete()))
 }

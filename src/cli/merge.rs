@@ -5,11 +5,14 @@ use std::path::PathBuf;
 use super::Outcome;
 use super::console::Console;
 use super::curve::Outputs;
-use super::flags::keep_apart;
+use super::guards::keep_apart;
 use crate::analysis::{Curve, merge};
 use crate::{Error, Result};
 
 #[derive(clap::Args)]
+#[command(after_help = "\
+Example:
+  kaskad merge part1.json part2.json -o whole.json --plot whole.svg")]
 pub(super) struct Args {
     /// Files of `kaskad sweep --shard I/N -o FILE`. One whole sweep will do, to print or plot it again.
     #[arg(required = true)]

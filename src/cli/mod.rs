@@ -1,12 +1,20 @@
 //! The `kaskad` command: one file a subcommand. This is not library API.
 
+mod bound;
 mod channel;
+mod completions;
 mod console;
 mod curve;
+mod curve_plot;
+mod design;
 mod devices;
 mod flags;
+mod forms;
+mod guards;
+mod link;
 mod loopback;
 mod merge;
+mod points;
 mod profile;
 mod report;
 mod reproduce;
@@ -52,6 +60,8 @@ enum Command {
     Tx(tx::Args),
     /// Turn samples back into the file or stream.
     Rx(rx::Args),
+    /// Carry IP packets both ways, as a network interface.
+    Link(link::Args),
     /// Pass samples through the simulated channel alone.
     Channel(channel::Args),
     /// Show a flowgraph's settings, rates, limits and blocks, or list the built-in flowgraphs.
@@ -64,8 +74,14 @@ enum Command {
     Sweep(sweep::Args),
     /// Add up the shards of a sweep.
     Merge(merge::Args),
+    /// Work out a waveform's bounds on its error rates.
+    Bound(bound::Args),
+    /// Search for the code that suits a channel best, and write it as a flowgraph file.
+    Design(design::Args),
     /// Rerun published results, and print them beside ours.
     Reproduce(reproduce::Args),
+    /// Print a script that completes commands and flags in a shell.
+    Completions(completions::Args),
 }
 
 /// How a command that ran came out.
@@ -92,7 +108,11 @@ fn dispatch(Cli { command, shared }: Cli) -> Result<Outcome> {
         Command::Profile(args) => profile::run(&args, &shared, &console),
         Command::Sweep(args) => sweep::run(&args, &shared, console),
         Command::Merge(args) => merge::run(&args, console),
+        Command::Bound(args) => bound::run(&args, &shared, console),
+        Command::Design(args) => design::run(&args, &shared, console),
         Command::Reproduce(args) => reproduce::run(&args, &shared, &console),
+        Command::Link(args) => link::run(&args, &shared, console),
+        Command::Completions(args) => completions::run(&args),
         Command::Devices(args) => devices::run(&args, &console),
     }
 }

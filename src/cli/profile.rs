@@ -12,6 +12,9 @@ use crate::graph::{Profile, profile};
 use crate::settings::{parse_number, with_prefix};
 
 #[derive(clap::Args)]
+#[command(after_help = "\
+Example:
+  kaskad profile golden --set sample_rate=10M")]
 pub(super) struct Args {
     /// A built-in name or the path of a flowgraph file.
     flowgraph: PathBuf,

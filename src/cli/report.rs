@@ -35,7 +35,17 @@ impl Lines {
             (false, false) => format!("fixed {profile} echoes"),
             (false, true) => format!("{profile} fading at {} Doppler", with_prefix(channel.doppler_hz, "Hz")),
         }];
+        for (end, correlation) in [("transmit", channel.tx_correlation), ("receive", channel.rx_correlation)]
+        {
+            if correlation != 0.0 {
+                parts.push(format!("{end} correlation {correlation}"));
+            }
+        }
         parts.push(channel.snr_db.map_or("no noise".to_owned(), |snr_db| format!("SNR {snr_db} dB")));
+        parts.extend(channel.crowd.map(|crowd| format!("{} other users", crowd.users)));
+        parts.extend(
+            channel.jammers.powers().map(|(name, power)| format!("{name} {:+.0} dB", 10.0 * power.log10())),
+        );
         if channel.carrier_offset_hz != 0.0 {
             parts.push(format!("carrier {}", signed_hz(channel.carrier_offset_hz)));
         }
@@ -63,10 +73,20 @@ impl Lines {
     }
 
     pub(super) fn received(&mut self, report: &Received) {
-        let Received { samples, frames_detected, headers_good, frames_good, frames_lost, bytes, .. } = report;
         let level =
             report.level_dbfs.map(|level| format!(" at {level:.1} dBFS, {} clipped", report.clipped_samples));
-        self.add("Heard", format!("{samples} samples{}", level.unwrap_or_default()));
+        self.add("Heard", format!("{} samples{}", report.samples, level.unwrap_or_default()));
+        for stream in [report].into_iter().chain(&report.more_streams) {
+            if let Some(name) = stream.stream.as_ref().filter(|_| !report.more_streams.is_empty()) {
+                self.add(if report.sent.is_some() { "User" } else { "Key" }, name);
+            }
+            self.stream(stream);
+        }
+    }
+
+    /// What was measured, and how many frames got how far.
+    pub(super) fn frames(&mut self, report: &Received) {
+        let Received { frames_detected, headers_good, frames_good, frames_lost, .. } = report;
         if let (Some(snr), Some(carrier), Some(clock)) =
             (report.snr_db, report.carrier_offset_hz, report.clock_offset_ppm)
         {
@@ -79,6 +99,11 @@ impl Lines {
             "Frames",
             format!("{frames_detected} detected, {headers_good} headers good, {frames_good} good, {frames_lost} lost"),
         );
+    }
+
+    fn stream(&mut self, report: &Received) {
+        let bytes = report.bytes;
+        self.frames(report);
         if report.repaired_bytes > 0 {
             self.add("", format!("{} bytes regained from repair frames", report.repaired_bytes));
         }

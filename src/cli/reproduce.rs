@@ -4,14 +4,18 @@ use serde_json::json;
 
 use super::Outcome;
 use super::console::Console;
-use super::curve::columns;
 use super::flags::Shared;
+use super::forms::columns;
 use crate::analysis::papers::{Finding, Lab, PAPERS, Paper};
 use crate::graph::REPORT_VERSION;
 use crate::settings::suggestion;
 use crate::{Error, Result};
 
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  kaskad reproduce
+  kaskad reproduce symbol-map -v")]
 pub(super) struct Args {
     /// The results to check [default: all]
     paper: Option<String>,

@@ -5,14 +5,19 @@ use std::sync::Arc;
 
 use super::Outcome;
 use super::console::{Console, Progress};
-use super::flags::{Radio, Shared, keep_apart, parse_format};
+use super::flags::{Radio, Shared, Watch, announce, parse_format};
+use super::guards::{check_plot, is_same_place, keep_all_apart, keep_distinct, output_files};
 use super::report::Lines;
-use crate::graph::{Config, Job, Received};
-use crate::io::{Endpoint, Format, Origin, Output, is_standard_output};
+use crate::graph::{Config, Job, Received, reporting, save_report};
+use crate::io::{Endpoint, Format, Origin, Output, check_replaceable, is_standard_output};
 use crate::plot::{self, Probe};
 use crate::{Error, Result};
 
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  kaskad rx signal.sigmf-meta --from signal.sigmf-meta -o copy.jpg
+  kaskad rx ofdm --from soapy:driver=rtlsdr --frequency 433.92M -o copy.jpg --monitor")]
 pub(super) struct Args {
     /// A built-in name, a flowgraph file, or a SigMF recording that Kaskad made.
     flowgraph: PathBuf,
@@ -20,7 +25,8 @@ pub(super) struct Args {
     /// .cs8, .cu8), or - for standard input.
     #[arg(long, value_name = "SOURCE")]
     from: PathBuf,
-    /// Where to put what arrives, or - for standard output [default: only check it]
+    /// Where to put what arrives, or - for standard output. Each of waveform.more_keys goes to FILE.KEY
+    /// [default: only check it]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// How the source stores samples, if it has no header or metadata to say: cf32, cs16, cs8 or cu8
@@ -36,6 +42,11 @@ pub(super) struct Args {
     /// Draw the spectrum, constellation and channel response in an .svg or .png file.
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
+    /// Save the last frame's estimate of the channel, for `tx adaptive --channel-report`.
+    #[arg(long, value_name = "FILE")]
+    channel_report: Option<PathBuf>,
+    #[command(flatten)]
+    watch: Watch,
     #[command(flatten)]
     radio: Radio,
 }
@@ -46,52 +57,37 @@ pub(super) fn open_output(path: Option<&Path>, console: &mut Console) -> Result<
     Output::create(path)
 }
 
-/// Refuses to write over any file that is being read.
-pub(super) fn keep_all_apart(read: &[PathBuf], written: &[PathBuf]) -> Result<()> {
-    read.iter().try_for_each(|read| written.iter().try_for_each(|written| keep_apart(read, written)))
-}
-
-/// Whether two names lead to one place, which need not exist yet.
-fn is_same_place(a: &Path, b: &Path) -> bool {
-    let place = |path: &Path| {
-        let path = std::path::absolute(path).ok()?;
-        let path = path.read_link().map_or(path.clone(), |target| path.with_file_name("").join(target));
-        Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
-    };
-    if is_standard_output(a) || is_standard_output(b) {
-        return is_standard_output(a) && is_standard_output(b);
-    }
-    place(a).is_some_and(|a| Some(a) == place(b)) || keep_apart(a, b).is_err()
-}
-
-/// The files that `-o` may write.
-pub(super) fn output_files(output: Option<&Path>) -> Vec<PathBuf> {
-    output.into_iter().flat_map(|path| [path.to_owned(), Output::partial_path(path)]).collect()
-}
-
-/// Refuses a plot that cannot be written, or that would replace another file of the run.
-pub(super) fn check_plot(path: Option<&Path>, read: &[PathBuf], written: &[PathBuf]) -> Result<()> {
-    let Some(path) = path else { return Ok(()) };
-    plot::check_path(path)?;
-    keep_all_apart(read, &[path.to_owned()])?;
-    if written.iter().any(|file| is_same_place(path, file) || keep_apart(path, file).is_err()) {
-        return Err(Error::invalid(format!(
-            "--plot would replace {}, which this run also writes; give the plot another path",
-            path.display()
-        )));
-    }
-    Ok(())
-}
-
 /// Draws `--plot`, if it was asked for.
 pub(super) fn draw(plot: Option<(&Path, Arc<Probe>)>, config: &Config, subject: &str) -> Result<()> {
     let Some((path, probe)) = plot else { return Ok(()) };
     plot::reception(path, &format!("{}: {subject}", config.name), config.sample_rate, &probe)
 }
 
+/// Where each stream goes: the first to `output`, and each other one to a file beside it.
+fn stream_paths(output: Option<&Path>, config: &Config) -> Result<Vec<Option<PathBuf>>> {
+    let beside = |name: &String| match output {
+        Some(path) if is_standard_output(path) || path.metadata().is_ok_and(|found| !found.is_file()) => {
+            Err(Error::invalid(
+                "several keys need a file each; give -o a file's name, or drop waveform.more_keys",
+            ))
+        }
+        _ => Ok(output.map(|path| path.with_added_extension(name))),
+    };
+    let names = config.waveform.design().streams();
+    [Ok(output.map(Path::to_owned))].into_iter().chain(names.iter().skip(1).map(beside)).collect()
+}
+
 /// Where `--record` leads, once it is clear that no file is used twice.
-fn plan_files(args: &Args, read: &[PathBuf]) -> Result<Option<Endpoint>> {
-    let outputs = output_files(args.output.as_deref());
+fn plan_files(args: &Args, paths: &[Option<PathBuf>], read: &[PathBuf]) -> Result<Option<Endpoint>> {
+    let mut outputs: Vec<PathBuf> = paths.iter().flat_map(|path| output_files(path.as_deref())).collect();
+    if let Some(path) = &args.channel_report {
+        if is_standard_output(path) {
+            return Err(Error::invalid("--channel-report needs the name of a plain file"));
+        }
+        check_replaceable(path, "")?;
+        outputs.push(path.clone());
+        keep_distinct(&outputs)?;
+    }
     check_plot(args.plot.as_deref(), read, &outputs)?;
     keep_all_apart(read, &outputs)?;
     let Some(path) = &args.record else { return Ok(None) };
@@ -112,33 +108,46 @@ fn plan_files(args: &Args, read: &[PathBuf]) -> Result<Option<Endpoint>> {
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
     let (mut config, options) = (shared.config(&args.flowgraph, Some(&args.radio))?, shared.options()?);
     let signal = config.signal(options.simd);
+    args.channel_report.as_ref().map(|_| reporting(&config)).transpose()?;
     let origin = Origin::new(&args.from, args.format)?;
-    let record = plan_files(args, &[origin.files(), config.files.clone()].concat())?;
+    let paths = stream_paths(args.output.as_deref(), &config)?;
+    let record = plan_files(args, &paths, &[origin.files(), config.files.clone()].concat())?;
     if let Some(path) = &args.record {
         console.sends_data_to(path)?;
     }
+    let server = args.watch.bind()?;
     let source = origin.source(&mut config.radio, &signal)?;
-    let output = open_output(args.output.as_deref(), &mut console)?;
+    let outputs =
+        paths.iter().map(|path| open_output(path.as_deref(), &mut console)).collect::<Result<_>>()?;
     // This comes last, as it empties any recording of that name.
     let recorder =
         record.map(|record| record.recorder(&config.radio, &origin.describe(&signal))).transpose()?;
     let progress = Progress::SamplesRead(source.length());
-    let mut plot = None;
-    let status = Job::receive(&config, options, source, output, recorder.as_ref()).and_then(|job| {
+    let (mut plot, mut monitor) = (None, None);
+    let status = Job::receive(&config, options, source, outputs, recorder.as_ref()).and_then(|job| {
         plot = args.plot.as_deref().map(|path| (path, job.probe()));
+        monitor = Some(job.monitor());
+        announce(server, &job, &config, false)?;
         console.run(job, progress)
     });
     let recorded = recorder.map_or(Ok(()), |recorder| recorder.finish());
     let source_name = args.from.file_name().filter(|name| *name != "-").unwrap_or("standard input".as_ref());
     // What was heard is worth seeing even if the run failed.
     let drawn = draw(plot, &config, &format!("received from {}", source_name.display()));
+    let saved = args.channel_report.as_deref().map_or(Ok(()), |path| {
+        let Some(report) = monitor.and_then(|monitor| monitor.feedback.take_latest()) else {
+            tracing::warn!("no frame was heard, so {} was not written", path.display());
+            return Ok(());
+        };
+        save_report(path, &config, &report)
+    });
     let status = status?;
     recorded?;
 
     let report = Received::new(&config, &status, None);
     let mut lines = Lines::flowgraph(&config);
     lines.received(&report);
-    console.report(&report, &lines.0, report.complete)?;
-    drawn?;
-    Ok(Outcome::of(report.complete))
+    console.report(&report, &lines.0, status.is_complete())?;
+    drawn.and(saved)?;
+    Ok(Outcome::of(status.is_complete()))
 }

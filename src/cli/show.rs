@@ -15,6 +15,11 @@ use crate::settings::with_prefix;
 use crate::waveform::Level;
 
 #[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  kaskad show
+  kaskad show ofdm --set waveform.modulation=qam64
+  kaskad show apsk --toml > mine.toml")]
 pub(super) struct Args {
     /// A built-in name or the path of a flowgraph file [default: list the built-in ones]
     flowgraph: Option<PathBuf>,
@@ -54,7 +59,7 @@ fn list(console: &Console) -> Result<()> {
 fn describe(config: &Config, shared: &Shared, console: &Console) -> Result<()> {
     let (facts, rate) = (config.waveform.facts(), config.sample_rate);
     let (input, output) = (Input::from_bytes(Vec::new()), Output::from_writer(std::io::sink()));
-    let blocks = Job::loopback(config, shared.options()?, input, output)?.names();
+    let blocks = Job::loopback(config, shared.options()?, vec![input], vec![output])?.names();
     let (bandwidth_hz, max_offset_hz) = (facts.bandwidth * rate, facts.max_carrier_offset * rate);
     let (frame_seconds, max_delay_us) =
         (facts.frame_samples as f64 / rate, 1e6 * facts.max_delay_samples as f64 / rate);
@@ -83,9 +88,11 @@ fn describe(config: &Config, shared: &Shared, console: &Console) -> Result<()> {
         "Tolerates",
         format!("carrier ±{carrier}, clock ±{clock} ppm, echoes over {}", with_prefix(max_delay_us, "us")),
     );
+    let notes = config.waveform.design().notes(rate);
+    notes.iter().for_each(|note| lines.add(note.label, &note.text));
     lines.channel(config);
     lines.add("Blocks", blocks.join(" > "));
-    let value = json!({
+    let mut value = json!({
         "version": REPORT_VERSION,
         "name": config.name,
         "level": config.level.name(),
@@ -101,5 +108,6 @@ fn describe(config: &Config, shared: &Shared, console: &Console) -> Result<()> {
         "blocks": blocks,
         "settings": config.resolved,
     });
+    notes.into_iter().flat_map(|note| note.fields).for_each(|(name, field)| value[name] = field);
     console.answer(&value, &format!("{}\n{}", lines.0, config.resolved))
 }

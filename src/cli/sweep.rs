@@ -7,7 +7,8 @@ use super::Outcome;
 use super::console::Console;
 use super::curve::{Outputs, table};
 use super::flags::Shared;
-use crate::analysis::{Axis, Curve, Limits, Shards, sweep};
+use super::points::{Parsed, parse_count, points};
+use crate::analysis::{Curve, Limits, Shards, sweep};
 use crate::graph::Config;
 use crate::settings::parse_number;
 use crate::{Error, Result};
@@ -15,7 +16,6 @@ use crate::{Error, Result};
 const DEFAULT_ERRORS: u64 = 100;
 /// Without `--max-frames`, a point gives up at this many frames for each error wanted.
 const FRAMES_PER_ERROR: u64 = 1000;
-const MAX_POINTS: usize = 1000;
 const SAVE_INTERVAL: Duration = Duration::from_secs(1);
 
 #[derive(clap::Args)]
@@ -46,13 +46,6 @@ pub(super) struct Args {
     outputs: Outputs,
 }
 
-type Parsed<T> = std::result::Result<T, &'static str>;
-
-fn parse_count(text: &str) -> Parsed<u64> {
-    let count = parse_number(text, "").filter(|count| (0.0..=1e15).contains(count) && count.fract() == 0.0);
-    count.map(|count| count as u64).ok_or("use a whole number up to 1e15, such as 5000 or 1e9")
-}
-
 fn parse_seconds(text: &str) -> Parsed<f64> {
     parse_number(text, "seconds").filter(|seconds| *seconds > 0.0).ok_or("use a number above zero")
 }
@@ -64,38 +57,6 @@ fn parse_shard(text: &str) -> Parsed<Shards> {
     (numbers.filter(|&(index, count)| (1..=Shards::MAX).contains(&count) && index <= count))
         .map(|(index, count)| Shards::one(if index == 0 { count } else { index }, count))
         .ok_or("write I/N, such as 3/8, with I at most N and N from 1 to 100000")
-}
-
-/// The values in rising order, each once.
-fn parse_points(flag: &str, text: &str) -> Result<Vec<f64>> {
-    let refuse = |why: &str| {
-        Error::invalid(format!("{flag} {text:?} {why}; write FROM:STEP:TO in dB, such as 0:0.5:4"))
-    };
-    let mut points = Vec::new();
-    for range in text.split(',') {
-        let numbers: Option<Vec<f64>> = range.split(':').map(|number| parse_number(number, "db")).collect();
-        let (from, step, to) = match numbers.as_deref() {
-            Some(&[only]) => (only, 1.0, only),
-            Some(&[from, step, to]) => (from, step, to),
-            _ => return Err(refuse("is not a range")),
-        };
-        if ![from, to].iter().all(|db| (-60.0..=200.0).contains(db)) {
-            return Err(refuse("leaves the range from -60 to 200"));
-        }
-        let steps = if from == to { 0.0 } else { (to - from) / step + 1e-9 };
-        if steps < 0.0 || step == 0.0 && from != to {
-            return Err(refuse("has a step that never reaches its end"));
-        }
-        if steps + points.len() as f64 >= MAX_POINTS as f64 {
-            return Err(refuse(&format!("has more than {MAX_POINTS} points")));
-        }
-        points.extend(
-            (0..=steps as usize).map(|index| ((from + index as f64 * step) * 1e6).round() / 1e6 + 0.0),
-        );
-    }
-    points.sort_by(f64::total_cmp);
-    points.dedup();
-    Ok(points)
 }
 
 impl Args {
@@ -120,15 +81,9 @@ impl Args {
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
     let (config, options) =
         (Config::open(&args.flowgraph, &shared.sets())?, shared.parallel_options(usize::MAX)?);
-    let (axis, values) = match (&shared.snr, &args.ebn0) {
-        (Some(text), None) => (Axis::Snr, parse_points("--snr", text)?),
-        (None, Some(text)) => (Axis::Ebn0, parse_points("--ebn0", text)?),
-        _ => {
-            return Err(Error::invalid(
-                "give the points with one of --snr and --ebn0, such as --ebn0 0:0.5:4",
-            ));
-        }
-    };
+    let (axis, values) = points(shared.snr.as_deref(), args.ebn0.as_deref()).ok_or_else(|| {
+        Error::invalid("give the points with one of --snr and --ebn0, such as --ebn0 0:0.5:4")
+    })??;
     let others = args.outputs.prepare(&config.files, &mut console)?;
     let mut trials = config.trials(options)?;
     let mut curve = Curve::new(&config, trials[0].as_ref(), axis, &values, options.seed(), args.limits()?);

@@ -9,7 +9,7 @@
 //! | 24 | sequence number |
 //! | 16 | CRC-16/CCITT-FALSE of the above |
 
-const VERSION: u8 = 1;
+pub(super) const VERSION: u8 = 1;
 pub(crate) const SEQUENCE_MODULUS: u32 = 1 << 24;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -98,6 +98,20 @@ mod tests {
     fn the_layout_is_as_documented() {
         assert_eq!(HEADER.to_bytes()[..8], [0x11, 0x12, 0x34, 0x03, 0xe8, 0xab, 0xcd, 0xef]);
         assert_eq!(Header::from_bytes(HEADER.to_bytes()), Ok(HEADER));
+    }
+
+    #[test]
+    fn nonsense_under_a_good_crc_is_unknown_or_reads_back() {
+        let mut random = crate::random::Random::new(1);
+        for _ in 0..crate::random::cases(100_000) {
+            let mut bytes = [0; Header::BYTES];
+            random.fill(&mut bytes);
+            let crc = crc16(&bytes[..8]);
+            bytes[8..].copy_from_slice(&crc.to_be_bytes());
+            let expected =
+                if (0x10..0x14).contains(&bytes[0]) { Ok(bytes) } else { Err(HeaderFault::Unknown) };
+            assert_eq!(Header::from_bytes(bytes).map(Header::to_bytes), expected);
+        }
     }
 
     #[test]

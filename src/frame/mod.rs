@@ -10,6 +10,7 @@
 //! | n | payload |
 //! | 4 | CRC-32 of the header's kind and sequence number, and of all the above |
 
+pub(crate) mod compact;
 mod cut;
 mod header;
 mod join;

@@ -1,7 +1,8 @@
 //! The likely cause of a poor run, and what to try.
 
 use super::{Config, Received};
-use crate::blocks::Status;
+use crate::blocks::{Status, Stream};
+use crate::io::TWO_INTERLEAVED;
 use crate::settings::with_prefix;
 
 pub(super) fn for_transmission(status: &Status) -> Vec<String> {
@@ -21,7 +22,12 @@ fn for_source(status: &Status) -> Vec<String> {
         .collect()
 }
 
-pub(super) fn for_reception(config: &Config, status: &Status, report: &Received) -> Vec<String> {
+pub(super) fn for_reception(
+    config: &Config,
+    status: &Status,
+    stream: &Stream,
+    report: &Received,
+) -> Vec<String> {
     let mut advice = for_source(status);
     if report.invalid_samples > 0 {
         advice.push(format!(
@@ -33,31 +39,37 @@ pub(super) fn for_reception(config: &Config, status: &Status, report: &Received)
         let share = 100.0 * report.clipped_samples as f64 / report.samples as f64;
         advice.push(format!("{share:.1}% of the samples are clipped. Lower the receiver's gain."));
     }
-    if let Some(objection) = &status.funnel.objection {
+    if let Some(objection) = &stream.funnel.objection {
         advice.push(format!(
             "{} frames were sent with other settings: {objection}.",
-            status.funnel.frames_unreadable
+            stream.funnel.frames_unreadable
         ));
     }
-    if status.delivery.foreign_frames > 0 {
+    if stream.delivery.foreign_frames > 0 {
         advice.push(format!(
             "{} good frames belong to another file, and were left out. With -o - each file follows the last.",
-            status.delivery.foreign_frames
+            stream.delivery.foreign_frames
         ));
     }
     if !report.complete {
-        advice.extend(cause_of_loss(config, status, report));
+        advice.extend(cause_of_loss(config, status, stream, report));
+        let is_unheard = report.sent.is_none() && report.level_dbfs.is_some() && report.headers_good == 0;
+        if is_unheard && config.waveform.facts().antennas == 2 {
+            advice.push(format!("Check that the source has both antennas: {TWO_INTERLEAVED}."));
+        }
     }
     advice
 }
 
-fn cause_of_loss(config: &Config, status: &Status, report: &Received) -> Option<String> {
+fn cause_of_loss(config: &Config, status: &Status, stream: &Stream, report: &Received) -> Option<String> {
     let facts = config.waveform.facts();
     let max_offset_hz = facts.max_carrier_offset * config.sample_rate;
-    let stronger = "or choose a lower waveform.modulation or waveform.code_rate at both ends";
+    let stronger = config.waveform.design().stronger();
     Some(if report.hash_matches == Some(false) {
         "Every byte arrived but the hash does not match, so none of them can be trusted. Send the file again."
             .to_owned()
+    } else if report.frames_good == 0 && stream.funnel.frames_for_others > 0 {
+        "The frames are for other users. Set waveform.user to this one's place among the transmitter's inputs.".to_owned()
     } else if !status.input_ended && (report.frames_good > 0 || report.samples == 0) {
         // A radio's run always ends by being stopped, so one with no good frame gets its cause below.
         "The run was stopped before the end.".to_owned()
@@ -76,7 +88,7 @@ fn cause_of_loss(config: &Config, status: &Status, report: &Received) -> Option<
         "Frames were found but no header could be read. Raise the SNR, and check that both ends have the same \
          waveform settings."
             .to_owned()
-    } else if report.headers_good == status.funnel.frames_unreadable {
+    } else if report.headers_good == stream.funnel.frames_unreadable {
         return None;
     } else if report.carrier_offset_hz.is_some_and(|offset| offset.abs() > max_offset_hz) {
         format!(
@@ -92,7 +104,7 @@ fn cause_of_loss(config: &Config, status: &Status, report: &Received) -> Option<
         "The signal ends before the file does. Check that the recording is whole.".to_owned()
     } else {
         format!(
-            "Frames were lost to noise, fading, interference or gaps in the signal. Raise the SNR, {stronger}."
+            "Frames were lost to noise, fading, interference or gaps in the signal. Raise the SNR, or {stronger}."
         )
     })
 }

@@ -2,12 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Options;
+use super::{Options, forget_interferer, interferer};
 use crate::channel::{self, Channel};
 use crate::io::{Radio, Signal, find_recording, recorded_flowgraph};
 use crate::settings::{Reader, as_number, read_text, suggestion};
 use crate::simd::Simd;
-use crate::waveform::{Level, Trial, Waveform};
+use crate::waveform::{Context, Level, Trial, Waveform};
 use crate::{Error, Result};
 
 /// The newest version of the file format, and the one that a file without a version is taken for.
@@ -15,8 +15,18 @@ const VERSION: usize = 1;
 const MAX_FILE_BYTES: u64 = 1 << 20;
 
 /// The flowgraphs that are known by name. Each opens with a comment that says what it is for.
-pub(crate) const BUILT_IN: [(&str, &str); 4] = [
+pub(crate) const BUILT_IN: [(&str, &str); 14] = [
     ("ofdm", include_str!("../../flowgraphs/ofdm.toml")),
+    ("golden", include_str!("../../flowgraphs/golden.toml")),
+    ("hopping", include_str!("../../flowgraphs/hopping.toml")),
+    ("noncoherent", include_str!("../../flowgraphs/noncoherent.toml")),
+    ("apsk", include_str!("../../flowgraphs/apsk.toml")),
+    ("adaptive", include_str!("../../flowgraphs/adaptive.toml")),
+    ("papers/golden", include_str!("../../flowgraphs/papers/golden.toml")),
+    ("papers/hopping", include_str!("../../flowgraphs/papers/hopping.toml")),
+    ("papers/noncoherent", include_str!("../../flowgraphs/papers/noncoherent.toml")),
+    ("papers/symbol-map", include_str!("../../flowgraphs/papers/symbol-map.toml")),
+    ("papers/adaptive", include_str!("../../flowgraphs/papers/adaptive.toml")),
     ("papers/uncoded", include_str!("../../flowgraphs/papers/uncoded.toml")),
     ("papers/reed-solomon", include_str!("../../flowgraphs/papers/reed-solomon.toml")),
     ("papers/bch", include_str!("../../flowgraphs/papers/bch.toml")),
@@ -68,8 +78,9 @@ impl Config {
             return Self::parse(text, name, overrides);
         }
         if let Some(recording) = find_recording(flowgraph) {
-            let (table, files) = recorded_flowgraph(&recording)?;
-            return Ok(Self { files, ..Self::parse(&table.to_string(), &name, overrides)? });
+            let (mut table, files) = recorded_flowgraph(&recording)?;
+            forget_interferer(&mut table);
+            return Self::parse_from(&table.to_string(), &name, overrides, files);
         }
         if !flowgraph.exists() {
             let names = BUILT_IN.map(|(name, _)| name);
@@ -80,10 +91,14 @@ impl Config {
             )));
         }
         let text = read_text(flowgraph, "flowgraph file", MAX_FILE_BYTES)?;
-        Ok(Self { files: vec![flowgraph.to_owned()], ..Self::parse(&text, &name, overrides)? })
+        Self::parse_from(&text, &name, overrides, vec![flowgraph.to_owned()])
     }
 
     pub(crate) fn parse(text: &str, name: &str, overrides: &[Override]) -> Result<Self> {
+        Self::parse_from(text, name, overrides, Vec::new())
+    }
+
+    fn parse_from(text: &str, name: &str, overrides: &[Override], mut files: Vec<PathBuf>) -> Result<Self> {
         let mut reader = Reader::new(text, name)?;
         if reader.is_empty() {
             return Err(Error::invalid(format!(
@@ -107,21 +122,18 @@ impl Config {
             "samples",
         )?;
         let sample_rate = reader.number("sample_rate", 1e3..=200e6, 2e6)?;
-        let waveform = Waveform::read(&mut reader)?;
+        let waveform = Waveform::read(&mut reader, Context { level, sample_rate })?;
         let facts = waveform.facts();
-        let channel = channel::Settings::read(&mut reader, sample_rate, facts.power)?;
+        let mut channel =
+            channel::Settings::read(&mut reader, sample_rate, facts.power, facts.antennas, facts.hoppers)?;
+        let folder = files.first().and_then(|file| file.parent()).unwrap_or(Path::new(""));
+        if let Some((recording, read)) = interferer::read(&mut reader, folder, sample_rate)? {
+            channel.jammers.recording = Some(recording);
+            files.extend(read);
+        }
         let radio = Radio::read(&mut reader, sample_rate, facts.bandwidth * sample_rate)?;
         let resolved = reader.finish()?;
-        Ok(Self {
-            name: name.to_owned(),
-            level,
-            sample_rate,
-            waveform,
-            channel,
-            radio,
-            resolved,
-            files: Vec::new(),
-        })
+        Ok(Self { name: name.to_owned(), level, sample_rate, waveform, channel, radio, resolved, files })
     }
 
     /// The whole link at the flowgraph's level, for a sweep.
@@ -141,6 +153,7 @@ impl Config {
             bandwidth_hz: facts.bandwidth * sample_rate,
             antennas: facts.antennas,
             flowgraph: self.resolved.clone(),
+            is_two_way: false,
             simd,
         }
     }

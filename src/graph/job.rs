@@ -7,9 +7,14 @@ use crossbeam_channel::RecvTimeoutError;
 use futuresdr::runtime::{BlockId, Flowgraph};
 
 use super::Config;
-use crate::blocks::{Filter, Frame, Kit, Monitor, Sink, Source, Stage, Status, runtime};
+use crate::blocks::{
+    Deframe, Filter, Frame, Kit, Link, LinkIn, LinkOut, Monitor, Sink, Source, Stage, Status, runtime,
+};
+use crate::channel::{Channel, Settings};
 use crate::io::{Input, Output, Radio, Recorder, SampleSink, SampleSource, Tuner};
+use crate::link::Endpoint;
 use crate::plot::Probe;
+use crate::random::Random;
 use crate::simd::Simd;
 use crate::{Error, Result};
 
@@ -46,8 +51,9 @@ pub(crate) struct Job<'a> {
     options: Options,
     kit: Kit,
     flowgraph: Flowgraph,
-    /// Each block, and how it joins the one before it.
-    chain: Vec<(BlockId, Joint)>,
+    /// The blocks that the next one follows: more than one where several receivers meet.
+    ends: Vec<BlockId>,
+    joints: Vec<(BlockId, BlockId, Joint)>,
     stops_when_whole: bool,
 }
 
@@ -55,7 +61,8 @@ pub(crate) struct Job<'a> {
 macro_rules! append {
     ($job:ident, $joint:ident, $block:expr) => {{
         let id = $job.flowgraph.add($block).id();
-        $job.chain.push((id, Joint::$joint));
+        let ends = std::mem::replace(&mut $job.ends, vec![id]);
+        $job.joints.extend(ends.into_iter().map(|end| (end, id, Joint::$joint)));
     }};
 }
 
@@ -67,37 +74,55 @@ impl<'a> Job<'a> {
             options,
             kit,
             flowgraph: Flowgraph::new(),
-            chain: Vec::new(),
+            ends: Vec::new(),
+            joints: Vec::new(),
             stops_when_whole: false,
         })
     }
 
+    /// Each user has an input, an output, and a channel and a receiver of its own.
     pub(crate) fn loopback(
         config: &'a Config,
         options: Options,
-        input: Input,
-        output: Output,
+        inputs: Vec<Input>,
+        outputs: Vec<Output>,
     ) -> Result<Self> {
-        let job = Self::new(config, Options { seed: Some(options.seed()), ..options })?;
-        Ok(job.transmitter(input)?.channel().inspector().receiver(output))
+        let users = inputs.len();
+        let mut job = Self::new(config, Options { seed: Some(options.seed()), ..options })?
+            .close_loop(users)
+            .transmitter(inputs)?;
+        let (emitter, mut ends) = (job.ends.clone(), Vec::new());
+        for user in 0..users {
+            (job.kit, job.ends) = (job.kit.for_user(user), emitter.clone());
+            job.options.seed = Some(if user == 0 {
+                options.seed()
+            } else {
+                Random::derive(&[options.seed(), user as u64]).next_u64()
+            });
+            job = job.channel().inspector().decoder();
+            ends.append(&mut job.ends);
+        }
+        job.ends = ends;
+        append!(job, Message, Deframe::new(&job.kit, outputs, users));
+        Ok(job)
     }
 
     pub(crate) fn transmit(
         config: &'a Config,
         options: Options,
-        input: Input,
+        inputs: Vec<Input>,
         sink: Box<dyn SampleSink>,
     ) -> Result<Self> {
         let job = Self::new(config, options)?;
         job.monitor().annotate_in(sink.annotations());
-        Ok(job.transmitter(input)?.tune_out().sink(sink, true))
+        Ok(job.transmitter(inputs)?.tune_out().sink(sink, true))
     }
 
     pub(crate) fn receive(
         config: &'a Config,
         options: Options,
         source: Box<dyn SampleSource>,
-        output: Output,
+        outputs: Vec<Output>,
         recorder: Option<&Recorder>,
     ) -> Result<Self> {
         let job = Self::new(config, options)?;
@@ -106,7 +131,7 @@ impl<'a> Job<'a> {
             Some(recorder) => recorder.tap(source),
             None => source,
         };
-        Ok(job.source(source).tune_in().receiver(output))
+        Ok(job.source(source).tune_in().receiver(outputs))
     }
 
     /// The simulated channel alone. The source has the radio of `config`, and the sink has `sink_radio`.
@@ -125,26 +150,75 @@ impl<'a> Job<'a> {
             .sink(sink, false))
     }
 
-    pub(super) fn transmitter(mut self, input: Input) -> Result<Self> {
-        append!(self, Message, Frame::new(&self.kit, input, self.options.seed, self.options.repair_percent)?);
+    /// One end of an IP link. The source has the radio of `config`, and `loss` is for trials.
+    pub(crate) fn link(
+        config: &'a Config,
+        options: Options,
+        (endpoint, interface): (Endpoint, std::fs::File),
+        source: Box<dyn SampleSource>,
+        (sink, sink_radio): (Box<dyn SampleSink>, &Radio),
+        loss: f64,
+    ) -> Result<Self> {
+        let mut job = Self::new(config, options)?;
+        let link = Link::start(&job.kit, endpoint, interface);
+        append!(job, Message, LinkOut::new(&job.kit, link.clone(), config.sample_rate));
+        job = job.modulator().tune_to(sink_radio).sink(sink, true);
+        job.ends.clear();
+        job = job.source(source).tune_in().decoder();
+        append!(job, Message, LinkIn::new(&job.kit, link, loss, options.seed()));
+        Ok(job)
+    }
+
+    /// Has so many receivers report to the transmitter, if it takes reports.
+    pub(super) fn close_loop(self, listeners: usize) -> Self {
+        if let Some(path) = self.config.waveform.facts().return_path {
+            self.kit.monitor().feedback.close(path, self.options.seed(), listeners);
+        }
+        self
+    }
+
+    pub(super) fn transmitter(mut self, inputs: Vec<Input>) -> Result<Self> {
+        append!(
+            self,
+            Message,
+            Frame::new(&self.kit, inputs, self.options.seed, self.options.repair_percent)?
+        );
+        Ok(self.modulator())
+    }
+
+    fn modulator(mut self) -> Self {
         for stage in self.config.waveform.design().transmit_stages(self.options.simd) {
             append!(self, Message, Stage::new(&self.kit, stage));
         }
         append!(self, Message, self.kit.emit());
-        Ok(self)
+        self
     }
 
-    pub(super) fn receiver(mut self, output: Output) -> Self {
+    pub(super) fn receiver(self, outputs: Vec<Output>) -> Self {
+        let mut job = self.decoder();
+        append!(job, Message, Deframe::new(&job.kit, outputs, 1));
+        job
+    }
+
+    fn decoder(mut self) -> Self {
         append!(self, Stream, self.kit.detect());
-        for stage in self.config.waveform.design().receive_stages(self.options.simd) {
+        for stage in self.kit.waveform().design().receive_stages(self.options.simd) {
             append!(self, Message, Stage::new(&self.kit, stage));
         }
-        append!(self, Message, self.kit.deframe(output));
         self
     }
 
     pub(super) fn channel(mut self) -> Self {
-        append!(self, Stream, self.kit.channel(self.config.channel(self.options.seed(), self.options.simd)));
+        let (settings, rate, options) = (self.config.channel.clone(), self.config.sample_rate, self.options);
+        let make = move |doppler_hz| {
+            Channel::new(&Settings { doppler_hz, ..settings.clone() }, rate, options.seed(), options.simd)
+        };
+        let doppler_hz = self.config.channel.doppler_hz;
+        append!(
+            self,
+            Stream,
+            <Filter>::channel(&self.kit, make(doppler_hz), Some((doppler_hz, Box::new(make))))
+        );
         self
     }
 
@@ -159,15 +233,14 @@ impl<'a> Job<'a> {
     }
 
     fn tune_to(mut self, radio: &Radio) -> Self {
-        if let Some(tuner) = Tuner::transmitting(radio, self.config.sample_rate, self.options.simd) {
+        if let Some(tuner) = Tuner::transmitting(radio, &self.config.signal(self.options.simd)) {
             append!(self, Stream, <Filter>::tuner(&self.kit, "tune-out", tuner));
         }
         self
     }
 
     pub(super) fn tune_in(mut self) -> Self {
-        if let Some(tuner) = Tuner::receiving(&self.config.radio, self.config.sample_rate, self.options.simd)
-        {
+        if let Some(tuner) = Tuner::receiving(&self.config.radio, &self.config.signal(self.options.simd)) {
             append!(self, Stream, <Filter>::tuner(&self.kit, "tune-in", tuner));
         }
         self
@@ -184,13 +257,22 @@ impl<'a> Job<'a> {
         self
     }
 
-    pub(super) fn monitor(&self) -> Arc<Monitor> {
+    pub(crate) fn monitor(&self) -> Arc<Monitor> {
         self.kit.monitor().clone()
     }
 
     /// Has the receiver gather what a plot shows.
     pub(crate) fn probe(&self) -> Arc<Probe> {
         self.kit.monitor().attach(Probe::new(self.options.simd))
+    }
+
+    pub(crate) fn antennas(&self) -> u64 {
+        self.config.waveform.facts().antennas as u64
+    }
+
+    /// Each joint, as the places of its two blocks among the [names](Self::names).
+    pub(crate) fn joints(&self) -> Vec<[usize; 2]> {
+        self.joints.iter().map(|(from, to, _)| [from.0, to.0]).collect()
     }
 
     /// The blocks' names, in order.
@@ -202,14 +284,14 @@ impl<'a> Job<'a> {
     pub(crate) fn run(mut self, mut watch: impl FnMut(&Status) -> bool) -> Result<Status> {
         let failed =
             |error: futuresdr::runtime::Error| Error::Failed(format!("the flowgraph failed: {error}"));
-        for (&(from, _), &(to, joint)) in self.chain.iter().zip(&self.chain[1..]) {
+        for &(from, to, joint) in &self.joints {
             match joint {
                 Joint::Stream => self.flowgraph.stream_dyn(from, "output", to, "input"),
                 Joint::Message => self.flowgraph.message(from, "out", to, "in"),
             }
             .map_err(failed)?;
         }
-        let (monitor, threads) = (self.monitor(), self.options.threads.min(self.chain.len()));
+        let (monitor, threads) = (self.monitor(), self.options.threads.min(self.joints.len() + 1));
         let (sender, finished) = crossbeam_channel::bounded(1);
         let flowgraph = self.flowgraph;
         std::thread::spawn(move || sender.send(runtime(threads).run(flowgraph).map(drop)));
@@ -224,7 +306,7 @@ impl<'a> Job<'a> {
                 Err(RecvTimeoutError::Timeout) => {}
             }
             let status = monitor.status().clone();
-            if !watch(&status) || (self.stops_when_whole && status.delivery.is_complete()) {
+            if !watch(&status) || (self.stops_when_whole && status.is_complete()) {
                 monitor.stop();
             }
             // The time counts from the last sign of progress.

@@ -1,6 +1,6 @@
 //! Runs a whole link for a while with every block timed.
 
-use std::io::{self, Read};
+use std::io;
 use std::time::{Duration, Instant};
 
 use cpu_time::ProcessTime;
@@ -9,7 +9,6 @@ use serde::Serialize;
 use super::{Config, Job, Options, REPORT_VERSION};
 use crate::Result;
 use crate::io::{Input, Output};
-use crate::random::Random;
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Profile {
@@ -40,17 +39,8 @@ pub(crate) struct Block {
     pub(crate) cpu_seconds: f64,
     pub(crate) cpu_share: f64,
     pub(crate) unit: &'static str,
-    /// For each of the block's own CPU seconds.
+    /// For each of the block's own CPU seconds. Samples are those of one antenna.
     pub(crate) items_per_second: f64,
-}
-
-struct Endless(Random);
-
-impl Read for Endless {
-    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        self.0.fill(bytes);
-        Ok(bytes.len())
-    }
 }
 
 /// Sends random bytes for `duration`, or until `go_on` returns false.
@@ -64,9 +54,9 @@ pub(crate) fn profile(
     let monitor = job.monitor();
     monitor.profile();
     // The radio's rate and offset are part of the cost of going on the air, so they are made and undone.
-    let job = job.transmitter(Input::from_reader(Endless(Random::new(options.seed()))))?.channel().tune_out();
+    let job = job.close_loop(1).transmitter(vec![Input::endless(options.seed())])?.channel().tune_out();
     let first_receiving = job.names().len();
-    let job = job.inspector().tune_in().receiver(Output::from_writer(io::sink()));
+    let job = job.inspector().tune_in().receiver(vec![Output::from_writer(io::sink())]);
     let started = Instant::now();
     let status = job.run(|status| go_on() && (started.elapsed() < duration || status.frames_sent == 0))?;
     let process_cpu_seconds = ProcessTime::now().as_duration().as_secs_f64();
@@ -76,6 +66,8 @@ pub(crate) fn profile(
         _ if index < first_receiving => "tx",
         _ => "rx",
     };
+    let antennas = config.waveform.facts().antennas as u64;
+    let streams = |unit| if unit == "samples" { antennas } else { 1 };
     let blocks: Vec<Block> = (monitor.meters().iter().enumerate())
         .map(|(index, meter)| Block {
             name: meter.name,
@@ -86,12 +78,12 @@ pub(crate) fn profile(
             items_per_second: if meter.items() == 0 {
                 0.0
             } else {
-                meter.items() as f64 / meter.cpu_seconds()
+                (meter.items() / streams(meter.unit)) as f64 / meter.cpu_seconds()
             },
         })
         .collect();
     let accounted: f64 = blocks.iter().map(|block| block.cpu_share).sum();
-    let samples = status.emitted.samples / config.waveform.facts().antennas as u64;
+    let samples = status.emitted.samples / antennas;
     let on = |side: &'static str| blocks.iter().filter(move |block| block.side == side);
     let rate = |side| samples as f64 * accounted / on(side).map(|block| block.cpu_seconds).sum::<f64>();
     Ok(Profile {
@@ -102,7 +94,7 @@ pub(crate) fn profile(
         sample_rate: config.sample_rate,
         samples,
         frames_sent: status.frames_sent,
-        frames_good: status.funnel.frames_good,
+        frames_good: status.first.funnel.frames_good,
         process_cpu_seconds,
         tx_samples_per_cpu_second: rate("tx"),
         rx_samples_per_cpu_second: rate("rx"),

@@ -1,9 +1,11 @@
 //! What a run did, in the fields that `--json` prints.
+//!
+//! Counts of samples are for each antenna: the mean, rounded up, where the antennas differ.
 
 use serde::Serialize;
 
 use super::{Config, REPORT_VERSION, advice};
-use crate::blocks::Status;
+use crate::blocks::{Status, Stream};
 
 /// The report of `tx`, and the transmitter's part in that of `loopback`.
 #[derive(Debug, Serialize)]
@@ -39,7 +41,7 @@ impl Sent {
             seconds: (status.emitted.samples / antennas) as f64 / config.sample_rate,
             level_dbfs: status.emitted.power_dbfs(),
             papr_db: status.emitted.papr_db(),
-            clipped_samples: status.emitted.limited.max(status.written.limited),
+            clipped_samples: status.emitted.limited.max(status.written.limited).div_ceil(antennas),
             underruns: status.sink_faults.underruns,
             advice: advice::for_transmission(status),
         }
@@ -78,6 +80,12 @@ pub(crate) struct Received {
     pub(crate) advice: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) sent: Option<Sent>,
+    /// The key or user that all of the above is about, if the waveform has such.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) stream: Option<String>,
+    /// The same for each further one that was listened for.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) more_streams: Vec<Received>,
 }
 
 /// Bytes from `start` up to but not including `end`, which is unknown if the file's end was not heard.
@@ -90,21 +98,37 @@ pub(crate) struct Gap {
 impl Received {
     /// `sent` is there when the transmitter ran in the same graph. It only helps to count lost frames.
     pub(crate) fn new(config: &Config, status: &Status, sent: Option<Sent>) -> Self {
-        let Status { funnel, delivery, received, .. } = status;
+        let users = (1..=status.more.len() + 1)
+            .filter(|_| config.waveform.facts().users > 1)
+            .map(|user| user.to_string());
+        let mut names =
+            config.waveform.design().streams().into_iter().chain(users.filter(|_| !status.more.is_empty()));
+        let first = Self { stream: names.next(), ..Self::of(config, status, &status.first, sent) };
+        let more = status
+            .more
+            .iter()
+            .map(|stream| Self { stream: names.next(), ..Self::of(config, status, stream, None) });
+        Self { more_streams: more.collect(), ..first }
+    }
+
+    fn of(config: &Config, status: &Status, stream: &Stream, sent: Option<Sent>) -> Self {
+        let (Stream { funnel, delivery, partial_file }, received) = (stream, &status.received);
         let mut missing: Vec<Gap> =
             delivery.missing.iter().map(|gap| Gap { start: gap.start, end: Some(gap.end) }).collect();
         if delivery.length.is_none_or(|length| delivery.reached < length) {
             missing.push(Gap { start: delivery.reached, end: delivery.length });
         }
+        let antennas = config.waveform.facts().antennas as u64;
         let mut report = Self {
             version: REPORT_VERSION,
             level: "samples",
-            samples: received.samples / config.waveform.facts().antennas as u64,
+            samples: received.samples / antennas,
             frames_detected: funnel.frames_detected,
             headers_good: funnel.headers_good,
             frames_good: funnel.frames_good,
             frames_lost: sent
                 .as_ref()
+                .filter(|_| status.more.is_empty())
                 .map_or(funnel.frames_lost(), |sent| sent.frames.saturating_sub(funnel.frames_good)),
             bytes: delivery.bytes,
             complete: delivery.is_complete(),
@@ -112,19 +136,21 @@ impl Received {
             carrier_offset_hz: funnel.carrier_offset().map(|offset| offset * config.sample_rate),
             clock_offset_ppm: funnel.clock_offset_ppm(),
             level_dbfs: received.power_dbfs(),
-            clipped_samples: received.clipped(),
-            invalid_samples: received.invalid,
+            clipped_samples: received.clipped().div_ceil(antennas),
+            invalid_samples: received.invalid.div_ceil(antennas),
             overflows: status.source_faults.overflows,
             restarts: status.source_faults.restarts,
             length: delivery.length,
             repaired_bytes: delivery.repaired_bytes,
             hash_matches: delivery.hash_matches,
             missing,
-            partial_file: status.partial_file.as_ref().map(|path| path.display().to_string()),
+            partial_file: partial_file.as_ref().map(|path| path.display().to_string()),
             advice: Vec::new(),
             sent,
+            stream: None,
+            more_streams: Vec::new(),
         };
-        report.advice = advice::for_reception(config, status, &report);
+        report.advice = advice::for_reception(config, status, stream, &report);
         report
     }
 }

@@ -1,8 +1,10 @@
 //! Lets a thread wake a task, without naming any runtime.
 
 use std::future::poll_fn;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::task::{Poll, Waker};
+
+use crate::mutex::lock;
 
 /// Clones share one bell. A ring is kept until its one listener hears it.
 #[derive(Clone, Debug, Default)]
@@ -16,7 +18,7 @@ struct State {
 
 impl Bell {
     pub(crate) fn ring(&self) {
-        let mut state = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut state = lock(&self.0);
         state.rung = true;
         let listener = state.listener.take();
         drop(state);
@@ -27,7 +29,7 @@ impl Bell {
 
     pub(crate) async fn rung(self) {
         poll_fn(|context| {
-            let mut state = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut state = lock(&self.0);
             if std::mem::take(&mut state.rung) {
                 return Poll::Ready(());
             }

@@ -163,7 +163,7 @@ impl Origin {
             Self::Raw { path, format } => {
                 let input = Input::open(path)?;
                 check_offset(input.name(), radio, signal, 0.0)?;
-                Ok(Box::new(RawSource::new(input, *format, signal.simd)))
+                Ok(Box::new(RawSource::new(input, *format, signal)?))
             }
             Self::Recording(recording) => {
                 let channels = radio.channels.clone();

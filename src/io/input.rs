@@ -7,6 +7,7 @@ use std::path::Path;
 use crossbeam_channel::{Receiver, TryRecvError};
 
 use super::{Bell, Flow};
+use crate::random::Random;
 use crate::{Error, Result};
 
 const CHUNK_BYTES: usize = 1 << 16;
@@ -68,6 +69,18 @@ impl Input {
     /// A stream, which may pause and need not end. It is read on a thread of its own.
     pub fn from_reader(reader: impl Read + Send + 'static) -> Self {
         Self::spawn("the input stream".to_owned(), || Ok(reader))
+    }
+
+    /// Random bytes without end.
+    pub(crate) fn endless(seed: u64) -> Self {
+        struct Endless(Random);
+        impl Read for Endless {
+            fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+                self.0.fill(bytes);
+                Ok(bytes.len())
+            }
+        }
+        Self::from_reader(Endless(Random::new(seed)))
     }
 
     fn spawn<R: Read>(name: String, open: impl FnOnce() -> io::Result<R> + Send + 'static) -> Self {

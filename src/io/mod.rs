@@ -11,8 +11,10 @@ mod radio;
 mod raw;
 mod recorder;
 mod recording;
+mod replace;
 mod sigmf;
 pub(crate) mod soapy;
+pub(crate) mod tun;
 mod tune;
 mod wav;
 
@@ -27,7 +29,9 @@ pub use input::Input;
 pub use output::Output;
 pub(crate) use output::{is_standard_output, write_all};
 pub(crate) use radio::Radio;
+pub(crate) use raw::TWO_INTERLEAVED;
 pub(crate) use recorder::Recorder;
+pub(crate) use replace::{check_replaceable, write_whole};
 pub(crate) use sigmf::{Annotation, Annotations, find as find_recording, flowgraph as recorded_flowgraph};
 pub(crate) use tune::Tuner;
 
@@ -41,6 +45,9 @@ pub(crate) struct Signal {
     /// The resolved settings.
     pub(crate) flowgraph: toml::Table,
     pub(crate) simd: Simd,
+    /// The samples carry a conversation, so a radio keeps its delays short.
+    #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only a radio reads it"))]
+    pub(crate) is_two_way: bool,
 }
 
 /// What has gone wrong with a device's stream so far.

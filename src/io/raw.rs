@@ -6,22 +6,37 @@ use std::path::Path;
 use num_complex::Complex32;
 
 use super::output::{display_name, open_stream};
-use super::{Bell, Flow, Format, Input, SampleSink, SampleSource};
+use super::{Bell, Flow, Format, Input, SampleSink, SampleSource, Signal};
 use crate::simd::Simd;
 use crate::{Error, Result};
 
+/// Raw samples do not say how many channels they hold, so messages say what is expected.
+pub(crate) const TWO_INTERLEAVED: &str =
+    "two antennas are needed, interleaved sample by sample in a raw file or pipe";
+
+/// Every read gives as many samples of one antenna as of another.
 pub(super) struct RawSource {
     input: Input,
+    antennas: usize,
     format: Format,
     simd: Simd,
     bytes: Vec<u8>,
-    /// The start of a sample that the last read split.
+    /// The start of a sample, or of a pair of them, that the last read split.
     carried: Vec<u8>,
 }
 
 impl RawSource {
-    pub(super) fn new(input: Input, format: Format, simd: Simd) -> Self {
-        Self { input, format, simd, bytes: Vec::new(), carried: Vec::new() }
+    pub(super) fn new(input: Input, format: Format, signal: &Signal) -> Result<Self> {
+        let Signal { antennas, simd, .. } = *signal;
+        let source = Self { input, antennas, format, simd, bytes: Vec::new(), carried: Vec::new() };
+        match source.length() {
+            Some(length) if !length.is_multiple_of(antennas as u64) => Err(Error::invalid(format!(
+                "{} holds an odd number of samples, {length}, but {TWO_INTERLEAVED}; record both, or check \
+                 --format. If the file was only cut short, pipe it to --from -",
+                source.input.name()
+            ))),
+            _ => Ok(source),
+        }
     }
 }
 
@@ -36,6 +51,14 @@ impl SampleSource for RawSource {
         };
         let total = match self.input.read(&mut bytes[carried..])? {
             Flow::Got(count) => carried + count,
+            Flow::End if carried >= size => {
+                tracing::warn!(
+                    "{} ends after an odd number of samples, but {TWO_INTERLEAVED}: its last sample is left out",
+                    self.input.name()
+                );
+                self.carried.clear();
+                return Ok(Flow::End);
+            }
             Flow::End if carried > 0 => {
                 tracing::warn!(
                     "{} ends in the middle of a sample: its last {carried} bytes are left out",
@@ -46,7 +69,7 @@ impl SampleSource for RawSource {
             }
             other => return Ok(other),
         };
-        let count = total / size;
+        let count = total / (size * self.antennas) * self.antennas;
         bytes[..carried].copy_from_slice(&self.carried);
         self.carried.clear();
         self.carried.extend(&bytes[count * size..total]);

@@ -102,8 +102,14 @@ mod tests {
     fn each_overflow_starts_a_capture() {
         let folder = tempfile::tempdir().unwrap();
         let (path, simd) = (folder.path().join("x.sigmf-meta"), Simd::detect().unwrap());
-        let signal =
-            Signal { sample_rate: 1e6, bandwidth_hz: 5e5, antennas: 2, flowgraph: toml::Table::new(), simd };
+        let signal = Signal {
+            is_two_way: false,
+            sample_rate: 1e6,
+            bandwidth_hz: 5e5,
+            antennas: 2,
+            flowgraph: toml::Table::new(),
+            simd,
+        };
         let recorder = Endpoint::writing(&path, None).unwrap().recorder(&Radio::default(), &signal).unwrap();
         let mut source = recorder.tap(Box::new(Gappy(0, Bell::default())));
         for _ in 0..5 {

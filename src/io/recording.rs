@@ -56,7 +56,8 @@ impl Recording {
         let (name, channels) = (&self.name, self.dataset.channels);
         if channels < antennas {
             return Err(Error::invalid(format!(
-                "this waveform needs {antennas} antennas and {name} holds {channels}; record a channel for each"
+                "two antennas are needed for this waveform, and {name} holds only one; record both channels of a \
+                 two-channel radio (in WAV, I and Q of each make four), or use a one-antenna waveform such as ofdm"
             )));
         }
         if wanted.is_empty() {
@@ -219,7 +220,7 @@ mod tests {
     fn channels_are_picked_by_need_or_by_name() {
         let dataset =
             Dataset { path: "x".into(), spans: Vec::new(), datatype: Format::Cf32.into(), channels: 3 };
-        let recording = Recording {
+        let mut recording = Recording {
             name: "x".to_owned(),
             files: Vec::new(),
             dataset,
@@ -232,6 +233,7 @@ mod tests {
         assert_eq!(recording.pick(2, &[]).unwrap(), [0, 1]);
         assert_eq!(recording.pick(2, &[2, 0]).unwrap(), [2, 0]);
         assert!(recording.pick(1, &[3]).unwrap_err().to_string().contains("0 to 2"));
-        assert!(recording.pick(4, &[]).unwrap_err().to_string().contains("needs 4 antennas"));
+        recording.dataset.channels = 1;
+        assert!(recording.pick(2, &[]).unwrap_err().to_string().contains("two antennas are needed"));
     }
 }

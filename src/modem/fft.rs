@@ -3,13 +3,20 @@
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{FftDirection, FftPlanner, FftPlannerScalar};
+use rustfft::{FftDirection, FftPlannerAvx, FftPlannerScalar};
 
 use crate::simd::Simd;
 
+#[derive(Clone)]
 pub(crate) struct Fft {
     plan: Arc<dyn rustfft::Fft<f32>>,
     scratch: Vec<Complex32>,
+}
+
+impl std::fmt::Debug for Fft {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(formatter, "Fft({})", self.plan.len())
+    }
 }
 
 impl Fft {
@@ -22,10 +29,10 @@ impl Fft {
     }
 
     fn new(simd: Simd, size: usize, direction: FftDirection) -> Self {
-        let plan = if simd.is_scalar() {
-            FftPlannerScalar::new().plan_fft(size, direction)
-        } else {
-            FftPlanner::new().plan_fft(size, direction)
+        // The general planner would also compile an SSE form, which no path uses.
+        let plan = match FftPlannerAvx::new() {
+            Ok(mut planner) if !simd.is_scalar() => planner.plan_fft(size, direction),
+            _ => FftPlannerScalar::new().plan_fft(size, direction),
         };
         Self { scratch: vec![Complex32::ZERO; plan.get_inplace_scratch_len()], plan }
     }

@@ -95,7 +95,7 @@ kernel! {
         let [mut energy, mut peak, mut active] = [zero; 3];
         let (vectors, rest) = samples.as_chunks::<LANES>();
         for chunk in vectors.iter().map(|vector| &vector[..]).chain([rest]) {
-            let power = Pair::load_some(l, chunk).norm_sqr();
+            let power = Pair::load_mixed(l, chunk).norm_sqr();
             (energy, peak, active) = (energy + power, peak.max(power), active + zero.if_less(power, one, zero));
         }
         [energy.sum(), peak.to_array().into_iter().fold(0.0, f32::max), active.sum()]
@@ -105,7 +105,7 @@ kernel! {
     fn rails<L: Lanes>(l: L, samples: &[Complex32]) -> [f32; 2] {
         let (mut peak, mut count) = (l.splat(0.0), l.splat(0.0));
         for chunk in samples.chunks(LANES) {
-            let x = Pair::load_some(l, chunk);
+            let x = Pair::load_mixed(l, chunk);
             let part = x.re.abs().max(x.im.abs());
             (peak, count) = (peak.max(part), count + part.if_less(l.splat(RAIL), l.splat(0.0), l.splat(1.0)));
         }
@@ -118,7 +118,7 @@ kernel! {
         for run in samples.chunks(RUN) {
             let (mut sum, mut power) = (Pair::splat(l, Complex32::ZERO), l.splat(0.0));
             for chunk in run.chunks(LANES) {
-                let x = Pair::load_some(l, chunk);
+                let x = Pair::load_mixed(l, chunk);
                 (sum, power) = (sum + x, power + x.norm_sqr());
             }
             total += num_complex::Complex64::new(sum.re.sum().into(), sum.im.sum().into());

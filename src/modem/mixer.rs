@@ -69,7 +69,7 @@ fn progression<L: Lanes>(l: L, phase: u64, step: u64) -> Pair<L::F> {
 /// Rotates `input`, or `output` itself if there is none.
 #[inline(always)]
 fn multiply<L: Lanes>(l: L, input: Option<&[Complex32]>, output: &mut [Complex32], phase: u64, step: u64) {
-    let within = progression(l, 0, step);
+    let within = Pair::load_mixed(l, &progression(l, 0, step).to_array());
     let mut at = 0;
     while at < output.len() {
         let phase = phase.wrapping_add(step.wrapping_mul(at as u64));
@@ -77,8 +77,8 @@ fn multiply<L: Lanes>(l: L, input: Option<&[Complex32]>, output: &mut [Complex32
         let (re, im) = (starts.re.to_array(), starts.im.to_array());
         for vector in 0..(output.len() - at).div_ceil(LANES).min(LANES) {
             let phasor = within * Pair::splat(l, Complex32::new(re[vector], im[vector]));
-            let samples = Pair::load_some(l, &input.unwrap_or(output)[at..]);
-            (samples * phasor).store_some(&mut output[at..]);
+            let samples = Pair::load_mixed(l, &input.unwrap_or(output)[at..]);
+            (samples * phasor).store_mixed(&mut output[at..]);
             at += LANES;
         }
     }

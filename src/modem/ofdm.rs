@@ -7,6 +7,12 @@
 //! The preamble is one training symbol, sent several times with changing sign. Neighbours agree in
 //! sign exactly as often as they differ, so anything steady or periodic, such as a tone, cancels in
 //! the detector (after Minn, Bhargava and Letaief, 2003).
+//!
+//! Two antennas make two beams, their sum and their difference, and each beam has a grid. The beams'
+//! preambles follow one another. After them the beams take turns at the pilots, so a *step* of the
+//! pilot pattern is a symbol for each beam.
+
+use std::sync::Arc;
 
 use num_complex::Complex32;
 
@@ -25,6 +31,9 @@ const TRAINING_SEED: u64 = 0x6b61_736b_6164;
 pub(crate) struct Grid {
     pub(crate) fft_size: usize,
     pub(crate) prefix: usize,
+    /// Which beam this is, of how many.
+    pub(crate) beam: usize,
+    pub(crate) beams: usize,
     /// The sign of each preamble symbol.
     pub(crate) signs: Vec<f32>,
     /// A QPSK point of unit energy on each used subcarrier, and zero elsewhere.
@@ -37,10 +46,19 @@ pub(crate) struct Grid {
 impl Grid {
     /// The preamble is the shortest that gives the detector `detection_samples` products, if any does.
     pub(crate) fn new(fft_size: usize, prefix: usize, detection_samples: usize) -> Self {
+        Self::of_beam(fft_size, prefix, detection_samples, 0, 1)
+    }
+
+    /// The grids of two antennas' beams. Only the first has the preamble that the search looks for.
+    pub(crate) fn pair(fft_size: usize, prefix: usize, detection_samples: usize) -> [Arc<Self>; 2] {
+        [0, 1].map(|beam| Arc::new(Self::of_beam(fft_size, prefix, detection_samples, beam, 2)))
+    }
+
+    fn of_beam(fft_size: usize, prefix: usize, detection_samples: usize, beam: usize, beams: usize) -> Self {
         let (centre, side) = (fft_size / 2, fft_size * PILOT_PERIOD / 32);
         let used: Vec<usize> = (centre - side..=centre + side).filter(|&k| k != centre).collect();
         let mut training = vec![Complex32::ZERO; fft_size];
-        let mut random = Random::new(TRAINING_SEED);
+        let mut random = Random::new(TRAINING_SEED + beam as u64);
         for &k in &used {
             let bits = random.next_u64();
             training[k] = Complex32::new(sign(bits), sign(bits >> 1)) * std::f32::consts::FRAC_1_SQRT_2;
@@ -53,11 +71,18 @@ impl Grid {
         Self {
             fft_size,
             prefix,
-            signs: signs.bytes().map(|sign| if sign == b'+' { 1.0 } else { -1.0 }).collect(),
+            beam,
+            beams,
+            signs: signs.bytes().map(|sign| if sign == b'+' || beam > 0 { 1.0 } else { -1.0 }).collect(),
             training,
             pilots: (0..PILOT_PERIOD).map(|symbol| comb(symbol).collect()).collect(),
             used,
         }
+    }
+
+    /// Those of the used subcarriers.
+    pub(crate) fn frequencies_hz(&self, sample_rate: f64) -> Vec<f64> {
+        self.used.iter().map(|&k| (k as f64 / self.fft_size as f64 - 0.5) * sample_rate).collect()
     }
 
     /// Samples in a symbol, prefix included.
@@ -69,9 +94,30 @@ impl Grid {
         self.signs.len()
     }
 
-    /// Samples in a frame with this many symbols after the preamble.
+    /// The sign with which an antenna sends this beam.
+    pub(crate) fn polarity(&self, antenna: usize) -> f32 {
+        sign((self.beam & antenna) as u64)
+    }
+
+    /// The symbols of all beams' preambles.
+    pub(crate) fn training_symbols(&self) -> usize {
+        self.beams * self.preamble_symbols()
+    }
+
+    /// A frame's cells from this beam's preamble on.
+    pub(crate) fn preamble<'a>(&self, cells: &'a [Complex32]) -> &'a [Complex32] {
+        &cells[self.beam * self.preamble_symbols() * self.fft_size..]
+    }
+
+    /// Steps from the middle of this beam's preamble to its first pilots.
+    pub(crate) fn lead_steps(&self) -> f32 {
+        let middle = self.beam * self.preamble_symbols() + self.preamble_symbols() / 2;
+        (self.training_symbols() + self.beam - middle) as f32 / self.beams as f32
+    }
+
+    /// Samples in a frame with this many symbols after the preambles.
     pub(crate) fn frame_samples(&self, symbols: usize) -> usize {
-        (self.preamble_symbols() + symbols) * self.symbol_samples()
+        (self.training_symbols() + symbols) * self.symbol_samples()
     }
 
     /// Cells of a symbol that are neither pilots nor unused.
@@ -79,7 +125,7 @@ impl Grid {
         self.used.len() - self.pilots[0].len()
     }
 
-    /// The pilots of a symbol, counted from the end of the preamble.
+    /// The pilots of a step, counted from the end of the preamble.
     pub(crate) fn pilots(&self, symbol: usize) -> &[usize] {
         &self.pilots[symbol % PILOT_PERIOD]
     }

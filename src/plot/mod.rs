@@ -4,6 +4,7 @@
 
 mod axes;
 mod canvas;
+mod charts;
 mod file;
 mod probe;
 mod rates;
@@ -13,9 +14,10 @@ mod spectrum;
 mod style;
 
 pub(crate) use file::check_path;
-pub(crate) use probe::Probe;
-pub(crate) use rates::{Mark, Run, error_rates};
+pub(crate) use probe::{Probe, spread};
+pub(crate) use rates::{Mark, Run, error_rates, error_rates_across};
 pub(crate) use reception::reception;
+pub(crate) use spectrum::spectrum;
 
 #[cfg(test)]
 mod tests;

@@ -3,11 +3,12 @@
 //! Every frame is kept at first. Whenever too many are, every second one goes and the stride doubles,
 //! so those that remain are evenly spread over a run of any length.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
 use num_complex::Complex32;
 
 use super::spectrum::Welch;
+use crate::mutex::lock;
 use crate::simd::Simd;
 use crate::waveform::{Quality, View};
 
@@ -41,9 +42,14 @@ impl Probe {
         Self { simd, spectrum: Mutex::new(Welch::new(simd)), frames: Mutex::default() }
     }
 
-    /// Takes the samples that the detector is given.
-    pub(crate) fn hear(&self, samples: &[Complex32]) {
-        lock(&self.spectrum).push(samples);
+    /// Takes the samples that the detector is given. The spectrum is that of the first antenna.
+    pub(crate) fn hear(&self, samples: &[Complex32], antennas: usize) {
+        let mut spectrum = lock(&self.spectrum);
+        if antennas == 1 {
+            spectrum.push(samples);
+        } else {
+            samples.chunks(antennas).for_each(|instant| spectrum.push(&instant[..1]));
+        }
     }
 
     /// Call this for each frame found: an empty view if the stages should fill one.
@@ -75,11 +81,7 @@ impl Probe {
 }
 
 /// At most `count` items, evenly spaced from the first to the last.
-pub(super) fn spread<T>(items: &[T], count: usize) -> impl Iterator<Item = &T> {
+pub(crate) fn spread<T>(items: &[T], count: usize) -> impl Iterator<Item = &T> {
     let count = count.min(items.len());
     (0..count).map(move |n| &items[n * (items.len() - 1) / (count - 1).max(1)])
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

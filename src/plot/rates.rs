@@ -17,6 +17,8 @@ const ROW: f64 = 27.0;
 /// The legend names this many runs at most.
 const NAMED: usize = 32;
 const THEORY_WIDTH: f64 = 0.9;
+/// Of theory that belongs to no measurements, and has its own line in the legend.
+const BOUND_WIDTH: f64 = 1.4;
 
 /// A measured rate and its 95% interval. A rate of 0 means that no errors were seen.
 #[derive(Clone, Copy, Debug, Default)]
@@ -63,7 +65,11 @@ impl Series {
 
     fn draw(&self, canvas: &mut Canvas, panel: &Panel, style: Style) {
         for piece in panel.trace(&self.theory) {
-            canvas.line(&piece, style.colour, THEORY_WIDTH);
+            if self.marks.is_empty() {
+                canvas.dashed(&piece, style.colour, BOUND_WIDTH, style.dash);
+            } else {
+                canvas.line(&piece, style.colour, THEORY_WIDTH);
+            }
         }
         let curve: Vec<Point> = self.marks.iter().map(|mark| (mark.x, mark.rate.log10())).collect();
         for piece in panel.trace(&curve) {
@@ -89,13 +95,35 @@ impl Series {
 
 /// Draws frame and bit error rates side by side, or one kind alone if no run has the other.
 pub(crate) fn error_rates(path: &Path, title: &str, x_label: &str, runs: &[Run]) -> Result<()> {
+    draw(path, title, runs, |(low, high)| {
+        Axis::linear(x_label, (low - 0.04 * (high - low), high + 0.04 * (high - low)))
+    })
+}
+
+/// The same against a setting that is not in decibels, by its logarithm if it spans decades. Theory is left out.
+pub(crate) fn error_rates_across(path: &Path, title: &str, x_label: &str, runs: &[Run]) -> Result<()> {
+    let values = runs.iter().flat_map(|run| &run.frames).map(|mark| mark.x);
+    if !extent(values).is_some_and(|(low, high)| low > 0.0 && high > 30.0 * low) {
+        return error_rates(path, title, x_label, runs);
+    }
+    let moved = |marks: &[Mark]| marks.iter().map(|mark| Mark { x: mark.x.log10(), ..*mark }).collect();
+    let run = |run: &Run| Run {
+        label: run.label.clone(),
+        frames: moved(&run.frames),
+        bits: moved(&run.bits),
+        ..Run::default()
+    };
+    draw(path, title, &runs.iter().map(run).collect::<Vec<_>>(), |range| Axis::decades(x_label, range))
+}
+
+fn draw(path: &Path, title: &str, runs: &[Run], x_axis: impl Fn((f64, f64)) -> Axis) -> Result<()> {
     let frames: Vec<Series> = runs.iter().map(|run| Series::new(&run.frames, &run.theory_frames)).collect();
     let bits: Vec<Series> = runs.iter().map(|run| Series::new(&run.bits, &run.theory_bits)).collect();
     let all = || frames.iter().chain(&bits);
     let (low, high) = extent(all().flat_map(|series| &series.marks).map(|mark| mark.x))
         .or_else(|| extent(all().flat_map(|series| &series.theory).map(|point| point.0)))
         .unwrap_or((0.0, 1.0));
-    let x = Axis::linear(x_label, (low - 0.04 * (high - low), high + 0.04 * (high - low)));
+    let x = x_axis((low, high));
 
     let mut kinds = vec![("Frame error rate", "FER", &frames), ("Bit error rate", "BER", &bits)];
     kinds.retain(|kind| kind.2.iter().any(|series| !series.marks.is_empty() || !series.theory.is_empty()));
@@ -143,8 +171,16 @@ fn legend(canvas: &mut Canvas, runs: &[Run]) -> f64 {
     for (index, run) in named.iter().enumerate() {
         let (x, y) = (LEFT + pitch * (index % columns) as f64, LEGEND_TOP + ROW * (index / columns) as f64);
         let style = Style::nth(index);
-        canvas.dashed(&[(x, y), (x + 60.0, y)], style.colour, 2.25, style.dash);
-        style.mark(canvas, (x + 30.0, y));
+        let is_measured = !run.frames.is_empty() || !run.bits.is_empty();
+        canvas.dashed(
+            &[(x, y), (x + 60.0, y)],
+            style.colour,
+            if is_measured { 2.25 } else { BOUND_WIDTH },
+            style.dash,
+        );
+        if is_measured {
+            style.mark(canvas, (x + 30.0, y));
+        }
         canvas.text(&run.label, (x + 70.0, y), TEXT, HPos::Left, pitch - 85.0);
     }
     let y = LEGEND_TOP + ROW * named.len().div_ceil(columns) as f64;
@@ -176,7 +212,7 @@ fn key(canvas: &mut Canvas, y: f64, series: &[&Series]) {
         let x = entry(canvas, "No errors seen: upper bound");
         mark_bound(canvas, (x, y - 1.0), INK);
     }
-    if series.iter().any(|series| !series.theory.is_empty()) {
+    if series.iter().any(|series| !series.theory.is_empty() && !series.marks.is_empty()) {
         let x = entry(canvas, "Theory");
         canvas.line(&[(x - 15.0, y), (x + 15.0, y)], INK, THEORY_WIDTH);
     }

@@ -1,4 +1,5 @@
-//! The figure of what a receiver heard: spectrum, constellation and channel response.
+//! The figure of what a receiver heard: spectrum, constellation, channel response, and the waveform's
+//! own charts.
 
 use std::path::Path;
 
@@ -6,6 +7,7 @@ use plotters::style::text_anchor::HPos;
 
 use super::axes::{Axis, Panel, extent};
 use super::canvas::{Canvas, Point, Shape, TEXT};
+use super::charts;
 use super::file::save;
 use super::probe::{POINTS, Probe, spread};
 use super::spectrum::Welch;
@@ -22,10 +24,19 @@ const NO_FRAMES: &str = "No frame was found";
 /// Draws what `probe` has gathered, and empties it.
 pub(crate) fn reception(path: &Path, title: &str, sample_rate: f64, probe: &Probe) -> Result<()> {
     let (welch, frames) = probe.take();
-    let mut canvas = Canvas::new(LOWER + SIDE + 110.0, title);
+    let own = frames.iter().rev().map(|(_, view)| &view.charts).find(|charts| !charts.is_empty());
+    // A noncoherent receiver has no constellation, and no estimate of the channel.
+    let is_coherent = own.is_none() || frames.iter().any(|(_, view)| !view.points.is_empty());
+    let top = if is_coherent { LOWER + SIDE + 150.0 } else { LOWER };
+    let mut canvas = Canvas::new(top + own.map_or(0.0, |_| charts::ROOM) - 40.0, title);
     spectrum(&mut canvas, welch, sample_rate);
-    constellation(&mut canvas, &frames);
-    response(&mut canvas, &frames, sample_rate);
+    if is_coherent {
+        constellation(&mut canvas, &frames);
+        response(&mut canvas, &frames, sample_rate);
+    }
+    if let Some(own) = own {
+        charts::draw(&mut canvas, own, top);
+    }
     save(path, &canvas)
 }
 

@@ -16,6 +16,13 @@ pub(super) struct Welch {
     segments: u64,
 }
 
+/// The dBFS of each bin, from the lowest frequency up.
+pub(crate) fn spectrum(samples: &[Complex32], simd: Simd) -> Vec<f64> {
+    let mut welch = Welch::new(simd);
+    welch.push(samples);
+    welch.finish().0.into_iter().map(|(_, db)| db).collect()
+}
+
 /// A Hann window with a sum of one.
 fn hann(length: usize) -> Vec<f32> {
     let shape = (0..length).map(|n| (std::f32::consts::PI * (n as f32 + 0.5) / length as f32).sin().powi(2));

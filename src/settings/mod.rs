@@ -4,6 +4,7 @@
 //! knows where each value came from, so an error can name the line, and it notes every answer, so
 //! the resolved settings can be printed and stored. A key that nobody asked for is an error.
 
+mod complex;
 mod number;
 mod source;
 mod text;
@@ -14,9 +15,10 @@ use std::ops::RangeInclusive;
 use toml::Value;
 
 use crate::{Error, Result};
+pub(crate) use complex::{as_complex_list, complex_text};
 pub(crate) use number::{parse_number, with_prefix};
 use source::Entry;
-pub(crate) use text::{decode_text, read_text, suggestion};
+pub(crate) use text::{decode_text, read_json, read_text, suggestion};
 
 pub(crate) struct Reader {
     entries: Vec<Entry>,
@@ -49,8 +51,11 @@ impl Reader {
 
     /// Whether `key` was laid over the file while `other` stands in it.
     pub(crate) fn overrides(&self, key: &str, other: &str) -> bool {
-        let in_file = |key| self.entry(key).map(|entry| entry.is_in_file);
-        in_file(key) == Some(false) && in_file(other) == Some(true)
+        self.entry(key).is_some() && !self.is_in_file(key) && self.is_in_file(other)
+    }
+
+    pub(crate) fn is_in_file(&self, key: &str) -> bool {
+        self.entry(key).is_some_and(|entry| entry.is_in_file)
     }
 
     /// The value as written, for keys with a shape of their own. Follow it with [`note`](Self::note).
@@ -174,6 +179,28 @@ impl Reader {
         };
         self.note(key, name);
         Ok(choice)
+    }
+
+    /// One of `names`, or else `"custom"` with the value of `own_key`, which the caller checks. Where both are
+    /// set, the one that was laid over the file wins.
+    pub(crate) fn named_or_own(
+        &mut self,
+        key: &str,
+        names: &[&'static str],
+        default: &str,
+        own_key: &str,
+    ) -> Result<(&'static str, Option<Value>)> {
+        let own = self.raw(own_key);
+        let names: Vec<_> = names.iter().chain(&["custom"]).map(|&name| (name, name)).collect();
+        let name = self.choice(key, &names, if own.is_some() { "custom" } else { default })?;
+        if name != "custom" && (own.is_none() || self.overrides(key, own_key)) {
+            return Ok((name, None));
+        } else if name != "custom" && !self.overrides(own_key, key) {
+            return Err(self.error(own_key, format!("would be ignored; set {key} = \"custom\" to use it")));
+        }
+        self.note(key, "custom");
+        own.iter().for_each(|own| self.note(own_key, own.clone()));
+        Ok(("custom", own))
     }
 
     /// The resolved settings, or an error for the first key that nobody asked for.

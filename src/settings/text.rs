@@ -71,6 +71,18 @@ pub(crate) fn suggestion<'a>(word: &str, candidates: impl IntoIterator<Item = &'
     nearest(word, candidates).map(|near| format!("; did you mean {near}?")).unwrap_or_default()
 }
 
+/// A JSON object, with its own keys in lower case.
+pub(crate) fn read_json(path: &Path, what: &str, limit: u64) -> Result<serde_json::Value> {
+    let fields: serde_json::Map<String, serde_json::Value> =
+        serde_json::from_str(&read_text(path, what, limit)?).map_err(|error| {
+            Error::invalid(format!(
+                "{} is not a {what}: {error}; check that it is the right file",
+                path.display()
+            ))
+        })?;
+    Ok(fields.into_iter().map(|(key, value)| (key.to_lowercase(), value)).collect())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

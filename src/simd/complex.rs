@@ -66,6 +66,42 @@ impl<F: Floats> Pair<F> {
         }
     }
 
+    /// As [`load_some`](Self::load_some), in an order of the path's own. That is faster, and serves wherever lanes meet
+    /// only those of other such loads, of [`mixed_ramp`](Self::mixed_ramp), or a sum.
+    #[inline(always)]
+    pub(crate) fn load_mixed<L: Lanes<F = F>>(l: L, values: &[Complex32]) -> Self {
+        #[inline(always)]
+        fn whole<L: Lanes>(l: L, values: &[Complex32; LANES]) -> Pair<L::F> {
+            let [low, high]: [[f32; LANES]; 2] = bytemuck::cast(*values);
+            let (re, im) = l.floats(low).unzip_mixed(l.floats(high));
+            Pair { re, im }
+        }
+        if let Some(values) = values.first_chunk() {
+            return whole(l, values);
+        }
+        let mut padded = [Complex32::ZERO; LANES];
+        padded[..values.len()].copy_from_slice(values);
+        whole(l, &padded)
+    }
+
+    /// The inverse of [`load_mixed`](Self::load_mixed).
+    #[inline(always)]
+    pub(crate) fn store_mixed(self, out: &mut [Complex32]) {
+        let (low, high) = self.re.zip_mixed(self.im);
+        let values: [Complex32; LANES] = bytemuck::cast([low.to_array(), high.to_array()]);
+        match out.first_chunk_mut() {
+            Some(out) => *out = values,
+            None => out.copy_from_slice(&{ values }[..out.len()]),
+        }
+    }
+
+    /// The place that each lane of a mixed load came from.
+    #[inline(always)]
+    pub(crate) fn mixed_ramp<L: Lanes<F = F>>(l: L) -> F {
+        let (low, high) = l.ramp().zip(l.ramp());
+        low.unzip_mixed(high).0
+    }
+
     /// `self` times the conjugate of `other`.
     #[inline(always)]
     pub(crate) fn mul_conj(self, other: Self) -> Self {

@@ -50,6 +50,26 @@ pub(crate) trait Lanes: Copy {
         ((cos.to_bits() ^ sign).as_floats(), (sin.to_bits() ^ sign).as_floats())
     }
 
+    /// eˣ to within 2e-7 and the rounding of x·log₂e, for x up to 88. Anything below -80 counts as -80.
+    #[inline(always)]
+    fn exp(self, x: Self::F) -> Self::F {
+        let twos = x.max(self.splat(-80.0)) * self.splat(std::f32::consts::LOG2_E);
+        let whole = twos.round_to_int();
+        (self.polynomial(twos - whole.to_float(), &EXP2).to_bits() + whole.shl(23)).as_floats()
+    }
+
+    /// The logarithm of a positive normal number, to within 1e-6 of it or of one.
+    #[inline(always)]
+    fn ln(self, x: Self::F) -> Self::F {
+        // x = 2ᵉ·m with m between √½ and √2, and ln m = 2 artanh((m - 1)/(m + 1)).
+        const ROOT_HALF: u32 = 0x3f35_04f3;
+        let bits = x.to_bits() + self.splat_word(0x3f80_0000 - ROOT_HALF);
+        let m = ((bits & self.splat_word(0x7f_ffff)) + self.splat_word(ROOT_HALF)).as_floats();
+        let ratio = (m - self.splat(1.0)) / (m + self.splat(1.0));
+        let rest = self.polynomial(ratio * ratio, &[2.0 / 7.0, 0.4, 2.0 / 3.0, 2.0]) * ratio;
+        (bits.shr(23).to_float() - self.splat(127.0)).mul_add(self.splat(std::f32::consts::LN_2), rest)
+    }
+
     /// Horner's rule, with the highest power's coefficient first.
     #[inline(always)]
     fn polynomial<const N: usize>(self, x: Self::F, coefficients: &[f32; N]) -> Self::F {
@@ -64,6 +84,9 @@ pub(crate) trait Lanes: Copy {
 /// Chebyshev fits of cos(2πx) and sin(2πx)/x in x², for |x| ≤ 1/4.
 const COS: [f32; 5] = [56.2387, -85.23987, 64.93457, -19.739172, 0.99999994];
 const SIN: [f32; 5] = [39.759827, -76.58117, 81.60248, -41.341682, 6.2831855];
+
+/// The same of 2ˣ for |x| ≤ 1/2.
+const EXP2: [f32; 6] = [0.0013390863, 0.009676032, 0.05550357, 0.24022107, 0.69314724, 1.0000001];
 
 #[inline(always)]
 pub(super) fn head<T: Pod, const N: usize>(values: &[T]) -> [T; N] {
@@ -97,6 +120,28 @@ pub(crate) trait Floats:
     /// The inverse of [`unzip`](Self::unzip).
     fn zip(self, odd: Self) -> (Self, Self);
     fn sum(self) -> f32;
+
+    /// As [`unzip`](Self::unzip), with the lanes of each half in whatever order is cheapest on this path.
+    #[inline(always)]
+    fn unzip_mixed(self, next: Self) -> (Self, Self) {
+        self.unzip(next)
+    }
+
+    /// The inverse of [`unzip_mixed`](Self::unzip_mixed).
+    #[inline(always)]
+    fn zip_mixed(self, odd: Self) -> (Self, Self) {
+        self.zip(odd)
+    }
+
+    /// The first eight lanes plus the last eight.
+    #[inline(always)]
+    fn add_halves(self) -> [f32; LANES / 2] {
+        let [mut low, high]: [[f32; LANES / 2]; 2] = bytemuck::cast(self.to_array());
+        for (low, high) in low.iter_mut().zip(high) {
+            *low += high;
+        }
+        low
+    }
 
     /// Writes over the first sixteen values.
     #[inline(always)]

@@ -1,8 +1,8 @@
 //! The run-time choice of instruction set, and the lane types that kernels are written over.
 //!
 //! A kernel is written once and compiled for each path. Every path works on sixteen lanes (one
-//! AVX-512 register, two AVX2 registers, or a plain array), so all of them add in the same order
-//! and differ only in the rounding of fused multiply-adds.
+//! AVX-512 register, two AVX2 registers, or a plain array), so they differ only in rounding:
+//! that of fused multiply-adds, and of sums over mixed loads.
 
 mod bytes;
 mod complex;

@@ -1,4 +1,6 @@
 //! The lanes as plain arrays: the twin of every vector path, and the path of other processors.
+//!
+//! Inlining is asked for, not forced: each loop is then unrolled once, and kernels build a third sooner.
 
 use std::array::from_fn;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
@@ -32,7 +34,7 @@ macro_rules! operators {
         impl $trait for $type {
             type Output = Self;
 
-            #[inline(always)]
+            #[inline]
             fn $method(self, other: Self) -> Self {
                 Self(each!(i => $function(self.0[i], other.0[i])))
             }
@@ -48,12 +50,12 @@ impl Lanes for Plain {
     type F = PlainFloats;
     type W = PlainWords;
 
-    #[inline(always)]
+    #[inline]
     fn floats(self, values: [f32; LANES]) -> PlainFloats {
         PlainFloats(values)
     }
 
-    #[inline(always)]
+    #[inline]
     fn words(self, values: [u32; LANES]) -> PlainWords {
         PlainWords(values)
     }
@@ -62,72 +64,72 @@ impl Lanes for Plain {
 impl Floats for PlainFloats {
     type W = PlainWords;
 
-    #[inline(always)]
+    #[inline]
     fn to_array(self) -> [f32; LANES] {
         self.0
     }
 
-    #[inline(always)]
+    #[inline]
     fn to_bits(self) -> PlainWords {
         PlainWords(bytemuck::cast(self.0))
     }
 
-    #[inline(always)]
+    #[inline]
     fn mul_add(self, b: Self, c: Self) -> Self {
         self * b + c
     }
 
-    #[inline(always)]
+    #[inline]
     fn neg_mul_add(self, b: Self, c: Self) -> Self {
         c - self * b
     }
 
-    #[inline(always)]
+    #[inline]
     fn min(self, other: Self) -> Self {
         self.if_less(other, self, other)
     }
 
-    #[inline(always)]
+    #[inline]
     fn max(self, other: Self) -> Self {
         other.if_less(self, self, other)
     }
 
-    #[inline(always)]
+    #[inline]
     fn abs(self) -> Self {
         Self(each!(i => self.0[i].abs()))
     }
 
-    #[inline(always)]
+    #[inline]
     fn sqrt(self) -> Self {
         Self(each!(i => self.0[i].sqrt()))
     }
 
-    #[inline(always)]
+    #[inline]
     fn round_to_int(self) -> PlainWords {
         // Adding 1.5·2²³ leaves the rounded value in the low bits of the mantissa.
         const SHIFT: f32 = 12_582_912.0;
         PlainWords(each!(i => (self.0[i] + SHIFT).to_bits().wrapping_sub(SHIFT.to_bits())))
     }
 
-    #[inline(always)]
+    #[inline]
     fn if_less(self, bound: Self, yes: Self, no: Self) -> Self {
         Self(each!(i => if self.0[i] < bound.0[i] { yes.0[i] } else { no.0[i] }))
     }
 
-    #[inline(always)]
+    #[inline]
     fn unzip(self, next: Self) -> (Self, Self) {
         let both: [f32; 2 * LANES] = bytemuck::cast([self.0, next.0]);
         (Self(each!(i => both[2 * i])), Self(each!(i => both[2 * i + 1])))
     }
 
-    #[inline(always)]
+    #[inline]
     fn zip(self, odd: Self) -> (Self, Self) {
         let both: [[f32; 2]; LANES] = each!(i => [self.0[i], odd.0[i]]);
         let [low, high] = bytemuck::cast(both);
         (Self(low), Self(high))
     }
 
-    #[inline(always)]
+    #[inline]
     fn sum(self) -> f32 {
         let eight: [f32; 8] = from_fn(|i| self.0[i] + self.0[i + 8]);
         let four: [f32; 4] = from_fn(|i| eight[i] + eight[i + 4]);
@@ -138,32 +140,32 @@ impl Floats for PlainFloats {
 impl Words for PlainWords {
     type F = PlainFloats;
 
-    #[inline(always)]
+    #[inline]
     fn to_array(self) -> [u32; LANES] {
         self.0
     }
 
-    #[inline(always)]
+    #[inline]
     fn as_floats(self) -> PlainFloats {
         PlainFloats(bytemuck::cast(self.0))
     }
 
-    #[inline(always)]
+    #[inline]
     fn to_float(self) -> PlainFloats {
         PlainFloats(each!(i => self.0[i] as i32 as f32))
     }
 
-    #[inline(always)]
+    #[inline]
     fn to_bytes(self) -> [i8; LANES] {
         each!(i => self.0[i] as i8)
     }
 
-    #[inline(always)]
+    #[inline]
     fn shl(self, bits: u32) -> Self {
         Self(each!(i => self.0[i] << bits))
     }
 
-    #[inline(always)]
+    #[inline]
     fn shr(self, bits: u32) -> Self {
         Self(each!(i => self.0[i] >> bits))
     }

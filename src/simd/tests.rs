@@ -52,3 +52,28 @@ fn cosine_and_sine_match_the_standard_library() {
         }
     }
 }
+
+kernel! {
+    fn exp_and_ln<L: Lanes>(l: L, values: &[f32]) -> [[f32; LANES]; 2] {
+        let powers = l.exp(l.load(values));
+        [powers.to_array(), l.ln(powers).to_array()]
+    }
+}
+
+#[test]
+fn exp_and_ln_match_the_standard_library() {
+    let mut random = Random::new(3);
+    for span in [0.5, 4.0, 79.0].repeat(50) {
+        let values = draw(&mut random, span);
+        for simd in Simd::available() {
+            let [powers, logs] = exp_and_ln(simd, &values);
+            for ((x, power), log) in values.iter().zip(powers).zip(logs) {
+                let tolerance = 5e-7 + 2e-7 * x.abs();
+                assert!(
+                    (power / x.exp() - 1.0).abs() < tolerance && (log - power.ln()).abs() < tolerance,
+                    "{simd}: {x}"
+                );
+            }
+        }
+    }
+}

@@ -147,6 +147,25 @@ impl Floats for Floats256 {
         (weave(self.0, self.1[0], odd.1[0]), weave(self.0, self.1[1], odd.1[1]))
     }
 
+    /// A shuffle across the two halves of a register costs several within them.
+    #[inline(always)]
+    fn unzip_mixed(self, next: Self) -> (Self, Self) {
+        #[inline(always)]
+        fn pick<const ORDER: i32>(s: V3, [a, b]: [__m256; 2], [c, d]: [__m256; 2]) -> Floats256 {
+            Floats256(s, [s.avx._mm256_shuffle_ps::<ORDER>(a, b), s.avx._mm256_shuffle_ps::<ORDER>(c, d)])
+        }
+        (pick::<0b10_00_10_00>(self.0, self.1, next.1), pick::<0b11_01_11_01>(self.0, self.1, next.1))
+    }
+
+    #[inline(always)]
+    fn zip_mixed(self, odd: Self) -> (Self, Self) {
+        #[inline(always)]
+        fn weave(s: V3, even: __m256, odd: __m256) -> Floats256 {
+            Floats256(s, [s.avx._mm256_unpacklo_ps(even, odd), s.avx._mm256_unpackhi_ps(even, odd)])
+        }
+        (weave(self.0, self.1[0], odd.1[0]), weave(self.0, self.1[1], odd.1[1]))
+    }
+
     #[inline(always)]
     fn sum(self) -> f32 {
         sum_of_halves(self.0, self.1)

@@ -2,19 +2,42 @@
 
 use num_complex::Complex32;
 
-use crate::frame::Frame;
+use super::Report;
+use super::adaptive::Map;
+use crate::frame::{Frame, Header};
 use crate::sync::ofdm::Lock;
 
 /// A frame in each of its forms. A stage reads one and fills the next; the buffers are reused.
 #[derive(Debug, Default)]
 pub(crate) struct Burst {
     pub(crate) frame: Frame,
+    /// The frames of further users. One with no body is not sent.
+    pub(crate) others: Vec<Frame>,
+    /// The transmitter's clock has reached this sample, though it may have sent fewer.
+    pub(crate) not_before: u64,
+    /// Those that a transmitter has just been given, or the one that a receiver has made.
+    pub(crate) reports: Vec<Report>,
+    /// How an adaptive frame is loaded, and the header that all its users read.
+    pub(crate) map: Map,
+    pub(crate) outer_header: Header,
+    /// The frame was read, and has nothing for this receiver.
+    pub(crate) is_for_others: bool,
+    /// Which of the receiver's [streams](super::Design::streams) the frame belongs to.
+    pub(crate) stream: usize,
     /// Coded bits, a byte each.
     pub(crate) bits: Vec<u8>,
     /// Soft coded bits.
     pub(crate) llrs: Vec<i8>,
     /// Constellation points.
     pub(crate) cells: Vec<Complex32>,
+    /// Of bins whose phase says nothing.
+    pub(crate) energies: Vec<f32>,
+    /// One over each cell's noise power.
+    pub(crate) weights: Vec<f32>,
+    /// The constellation as it arrives, or the chips of an adaptive frame.
+    pub(crate) points: Vec<Complex32>,
+    /// Where among the samples a single carrier's first symbol peaks.
+    pub(crate) first_peak: f64,
     pub(crate) samples: Vec<Complex32>,
     pub(crate) lock: Lock,
     /// Whether the decoder vouches for the body. The frame's CRC has the last word.
@@ -32,6 +55,24 @@ pub(crate) struct View {
     /// The channel in the middle of the frame, by frequency as a fraction of the sample rate. Its
     /// scale gives the frame's signal and noise together a mean power of one.
     pub(crate) response: Vec<(f32, Complex32)>,
+    /// Up to three of the waveform's own. Those of the last frame that has any are drawn.
+    pub(crate) charts: Vec<Chart>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Chart {
+    pub(crate) title: &'static str,
+    pub(crate) x_label: &'static str,
+    pub(crate) y_label: &'static str,
+    pub(crate) style: ChartStyle,
+    /// In the order of x.
+    pub(crate) points: Vec<(f32, f32)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ChartStyle {
+    Line,
+    Bars,
 }
 
 /// What the receiver measured of a frame.
@@ -49,7 +90,7 @@ pub(crate) struct Quality {
     pub(crate) clock_offset_ppm: f64,
 }
 
-/// A step in a waveform's chain. It owns its scratch, and keeps nothing from frame to frame.
+/// A step in a waveform's chain. It owns its scratch, and a lost frame does it no harm.
 pub(crate) trait Stage: Send {
     fn name(&self) -> &'static str;
     fn process(&mut self, burst: &mut Burst);

@@ -4,12 +4,13 @@ use num_complex::Complex32;
 
 use super::{Burst, Design, Detector, Heard, Stage};
 use crate::channel::{self, Channel};
-use crate::frame::{Kind, Packet};
+use crate::frame::{Header, Kind, Packet};
 use crate::modem::level::Level;
 use crate::random::Random;
 use crate::simd::Simd;
 
-/// Idle samples before a frame: this many, and up to as many again, so that timing is unknown.
+/// Idle samples of each antenna before a frame: this many, and up to as many again, so that timing
+/// is unknown.
 const LEAD_SAMPLES: usize = 160;
 
 /// `errors` among `total`, within one frame.
@@ -45,6 +46,11 @@ pub(crate) trait Trial: Send {
     fn rate_names(&self) -> &'static [&'static str];
     fn run(&mut self, snr_db: f64, random: Random, outcome: &mut Outcome);
 
+    /// The cost of a frame, as the payload bits of an ordinary link that would take as long.
+    fn work_bits(&self) -> usize {
+        self.payload_bits()
+    }
+
     fn theory(&self, _snr_db: f64) -> Theory {
         Theory::default()
     }
@@ -62,6 +68,9 @@ pub(super) struct SignalTrial {
     detector: Box<dyn Detector>,
     receive: Vec<Box<dyn Stage>>,
     simd: Simd,
+    antennas: usize,
+    /// Other users keep to the symbols that start with the stream, and the channel adds its own lead.
+    is_on_grid: bool,
     frame_samples: usize,
     silence: Vec<Complex32>,
     payload: Vec<u8>,
@@ -84,8 +93,10 @@ impl SignalTrial {
             detector: design.detector(simd),
             receive: design.receive_stages(simd),
             simd,
+            antennas: facts.antennas,
+            is_on_grid: facts.hoppers.is_some() && channel.crowd.is_some(),
             frame_samples: facts.frame_samples,
-            silence: vec![Complex32::ZERO; facts.tail_samples.max(2 * LEAD_SAMPLES)],
+            silence: vec![Complex32::ZERO; facts.antennas * facts.tail_samples.max(2 * LEAD_SAMPLES)],
             payload: vec![0; facts.frame_bytes],
             sent: Burst::default(),
             heard: Vec::new(),
@@ -103,6 +114,10 @@ impl Trial for SignalTrial {
         8 * self.payload.len()
     }
 
+    fn work_bits(&self) -> usize {
+        self.frame_samples
+    }
+
     fn rate_names(&self) -> &'static [&'static str] {
         &["missed_frames"]
     }
@@ -117,25 +132,29 @@ impl Trial for SignalTrial {
         self.channel.reset(random.next_u64());
         self.channel.set_snr_db(Some(snr_db));
         self.heard.clear();
-        let lead = &self.silence[..LEAD_SAMPLES + random.below(LEAD_SAMPLES)];
-        for samples in [lead, &self.sent.samples, &self.silence] {
+        let lead = &self.silence[..self.antennas * (LEAD_SAMPLES + random.below(LEAD_SAMPLES))];
+        for samples in [if self.is_on_grid { &[] } else { lead }, &self.sent.samples, &self.silence] {
             self.channel.process(samples, &mut self.heard);
         }
         self.detector.reset();
         self.detector.push(&self.heard);
         self.detector.finish();
 
-        // What was sent only scores the result: a frame under any other header is not this one.
+        // What was sent only scores the result: a frame under any other header is not this one. A waveform
+        // that has no header of its own leaves it blank.
         let mut is_found = false;
         while !is_found && let Some(heard) = self.detector.next(&mut self.found) {
-            is_found = heard == Heard::Frame && self.found.frame.header == self.sent.frame.header;
+            is_found = heard == Heard::Frame
+                && [self.sent.frame.header, self.sent.outer_header, Header::default()]
+                    .contains(&self.found.frame.header);
         }
         outcome.rates.clear();
         outcome.rates.push(Share { errors: u64::from(!is_found), total: 1 });
         if is_found {
             self.receive.iter_mut().for_each(|stage| stage.process(&mut self.found));
-            outcome.bits = wrong_bits(self.sent.frame.payload_bytes(), self.found.frame.payload_bytes());
-            outcome.is_lost = self.found.frame.body != self.sent.frame.body;
+            let is_whole = self.found.frame.open().is_some();
+            let errors = wrong_bits(&self.payload, self.found.frame.payload_bytes());
+            (outcome.bits, outcome.is_lost) = (errors, !is_whole || errors.errors > 0);
             outcome.is_wrong = outcome.is_lost && self.found.is_decoded;
         } else {
             // A guess gets half of the bits right.

@@ -1,8 +1,23 @@
 //! The `kaskad` command, run as its users run it.
 
+mod adaptive;
+mod adaptive_sweeps;
+mod antennas;
+mod apsk;
+mod apsk_sweeps;
+mod bounds;
 mod errors;
+mod every_waveform;
 mod faults;
 mod flowgraphs;
+mod golden;
+mod golden_sweeps;
+mod hopping;
+mod hopping_sweeps;
+mod limits;
+mod monitor;
+mod noncoherent;
+mod noncoherent_sweeps;
 mod ofdm;
 mod outer;
 mod plots;
@@ -10,6 +25,8 @@ mod recordings_read;
 mod recordings_wav;
 mod recordings_write;
 mod reports;
+mod stored;
 mod support;
 mod sweeps;
 mod transfer;
+mod watched;

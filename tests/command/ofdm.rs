@@ -2,16 +2,9 @@
 
 use crate::support::*;
 
-/// Runs a loopback with `key=value` settings, which may name a section by `w.` or `c.`.
 #[track_caller]
 fn loses_under(rate: f64, frames: usize, snr_db: f64, settings: &str) {
-    let sets: String = settings.split_whitespace().map(|setting| format!(" --set {setting}")).collect();
-    let sets = sets.replace(" w.", " waveform.").replace(" c.", " channel.");
-    let report = Folder::with_input(1000 * frames)
-        .run(&format!("loopback ofdm -i in --json --snr {snr_db} {sets}"))
-        .json();
-    let (lost, sent) = (number(&report, "frames_lost"), number(&report["sent"], "frames"));
-    assert!(shows_rate_below(lost, sent, rate), "{settings}: {lost} of {sent} lost");
+    assert_loses_under("ofdm", rate, 1000 * frames, snr_db, settings);
 }
 
 #[test]

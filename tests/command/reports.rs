@@ -24,7 +24,7 @@ fn the_bit_rate_and_bandwidth_shown_are_those_of_the_signal() {
     let (samples, shown) = (folder.transmit(""), folder.json("show ofdm", 0));
     assert_near(&shown, "payload_bits_per_second", 8.0 * 200_000.0 * 2e6 / samples.len() as f64, 6000.0);
     let mut spectrum = samples[..1 << 20].to_vec();
-    rustfft::FftPlanner::new().plan_fft_forward(1 << 20).process(&mut spectrum);
+    rustfft::FftPlannerScalar::new().plan_fft_forward(1 << 20).process(&mut spectrum);
     let edge = (number(&shown, "bandwidth_hz") / 4e6 * f64::from(1 << 20)) as usize;
     let energy = |bins: &[kaskad::Complex32]| bins.iter().map(|bin| f64::from(bin.norm_sqr())).sum::<f64>();
     let outside = energy(&spectrum[edge..(1 << 20) - edge]) / energy(&spectrum);

@@ -84,16 +84,25 @@ impl Folder {
 
     /// The samples that `tx` makes of the file `in`.
     pub fn transmit(&self, options: &str) -> Vec<Complex32> {
-        self.json(&format!("tx ofdm -i in --to sent.cf32 {options}"), 0);
+        self.transmit_as("ofdm", options)
+    }
+
+    pub fn transmit_as(&self, flowgraph: &str, options: &str) -> Vec<Complex32> {
+        self.json(&format!("tx {flowgraph} -i in --to sent.cf32 {options}"), 0);
         self.samples("sent.cf32")
     }
 
     /// Gives `rx` these samples, and checks that `out` appears, equal to `in`, just when it exits with 0.
     #[track_caller]
     pub fn receive(&self, samples: &[Complex32], options: &str, code: i32) -> Value {
+        self.receive_as("ofdm", samples, options, code)
+    }
+
+    #[track_caller]
+    pub fn receive_as(&self, flowgraph: &str, samples: &[Complex32], options: &str, code: i32) -> Value {
         self.write_samples("heard.cf32", samples);
         std::fs::remove_file(self.path("out")).ok();
-        let report = self.json(&format!("rx ofdm --from heard.cf32 -o out {options}"), code);
+        let report = self.json(&format!("rx {flowgraph} --from heard.cf32 -o out {options}"), code);
         assert_eq!(self.has("out"), code == 0);
         if code == 0 {
             self.assert_arrived();
@@ -224,4 +233,19 @@ pub fn assert_near(report: &Value, field: &str, expected: f64, tolerance: f64) {
 /// Whether so few `losses` in `frames` show, with 99% confidence, a loss rate below `rate`.
 pub fn shows_rate_below(losses: f64, frames: f64, rate: f64) -> bool {
     Binomial::new(rate, frames as u64).unwrap().cdf(losses as u64) < 0.01
+}
+
+/// `--set` flags for `key=value` settings, which may name a section by `w.` or `c.`.
+pub fn sets(settings: &str) -> String {
+    let sets: String = settings.split_whitespace().map(|setting| format!(" --set {setting}")).collect();
+    sets.replace(" w.", " waveform.").replace(" c.", " channel.")
+}
+
+/// Runs a loopback of so many bytes, with [`sets`].
+#[track_caller]
+pub fn assert_loses_under(flowgraph: &str, rate: f64, bytes: usize, snr_db: f64, settings: &str) {
+    let command = format!("loopback {flowgraph} -i in --json --snr {snr_db} {}", sets(settings));
+    let report = Folder::with_input(bytes).run(&command).json();
+    let (lost, sent) = (number(&report, "frames_lost"), number(&report["sent"], "frames"));
+    assert!(shows_rate_below(lost, sent, rate), "{settings}: {lost} of {sent} lost");
 }

@@ -1,14 +1,21 @@
 //! Published results, each with the run that checks it.
 
+mod adaptive;
 mod algebraic;
+mod crossing;
+mod golden;
+mod hopping;
+mod noncoherent;
+mod parallel;
 mod root_search;
+mod symbol_map;
 mod uncoded;
 
 use serde::Serialize;
 
-use super::{Axis, Curve, Limits, Point, sweep};
+use super::{Axis, Curve, Limits, Point, check_going_on, sweep};
+use crate::Result;
 use crate::graph::{Config, Options};
-use crate::{Error, Result};
 
 pub(crate) struct Paper {
     pub(crate) name: &'static str,
@@ -16,8 +23,17 @@ pub(crate) struct Paper {
     pub(crate) check: fn(&Lab<'_>) -> Result<Vec<Finding>>,
 }
 
-pub(crate) const PAPERS: [Paper; 4] =
-    [uncoded::PAPER, algebraic::REED_SOLOMON, algebraic::BCH, root_search::PAPER];
+pub(crate) const PAPERS: [Paper; 9] = [
+    uncoded::PAPER,
+    algebraic::REED_SOLOMON,
+    algebraic::BCH,
+    root_search::PAPER,
+    golden::PAPER,
+    hopping::PAPER,
+    noncoherent::PAPER,
+    symbol_map::PAPER,
+    adaptive::PAPER,
+];
 
 /// A figure from a paper beside ours.
 #[derive(Debug, Serialize)]
@@ -39,7 +55,7 @@ pub(crate) struct Lab<'a> {
 }
 
 /// A rate, and its 95% interval.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 struct Estimate {
     rate: f64,
     low: f64,
@@ -67,6 +83,10 @@ impl Estimate {
 }
 
 impl Lab<'_> {
+    fn check_going_on(&self) -> Result<()> {
+        check_going_on(self.go_on)
+    }
+
     /// Runs one point until `errors` frames are lost. Returns it, and the command that does the same.
     fn measure(
         &self,
@@ -75,19 +95,28 @@ impl Lab<'_> {
         ebn0_db: f64,
         errors: u64,
     ) -> Result<(Point, String)> {
-        const MAX_FRAMES: u64 = 1_000_000_000;
+        self.measure_within(flowgraph, settings, ebn0_db, errors, 1_000_000_000)
+    }
+
+    /// As [`Self::measure`], but gives up after `frames`.
+    fn measure_within(
+        &self,
+        flowgraph: &str,
+        settings: &[&str],
+        ebn0_db: f64,
+        errors: u64,
+        frames: u64,
+    ) -> Result<(Point, String)> {
         let config = Config::load(flowgraph, settings)?;
         let mut trials = config.trials(self.options)?;
-        let limits = Limits { min_errors: Some(errors), max_frames: Some(MAX_FRAMES), max_seconds: None };
+        let limits = Limits { min_errors: Some(errors), max_frames: Some(frames), max_seconds: None };
         let mut curve =
             Curve::new(&config, trials[0].as_ref(), Axis::Ebn0, &[ebn0_db], self.options.seed(), limits);
         sweep(&mut curve, &mut trials, |_| Ok((self.go_on)()))?;
-        if !(self.go_on)() {
-            return Err(Error::io("stopped before the end", std::io::ErrorKind::Interrupted.into()));
-        }
+        self.check_going_on()?;
         let sets: String = settings.iter().map(|setting| format!(" --set {setting}")).collect();
         let command = format!(
-            "kaskad sweep {flowgraph}{sets} --ebn0 {ebn0_db} --min-errors {errors} --max-frames {MAX_FRAMES} --seed {}",
+            "kaskad sweep {flowgraph}{sets} --ebn0 {ebn0_db} --min-errors {errors} --max-frames {frames} --seed {}",
             curve.seed
         );
         Ok((curve.points.remove(0), command))

@@ -23,11 +23,16 @@ fn everything(fading: bool, doppler_hz: f64) -> Settings {
         clip_db: Some(6.0),
         adc_bits: None,
         gain_db: -6.0,
+        ..Settings::default()
     }
 }
 
-fn every_motion() -> [Settings; 4] {
-    [everything(false, 0.0), everything(true, 0.0), everything(true, 300.0), everything(true, 1e5)]
+/// With one antenna and with two.
+fn every_motion() -> impl Iterator<Item = Settings> {
+    let one = [everything(false, 0.0), everything(true, 0.0), everything(true, 300.0), everything(true, 1e5)];
+    let two =
+        one.clone().map(|one| Settings { antennas: 2, tx_correlation: 0.3, rx_correlation: 0.6, ..one });
+    one.into_iter().chain(two)
 }
 
 #[test]
@@ -52,7 +57,7 @@ fn the_cut_of_the_stream_changes_no_bit_and_little_is_held_back() {
                 while at < input.len() {
                     let end = input.len().min(at + random.below(longest));
                     channel.process(&input[at..end], &mut output);
-                    assert!(output.len() + 48 >= end);
+                    assert!(output.len() + 48 * settings.antennas >= end);
                     at = end;
                 }
                 channel.flush(&mut output);

@@ -1,7 +1,9 @@
 //! The channel against theory, and the measurements that its tests share.
 
+mod antennas;
 mod chain;
 mod fading;
+mod interference;
 
 use std::f64::consts::TAU;
 

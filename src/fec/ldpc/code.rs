@@ -66,6 +66,11 @@ impl Code {
         self.coded_bits
     }
 
+    /// Whether it is one block with no repeated bits.
+    pub(crate) fn is_plain(self) -> bool {
+        self.blocks().all(|block| block.sent_data_bits() + block.sent_parity_bits() == self.coded_bits)
+    }
+
     pub(super) fn on_graph(graph: Graph, data_bits: usize, coded_bits: usize) -> Self {
         let blocks = data_bits.div_ceil(graph.data_columns() * MAX_LIFTING);
         let longest = data_bits.div_ceil(8).div_ceil(blocks) * 8;

@@ -75,6 +75,18 @@ impl Decoder {
         whole
     }
 
+    /// Decodes one block with no repeated bits, and tells whether it converged. If it did not, each soft
+    /// bit is replaced by what the other bits say of it.
+    pub(crate) fn decode_to_extrinsics(&mut self, code: Code, llrs: &mut [i8], data: &mut [u8]) -> bool {
+        if self.decode(code, llrs, data).converged {
+            return true;
+        }
+        let whole = |block: &Block| block.sent_data_bits() + block.sent_parity_bits() == llrs.len();
+        let block = code.blocks().next().filter(whole).expect("the code is one block with no repeats");
+        extrinsics(self.simd, self, block, llrs);
+        false
+    }
+
     /// Leaves the posteriors of the data in `word`.
     fn iterate(&mut self, block: Block) -> Outcome {
         let rows = self.matrix.rows;
@@ -162,6 +174,25 @@ kernel! {
             }
         }
         columns.set(l, block.lifting, count, word);
+    }
+
+    fn extrinsics<L: ByteLanes>(l: L, decoder: &mut Decoder, block: Block, llrs: &mut [i8]) {
+        let Decoder { matrix, columns, messages, word, .. } = decoder;
+        let (lifting, limit, messages) = (matrix.lifting, channel_limit(block), aligned(messages));
+        columns.get(l, lifting, matrix.data_columns + CORE_ROWS, word);
+        for row in CORE_ROWS..matrix.rows {
+            let messages = &messages[matrix.edges_before(row) * message_bytes(lifting)..];
+            let replies = &mut word[(matrix.data_columns + row) * lifting..];
+            layer::extension_replies(l, matrix, row, columns, messages, replies);
+        }
+        let (data, parity) = llrs.split_at_mut(block.sent_data_bits());
+        let (core, extension) = parity.split_at_mut(parity.len().min(CORE_ROWS * lifting));
+        for (llrs, start) in [(data, block.unsent_bits()), (core, matrix.data_columns * lifting)] {
+            for (llr, &posterior) in llrs.iter_mut().zip(&word[start..]) {
+                *llr = posterior.saturating_sub((*llr).max(-limit).min(limit)).max(-i8::MAX);
+            }
+        }
+        extension.copy_from_slice(&word[(matrix.data_columns + CORE_ROWS) * lifting..][..extension.len()]);
     }
 
     fn update_rows<L: ByteLanes>(l: L, decoder: &mut Decoder, rows: &[u8]) {

@@ -95,6 +95,30 @@ pub(super) fn update<L: ByteLanes>(
     });
 }
 
+/// Writes what the checks of an extension row would send to its own column.
+#[inline(always)]
+pub(super) fn extension_replies<L: ByteLanes>(
+    l: L,
+    matrix: &Matrix,
+    row: usize,
+    columns: &Columns,
+    messages: &[i8],
+    replies: &mut [i8],
+) {
+    let row = Row { lifting: matrix.lifting, edges: matrix.edges(row), extension: matrix.extension(row) };
+    let Some(edge) = row.extension else { return };
+    in_groups!(L, row.lifting, |lane, N| {
+        let [signs, weakest, others, all] =
+            row.gather::<L, N>(l, lane, columns, &messages[row.span(lane, N * L::WIDTH)], None);
+        let mut own = columns.read::<L, N>(l, row.lifting, edge, lane);
+        for i in 0..N {
+            let strength = l.select_equal(l.unsigned_abs(own[i]), weakest[i], [others[i], all[i]]);
+            own[i] = l.flip_sign(strength, l.xor(signs[i], own[i]));
+        }
+        store(l, &mut replies[lane..], own);
+    });
+}
+
 /// For each check of a group: the product of the signs of its inputs, the least magnitude among
 /// them, and the magnitudes that it sends to that input and to the others.
 type Checks<L, const N: usize> = [[<L as ByteLanes>::Bytes; N]; 4];

@@ -57,7 +57,8 @@ impl Split {
                 break;
             }
         }
-        debug_assert!(self.is_complete());
+        #[cfg(test)]
+        assert!(self.is_complete());
         self.basis.iter().min_by_key(|member| member.leading(self.weight)).expect("a basis has members")
     }
 

@@ -4,6 +4,7 @@
 //! go on for ever, so a killed writer leaves something that can be read. At the end the draft's place
 //! becomes the data's POSIX extended header, and the whole metadata follows the data.
 
+use std::cell::Cell;
 use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -12,11 +13,13 @@ use std::time::SystemTime;
 use tar::{EntryType, Header};
 
 use super::names::{DATA, META, has_extension};
+use super::ration::Rationed;
 use crate::io::dataset::open_file;
 use crate::{Error, Result};
 
 pub(super) const BLOCK: usize = 512;
-const MAX_MEMBERS: usize = 100_000;
+/// Of the members' headers and names together: those of about 30,000.
+const MAX_INDEX_BYTES: u64 = 16 << 20;
 const ENDLESS: u64 = 1 << 60;
 
 /// The plain files of an archive.
@@ -30,9 +33,10 @@ pub(super) struct Index {
 impl Index {
     pub(super) fn read(path: &Path) -> Result<Self> {
         let (name, (file, length)) = (path.display().to_string(), open_file(path)?);
-        let (mut archive, mut members) = (tar::Archive::new(file), Vec::new());
+        let left = Cell::new(MAX_INDEX_BYTES);
+        let (mut archive, mut members) = (tar::Archive::new(Rationed(file, &left)), Vec::new());
         let mut list = || -> io::Result<()> {
-            for entry in archive.entries_with_seek()?.take(MAX_MEMBERS) {
+            for entry in archive.entries_with_seek()? {
                 let entry = entry?;
                 let (member, start) = (entry.path()?.into_owned(), entry.raw_file_position().min(length));
                 let end = start.saturating_add(entry.size());
@@ -50,6 +54,12 @@ impl Index {
             Ok(())
         };
         let is_damaged = list().is_err();
+        if left.get() == 0 {
+            let limit = MAX_INDEX_BYTES >> 20;
+            return Err(Error::invalid(format!(
+                "{name} lists its members in more than {limit} MiB; unpack it, and read one recording"
+            )));
+        }
         let metas: Vec<usize> =
             (0..members.len()).filter(|&at| has_extension(&members[at].0, META)).collect();
         let Some(&first) = metas.first() else {

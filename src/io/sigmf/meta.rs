@@ -1,12 +1,15 @@
 //! SigMF metadata, read as leniently as is safe. Annotations are skipped, however many there are.
 
+use std::cell::Cell;
 use std::io::{BufReader, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::Path;
 
 use serde::Deserialize;
+use serde::de::{Deserializer, IgnoredAny, MapAccess, Visitor};
 use serde_json::{Map, Value};
 
+use super::ration::Rationed;
 use super::{EXTENSION, EXTENSION_VERSION};
 use crate::io::dataset::{open_file, unreadable};
 use crate::io::datatype::{Datatype, Number};
@@ -16,16 +19,68 @@ use crate::{Error, Result};
 /// Metadata up to this size may be in any encoding. More is read as a stream, and must be UTF-8.
 const MAX_TEXT_BYTES: u64 = 16 << 20;
 
+/// Of all but the annotations. Parsed, it takes many times the room.
+const MAX_KEPT_BYTES: u64 = 8 << 20;
+
 pub(super) type Object = Map<String, Value>;
 
-#[derive(Debug, Default, Deserialize)]
-#[serde(expecting = "an object with \"global\" and \"captures\"")]
+#[derive(Debug, Default)]
 pub(super) struct Meta {
-    #[serde(skip)]
     pub(super) name: String,
     pub(super) global: Object,
-    #[serde(default, alias = "capture")]
     captures: Option<Vec<Object>>,
+}
+
+/// Reads the sections in any letter case. Those that it skips are not charged to the ration.
+struct Sections<'a>(&'a Cell<u64>);
+
+impl<'de> Visitor<'de> for Sections<'_> {
+    type Value = Meta;
+
+    fn expecting(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str("an object with \"global\" and \"captures\"")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut sections: A) -> std::result::Result<Meta, A::Error> {
+        let (mut global, mut captures) = (None, None);
+        while let Some(name) = sections.next_key::<String>()? {
+            match name.to_lowercase().as_str() {
+                "global" => global = Some(lower_case(sections.next_value()?)),
+                "captures" | "capture" => {
+                    captures = sections
+                        .next_value::<Option<Vec<Object>>>()?
+                        .map(|all| all.into_iter().map(lower_case).collect())
+                }
+                _ => {
+                    let left = self.0.replace(u64::MAX);
+                    sections.next_value::<IgnoredAny>()?;
+                    self.0.set(left);
+                }
+            }
+        }
+        Ok(Meta {
+            name: String::new(),
+            global: global.ok_or_else(|| serde::de::Error::missing_field("global"))?,
+            captures,
+        })
+    }
+}
+
+/// With its keys, and those of all that it holds, in lower case.
+fn lower_case(object: Object) -> Object {
+    fn within(value: Value) -> Value {
+        match value {
+            Value::Object(object) => lower_case(object).into(),
+            Value::Array(items) => items.into_iter().map(within).collect(),
+            other => other,
+        }
+    }
+    object.into_iter().map(|(key, value)| (key.to_lowercase(), within(value))).collect()
+}
+
+fn parse(text: impl Read, left: &Cell<u64>) -> serde_json::Result<Meta> {
+    let mut parser = serde_json::Deserializer::from_reader(Rationed(BufReader::new(text), left));
+    parser.deserialize_map(Sections(left)).and_then(|meta| parser.end().map(|()| meta))
 }
 
 impl Meta {
@@ -38,12 +93,19 @@ impl Meta {
         let (mut rest, mut head) = (file.take(span.end - span.start), Vec::new());
         let is_large = rest.limit() > MAX_TEXT_BYTES;
         rest.by_ref().take(if is_large { 3 } else { MAX_TEXT_BYTES }).read_to_end(&mut head).map_err(fail)?;
+        let left = Cell::new(MAX_KEPT_BYTES);
         let parsed = if is_large {
             let head = head.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&head);
-            serde_json::from_reader(BufReader::new(head.chain(rest)))
+            parse(head.chain(rest), &left)
         } else {
-            serde_json::from_str(&decode_text(&head))
+            parse(decode_text(&head).as_bytes(), &left)
         };
+        if left.get() == 0 {
+            return Err(Error::invalid(format!(
+                "{name} has more than {} MiB besides its annotations; move it away and read the data file with --format and --rate",
+                MAX_KEPT_BYTES >> 20
+            )));
+        }
         let meta: Self = parsed.map_err(|error| {
             let limit = format!(" (past {} MiB it must be UTF-8)", MAX_TEXT_BYTES >> 20);
             Error::invalid(format!(

@@ -4,6 +4,7 @@ mod annotations;
 mod archive;
 mod meta;
 mod names;
+mod ration;
 mod read;
 mod write;
 

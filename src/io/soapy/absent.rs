@@ -23,3 +23,7 @@ fn not_built() -> Error {
          cargo install --path . --features soapy",
     )
 }
+
+pub(crate) fn check_duplex(_: &str, _: &str) -> Result<()> {
+    describe("").map(drop)
+}

@@ -140,6 +140,9 @@ impl<W: Wire> Writer<W> {
             if self.pending.is_empty() {
                 self.fetch(10 * PAUSE);
                 since = Instant::now();
+            } else if self.port.is_two_way && (self.is_between_frames() || since.elapsed() > PAUSE) {
+                // A link paces its own frames, and makes each far faster than it is sent.
+                break;
             } else if (!self.fetch(PAUSE) && self.is_between_frames()) || since.elapsed() > MAX_DELAY {
                 break;
             }
@@ -170,7 +173,7 @@ impl<W: Wire> Writer<W> {
             if self.fetch(spare.min(PAUSE)) {
                 continue;
             }
-            if self.has_all || self.is_between_frames() {
+            if self.has_all || self.is_between_frames() && (spare.is_zero() || !self.port.is_two_way) {
                 break;
             }
             if spare.is_zero() {

@@ -28,10 +28,10 @@ mod transmit;
 mod wire;
 
 #[cfg(not(feature = "soapy"))]
-pub(crate) use absent::{describe, sink, source};
+pub(crate) use absent::{check_duplex, describe, sink, source};
 pub(crate) use description::{Abilities, Description};
 #[cfg(feature = "soapy")]
-pub(crate) use {probe::describe, receive::source, transmit::sink};
+pub(crate) use {probe::describe, receive::source, setup::check_duplex, transmit::sink};
 
 pub(crate) const NONE_FOUND_ADVICE: &str =
     "check its cable, and that its SoapySDR module is installed (on Debian, such as soapysdr-module-hackrf)";

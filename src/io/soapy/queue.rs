@@ -10,7 +10,8 @@ use crate::io::Faults;
 use crate::{Error, Result};
 
 const QUEUE_SECONDS: f64 = 0.5;
-const CHUNK_SECONDS: f64 = 0.01;
+/// Of a one-way stream, and of one that someone waits on.
+const CHUNK_SECONDS: [f64; 2] = [0.01, 0.002];
 
 #[derive(Default)]
 pub(super) struct Chunk {
@@ -32,7 +33,8 @@ pub(super) struct Side {
 impl Side {
     /// The side that fills chunks, which starts with them all, and the side that empties them.
     pub(super) fn pair(port: &Port) -> (Self, Self) {
-        let chunk_samples = ((port.sample_rate * CHUNK_SECONDS) as usize).clamp(16, 1 << 14);
+        let chunk_samples =
+            ((port.sample_rate * CHUNK_SECONDS[usize::from(port.is_two_way)]) as usize).clamp(16, 1 << 14);
         let chunks = ((port.sample_rate * QUEUE_SECONDS) as usize / chunk_samples).clamp(4, 2048);
         let ((give_full, take_full), (give_empty, take_empty)) = (bounded(chunks), bounded(chunks));
         let filler = Self { take: take_empty, give: give_full, chunk_samples, chunks };

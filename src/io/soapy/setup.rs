@@ -19,6 +19,21 @@ pub(super) struct Port {
     pub(super) channels: Vec<usize>,
     pub(super) label: String,
     pub(super) sample_rate: f64,
+    pub(super) is_two_way: bool,
+}
+
+/// Refuses one radio for both directions unless it can do both at once.
+pub(crate) fn check_duplex(transmitter: &str, receiver: &str) -> Result<()> {
+    let (sending, hearing) = (choose(transmitter, Direction::Tx)?, choose(receiver, Direction::Rx)?);
+    if sending.arguments() == hearing.arguments()
+        && !sending.open()?.full_duplex(Direction::Rx, 0).unwrap_or(true)
+    {
+        return Err(Error::invalid(format!(
+            "{} is half duplex, and a link sends and receives at once; give --from a second radio, or use a full-duplex one",
+            sending.label()
+        )));
+    }
+    Ok(())
 }
 
 impl Port {
@@ -31,7 +46,11 @@ impl Port {
     ) -> Result<Self> {
         let channels =
             if radio.channels.is_empty() { (0..signal.antennas).collect() } else { radio.channels.clone() };
-        if channels.len() != signal.antennas {
+        if channels.len() < signal.antennas {
+            return Err(Error::invalid(
+                "two antennas are needed for this waveform, and only one channel is named; give --channels two, such as 0,1",
+            ));
+        } else if channels.len() > signal.antennas {
             return Err(Error::invalid(format!(
                 "the waveform has {} antenna(s), but {} channel(s) are named; give --channels one for each antenna",
                 signal.antennas,
@@ -40,8 +59,14 @@ impl Port {
         }
         let found = choose(arguments, direction)?;
         let settings = if radio.settings.is_empty() { Vec::new() } else { ffi::settings(&found.args()) };
-        let mut port =
-            Self { device: found.open()?, direction, channels, label: found.label(), sample_rate: 0.0 };
+        let mut port = Self {
+            device: found.open()?,
+            direction,
+            channels,
+            label: found.label(),
+            sample_rate: 0.0,
+            is_two_way: signal.is_two_way,
+        };
         port.check_channels()?;
         // A setting such as direct sampling changes what the device offers, so these come first.
         port.write_settings(radio, &settings)?;
@@ -91,6 +116,10 @@ impl Port {
             None => Ok(()),
             Some(_) if count == 0 => Err(Error::invalid(format!(
                 "{label} cannot {verb}; use another radio for this end. `kaskad devices` lists what each can do"
+            ))),
+            Some(_) if count < self.channels.len() => Err(Error::invalid(format!(
+                "two antennas are needed for this waveform, and {label} has only one {verb} channel; use a radio \
+                 with two, which `kaskad devices` shows, or a one-antenna waveform such as ofdm"
             ))),
             Some(channel) => Err(Error::invalid(format!(
                 "{label} has no {verb} channel {channel}; change --channels or use another radio. Its channels: {}",

@@ -1,4 +1,4 @@
-//! What no waveform reaches from the command line: two channels, and samples past full scale.
+//! What the command line cannot show: the exact order of two channels, and samples past full scale.
 
 use std::path::Path;
 use std::process::Command;
@@ -32,7 +32,14 @@ fn with_virtual_radio(name: &str, test: impl FnOnce(&str)) {
 
 fn settings(antennas: usize) -> (Radio, Signal) {
     let flowgraph = toml::Table::new();
-    let signal = Signal { sample_rate: 1e5, bandwidth_hz: 8e4, antennas, flowgraph, simd: Simd::SCALAR };
+    let signal = Signal {
+        is_two_way: false,
+        sample_rate: 1e5,
+        bandwidth_hz: 8e4,
+        antennas,
+        flowgraph,
+        simd: Simd::SCALAR,
+    };
     (Radio { frequency_hz: Some(433e6), ..Radio::default() }, signal)
 }
 
@@ -79,7 +86,7 @@ fn two_channels_stay_in_step_and_nothing_passes_full_scale() {
 
         let (mut two_antennas, signal) = settings(2);
         let refusal = source(radio, &mut two_antennas, &signal).err().unwrap().to_string();
-        assert!(refusal.contains("no receive channel 1"), "{refusal}");
+        assert!(refusal.contains("two antennas are needed"), "{refusal}");
 
         for format in ["CF32", "CS16"] {
             let loud = [Complex32::new(50.0, 0.0), Complex32::new(0.0, -1.0), Complex32::new(1.0, 0.0)];

@@ -28,6 +28,7 @@ pub(super) struct DelayProfile {
     window: Vec<f32>,
     taps: Vec<Complex32>,
     powers: Vec<f32>,
+    sorted: Vec<f32>,
 }
 
 impl DelayProfile {
@@ -38,28 +39,36 @@ impl DelayProfile {
             inverse: Fft::inverse(simd, grid.fft_size),
             window: (0..grid.fft_size).map(hann).collect(),
             taps: Vec::new(),
-            powers: Vec::new(),
+            powers: vec![0.0; grid.fft_size],
+            sorted: Vec::new(),
         }
     }
 
-    /// The strongest path must be near zero delay.
-    pub(super) fn measure(&mut self, grid: &Grid, response: &[Complex32]) -> Echoes {
+    /// The echoes of all `responses` together. The strongest path must be near zero delay.
+    pub(super) fn measure<'a>(
+        &mut self,
+        grid: &Grid,
+        responses: impl Iterator<Item = &'a [Complex32]>,
+    ) -> Echoes {
         let (size, centre) = (grid.fft_size, grid.fft_size / 2);
-        self.taps.clear();
-        self.taps.extend(response.iter().zip(&self.window).map(|(cell, weight)| cell * weight));
-        // The hole at the centre would spread over all delays.
-        self.taps[centre] = 0.5 * (self.taps[centre - 1] + self.taps[centre + 1]);
-        self.inverse.process(&mut self.taps);
-        self.powers.clear();
-        self.powers.extend(self.taps.iter().map(|tap| tap.norm_sqr()));
+        self.powers.fill(0.0);
+        for response in responses {
+            self.taps.clear();
+            self.taps.extend(response.iter().zip(&self.window).map(|(cell, weight)| cell * weight));
+            // The hole at the centre would spread over all delays.
+            self.taps[centre] = 0.5 * (self.taps[centre - 1] + self.taps[centre + 1]);
+            self.inverse.process(&mut self.taps);
+            self.powers.iter_mut().zip(&self.taps).for_each(|(power, tap)| *power += tap.norm_sqr());
+        }
+        self.sorted.clone_from(&self.powers);
         let peak = self.powers.iter().copied().fold(0.0, f32::max);
-        let median = *self.powers.select_nth_unstable_by(size / 2, f32::total_cmp).1;
+        let median = *self.sorted.select_nth_unstable_by(size / 2, f32::total_cmp).1;
         let threshold = (ABOVE_MEDIAN * median).max(BELOW_PEAK * peak).min(0.25 * peak);
 
         let reach = (grid.prefix + 2).min(centre - 1) as isize;
         let (mut first, mut last, mut total, mut moment) = (0.0f32, 0.0f32, f32::MIN_POSITIVE, 0.0);
         for delay in -reach..=reach {
-            let power = self.taps[delay as usize & (size - 1)].norm_sqr();
+            let power = self.powers[delay as usize & (size - 1)];
             if power > threshold {
                 (first, last) = (first.min(delay as f32), last.max(delay as f32));
                 (total, moment) = (total + power, moment + power * delay as f32);

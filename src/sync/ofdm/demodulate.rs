@@ -1,4 +1,7 @@
 //! Samples to cells, with the carrier and clock errors found and taken out.
+//!
+//! There are as many antennas as beams. Samples and cells hold one antenna's after the other's, and all
+//! share one carrier and one clock.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -56,62 +59,82 @@ impl Lock {
     }
 }
 
+/// One beam as one antenna hears it.
+struct Route {
+    antenna: usize,
+    grid: Arc<Grid>,
+    sounding: Sounding,
+    pilots: Pilots,
+}
+
 pub(crate) struct Demodulator {
     simd: Simd,
+    /// The first beam's.
     grid: Arc<Grid>,
     fft: Fft,
     delays: DelayProfile,
-    sounding: Sounding,
-    pilots: Pilots,
+    routes: Vec<Route>,
     resampler: Option<Resampler>,
     resampled: Vec<Complex32>,
     carrier: Vec<Complex32>,
     groups: [Vec<Complex32>; 2],
+    /// A row for each beam's first pilots, and one for all later ones.
     products: Vec<Complex32>,
     gaps: Vec<f32>,
 }
 
 impl Demodulator {
-    pub(crate) fn new(simd: Simd, grid: Arc<Grid>) -> Self {
-        let row = vec![Complex32::ZERO; grid.fft_size];
+    pub(crate) fn new(simd: Simd, grids: &[Arc<Grid>]) -> Self {
+        let (grid, row) = (grids[0].clone(), vec![Complex32::ZERO; grids[0].fft_size]);
+        let route = |antenna: usize, grid: &Arc<Grid>| Route {
+            antenna,
+            grid: grid.clone(),
+            sounding: Sounding::new(grid),
+            pilots: Pilots::new(grid),
+        };
         Self {
             simd,
             fft: Fft::forward(simd, grid.fft_size),
             delays: DelayProfile::new(simd, &grid),
-            sounding: Sounding::new(&grid),
-            pilots: Pilots::new(&grid),
+            routes: (0..grid.beams)
+                .flat_map(|antenna| grids.iter().map(move |grid| route(antenna, grid)))
+                .collect(),
             resampler: None,
             resampled: Vec::new(),
-            products: row.repeat(2),
+            products: row.repeat(grid.beams + 1),
             carrier: row.clone(),
             groups: [row.clone(), row],
-            gaps: vec![0.0; 2 * grid.fft_size],
+            gaps: vec![0.0; (grid.beams + 1) * grid.fft_size],
             grid,
         }
     }
 
-    /// Refines a first lock on the preamble alone. `cells` is scratch.
+    /// Refines a first lock on the preambles alone. `cells` is scratch.
     pub(crate) fn lock_on(&mut self, samples: &[Complex32], lock: &mut Lock, cells: &mut Vec<Complex32>) {
-        let (size, symbols) = (self.grid.fft_size, self.grid.preamble_symbols());
-        cells.resize(symbols * size, Complex32::ZERO);
-        self.transform(samples, lock, 0..symbols, cells);
-        self.sounding.measure(self.simd, &self.grid, cells);
+        let (symbols, training) = (self.grid.preamble_symbols(), self.grid.training_symbols());
+        let length = training * self.grid.fft_size;
+        cells.resize(self.grid.beams * length, Complex32::ZERO);
+        self.transform_all(samples, lock, 0..training, cells);
+        self.sound(cells);
         // Groups far apart give the finer estimate, but a long preamble needs a coarser one first.
         for group in [symbols / 6, symbols / 3].into_iter().skip(usize::from(symbols < 12)) {
             self.products.fill(Complex32::ZERO);
-            for index in 0..symbols / group {
+            for (route, index) in
+                self.routes.iter().flat_map(|route| (0..symbols / group).map(move |index| (route, index)))
+            {
                 self.groups.swap(0, 1);
-                let [earlier, later] = &mut self.groups;
-                average_preamble(self.simd, &self.grid, cells, index * group..(index + 1) * group, later);
+                let ([earlier, later], cells) = (&mut self.groups, &cells[route.antenna * length..]);
+                average_preamble(self.simd, &route.grid, cells, index * group..(index + 1) * group, later);
                 if index > 0 {
-                    add_products(self.simd, later, earlier, &self.sounding.trust, &mut self.products);
+                    add_products(self.simd, later, earlier, &route.sounding.trust, &mut self.products);
                 }
             }
             self.gaps.fill(group as f32);
-            self.follow(1, lock, cells);
+            self.follow(1, lock, cells, training);
         }
-        self.sounding.measure(self.simd, &self.grid, cells);
-        let echoes = self.delays.measure(&self.grid, &self.sounding.response);
+        self.sound(cells);
+        let echoes =
+            self.delays.measure(&self.grid, self.routes.iter().map(|route| &route.sounding.response[..]));
         // Centre the prefix on the echoes, but never so that the bulk of their power falls outside.
         let slack = (self.grid.prefix as f32 / 2.0 - 2.0).max(0.0);
         let aim = echoes.middle.max(echoes.centroid - slack).min(echoes.centroid + slack);
@@ -121,9 +144,29 @@ impl Demodulator {
         self.note_snr(lock);
     }
 
+    /// Measures each route's preamble, and trusts an antenna the less the noisier it is.
+    fn sound(&mut self, cells: &[Complex32]) {
+        let length = cells.len() / self.grid.beams;
+        for route in &mut self.routes {
+            route.sounding.measure(self.simd, &route.grid, &cells[route.antenna * length..]);
+        }
+        if self.routes.len() > 1 {
+            let total = self.total(|sounding| sounding.noise);
+            for Route { sounding, .. } in &mut self.routes {
+                let weight = 1.0 / (sounding.noise / total + 0.01);
+                sounding.trust.iter_mut().for_each(|trust| *trust *= weight);
+            }
+        }
+    }
+
+    fn total(&self, of: impl Fn(&Sounding) -> f32) -> f32 {
+        self.routes.iter().map(|route| of(&route.sounding)).sum()
+    }
+
     fn note_snr(&self, lock: &mut Lock) {
         let occupied = self.grid.used.len() as f32 / self.grid.fft_size as f32;
-        lock.snr = occupied * self.sounding.signal / self.sounding.noise_and_interference;
+        lock.snr = occupied * self.total(|sounding| sounding.signal)
+            / self.total(|sounding| sounding.noise_and_interference);
     }
 
     /// Resamples the frame if its clock error, within one symbol, would blur the subcarriers.
@@ -135,10 +178,12 @@ impl Demodulator {
         if leakage > (0.05 / f64::from(lock.snr)).max(1e-4) {
             let ratio = 1.0 / (1.0 + lock.stretch);
             let resampler = self.resampler.get_or_insert_with(|| Resampler::new(self.simd, ratio));
-            resampler.reset(ratio);
             self.resampled.clear();
-            resampler.process(samples, &mut self.resampled);
-            resampler.flush(&mut self.resampled);
+            for samples in samples.chunks_exact(samples.len() / self.grid.beams) {
+                resampler.reset(ratio);
+                resampler.process(samples, &mut self.resampled);
+                resampler.flush(&mut self.resampled);
+            }
             std::mem::swap(samples, &mut self.resampled);
             *lock = Lock {
                 position: lock.position * ratio,
@@ -150,7 +195,7 @@ impl Demodulator {
         before - lock.stretch
     }
 
-    /// The cells of the preamble and of `symbols` after it, with the lock refined on their pilots.
+    /// The cells of the preambles and of `symbols` after them, with the lock refined on their pilots.
     pub(crate) fn demodulate(
         &mut self,
         samples: &[Complex32],
@@ -158,40 +203,48 @@ impl Demodulator {
         symbols: usize,
         cells: &mut Vec<Complex32>,
     ) {
-        let (size, preamble) = (self.grid.fft_size, self.grid.preamble_symbols());
-        let total = preamble + symbols;
-        cells.resize(total * size, Complex32::ZERO);
+        let (beams, training) = (self.grid.beams, self.grid.training_symbols());
+        let total = training + symbols;
+        cells.resize(beams * total * self.grid.fft_size, Complex32::ZERO);
         // Each pass knows the clock well enough to place the windows of one four times as long.
-        let (mut done, mut reach) = (0, (FIRST_REACH / self.grid.symbol_samples()).max(preamble + 2));
+        let (mut done, mut reach) = (0, (FIRST_REACH / self.grid.symbol_samples()).max(training + 2));
         while done < total {
             let end = reach.min(total);
-            self.transform(samples, lock, done..end, cells);
-            self.sounding.measure(self.simd, &self.grid, cells);
-            self.pair_pilots(cells, end - preamble);
-            self.follow(2, lock, &mut cells[..end * size]);
+            self.transform_all(samples, lock, done..end, cells);
+            self.sound(cells);
+            self.pair_pilots(cells, (end - training) / beams);
+            self.follow(beams + 1, lock, cells, end);
             (done, reach) = (end, 4 * reach);
         }
         self.note_snr(lock);
     }
 
     /// Pairs each pilot with the one a period before it, and those of the first with the preamble.
-    fn pair_pilots(&mut self, cells: &[Complex32], symbols: usize) {
-        let (size, trust) = (self.grid.fft_size, &self.sounding.trust);
-        self.pilots.collect(&self.grid, cells, symbols);
+    fn pair_pilots(&mut self, cells: &[Complex32], steps: usize) {
+        let (size, beams) = (self.grid.fft_size, self.grid.beams);
         self.products.fill(Complex32::ZERO);
-        let (first, others) = self.products.split_at_mut(size);
-        add_products(self.simd, &self.pilots.rows, &self.sounding.response, trust, first);
-        let rows = self.pilots.rows.chunks_exact(size);
-        for (earlier, later) in rows.clone().zip(rows.skip(1)) {
-            add_products(self.simd, later, earlier, trust, others);
+        self.gaps.fill((beams * PILOT_PERIOD) as f32);
+        let (firsts, others) = self.products.split_at_mut(beams * size);
+        for Route { antenna, grid, sounding, pilots } in &mut self.routes {
+            pilots.collect(grid, &cells[*antenna * cells.len() / beams..], steps);
+            add_products(
+                self.simd,
+                &pilots.rows,
+                &sounding.response,
+                &sounding.trust,
+                &mut firsts[grid.beam * size..],
+            );
+            let rows = pilots.rows.chunks_exact(size);
+            for (earlier, later) in rows.clone().zip(rows.skip(1)) {
+                add_products(self.simd, later, earlier, &sounding.trust, others);
+            }
+            let (gaps, lead) = (self.gaps[grid.beam * size..].iter_mut(), grid.lead_steps());
+            gaps.zip(&pilots.phases).for_each(|(gap, phase)| *gap = beams as f32 * (lead + phase));
         }
-        let lead = self.grid.preamble_symbols().div_ceil(2) as f32;
-        self.gaps.iter_mut().zip(&self.pilots.phases).for_each(|(gap, phase)| *gap = lead + phase);
-        self.gaps[size..].fill(PILOT_PERIOD as f32);
     }
 
-    /// Fits the first `rows` of products, then moves the lock and the cells by what is found.
-    fn follow(&mut self, rows: usize, lock: &mut Lock, cells: &mut [Complex32]) {
+    /// Fits the first `rows` of products, then moves the lock and the first `symbols` by what is found.
+    fn follow(&mut self, rows: usize, lock: &mut Lock, cells: &mut [Complex32], symbols: usize) {
         let (size, period) = (self.grid.fft_size, self.grid.symbol_samples() as f64);
         let drift = drift::fit(self.simd, size, &self.products[..rows * size], &self.gaps[..rows * size]);
         let stretch_per_slope = -(size as f64) / period;
@@ -205,10 +258,28 @@ impl Demodulator {
         lock.stretch += slope * stretch_per_slope;
         lock.carrier += common / period;
         let step = Ramp { at_centre: -common, slope: -slope };
-        twist(self.simd, cells, size, step.times(-((self.grid.preamble_symbols() / 2) as f64)), step);
+        let first = step.times(-((self.grid.preamble_symbols() / 2) as f64));
+        for cells in cells.chunks_exact_mut(cells.len() / self.grid.beams) {
+            twist(self.simd, &mut cells[..symbols * size], size, first, step);
+        }
     }
 
-    /// Fills the cells of `symbols`, counted from the start of the preamble.
+    fn transform_all(
+        &mut self,
+        samples: &[Complex32],
+        lock: &Lock,
+        symbols: Range<usize>,
+        cells: &mut [Complex32],
+    ) {
+        let antennas = self.grid.beams;
+        for (samples, cells) in
+            samples.chunks_exact(samples.len() / antennas).zip(cells.chunks_exact_mut(cells.len() / antennas))
+        {
+            self.transform(samples, lock, symbols.clone(), cells);
+        }
+    }
+
+    /// Fills one antenna's cells of `symbols`, counted from the start of the preamble.
     fn transform(
         &mut self,
         samples: &[Complex32],

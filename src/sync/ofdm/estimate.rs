@@ -67,7 +67,8 @@ impl Estimator {
         }
     }
 
-    /// Estimates the channel over the `symbols` that follow the preamble in `cells`.
+    /// Estimates the channel from this grid's beam to one antenna, whose `cells` start with the
+    /// preambles. Here and below, time counts the beam's own symbols after them.
     pub(crate) fn fit(&mut self, cells: &[Complex32], symbols: usize, lock: &Lock, soft_scale: f32) {
         self.sounding.measure(self.simd, &self.grid, cells);
         self.pilots.collect(&self.grid, cells, symbols);
@@ -175,7 +176,7 @@ kernel! {
         let (size, preamble) = (known.grid.fft_size, known.grid.preamble_symbols());
         let first = ((time - window) / PERIOD).max(0.0) as usize;
         let end = (((time + window) / PERIOD) as usize + 1).min(known.pilots.rows.len() / size);
-        let since_preamble = time + preamble.div_ceil(2) as f32;
+        let since_preamble = time + known.grid.lead_steps();
         // Never quite zero: the preamble is all there is for a subcarrier that has had no pilot.
         let preamble_weight = (preamble as f32 * (1.0 - since_preamble / window)).max(1e-9);
         let (zero, nothing) = (l.splat(0.0), Pair::splat(l, Complex32::ZERO));
@@ -225,7 +226,7 @@ kernel! {
     ) {
         let (a_factor, b_factor) = (Pair::splat(l, a_factor), Pair::splat(l, b_factor));
         for at in (0..out.len()).step_by(LANES) {
-            Pair::load(l, &a[at..]).mul_add(a_factor, Pair::load(l, &b[at..]) * b_factor).store(&mut out[at..]);
+            Pair::load_mixed(l, &a[at..]).mul_add(a_factor, Pair::load_mixed(l, &b[at..]) * b_factor).store_mixed(&mut out[at..]);
         }
     }
 }

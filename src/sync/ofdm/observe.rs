@@ -77,14 +77,13 @@ impl Pilots {
         Self { phases, rows: Vec::new() }
     }
 
-    /// Reads the pilots of the first `symbols` after the preamble.
+    /// Reads the pilots of the first `symbols` that this beam has after the preambles.
     pub(super) fn collect(&mut self, grid: &Grid, cells: &[Complex32], symbols: usize) {
         let size = grid.fft_size;
         self.rows.clear();
         self.rows.resize(symbols.div_ceil(PILOT_PERIOD) * size, Complex32::ZERO);
-        for (symbol, cells) in
-            cells.chunks_exact(size).skip(grid.preamble_symbols()).take(symbols).enumerate()
-        {
+        let own = cells.chunks_exact(size).skip(grid.training_symbols() + grid.beam).step_by(grid.beams);
+        for (symbol, cells) in own.take(symbols).enumerate() {
             let (row, sign) = (&mut self.rows[symbol / PILOT_PERIOD * size..], Grid::pilot_sign(symbol));
             for &k in grid.pilots(symbol) {
                 row[k] = cells[k] * grid.training[k].conj() * sign;
@@ -103,6 +102,7 @@ kernel! {
     pub(super) fn average_preamble<L: Lanes>(
         l: L, grid: &Grid, cells: &[Complex32], symbols: std::ops::Range<usize>, response: &mut [Complex32],
     ) {
+        let cells = grid.preamble(cells);
         for at in (0..grid.fft_size).step_by(LANES) {
             let mut sum = Pair::splat(l, Complex32::ZERO);
             for symbol in symbols.clone() {
@@ -119,7 +119,7 @@ kernel! {
         l: L, grid: &Grid, cells: &[Complex32], response: &[Complex32], variance: &mut [f32],
     ) {
         let (size, symbols, nothing) = (grid.fft_size, grid.signs.len(), Pair::splat(l, Complex32::ZERO));
-        let mut gains = [Complex32::ZERO; MAX_PREAMBLE_SYMBOLS];
+        let (cells, mut gains) = (grid.preamble(cells), [Complex32::ZERO; MAX_PREAMBLE_SYMBOLS]);
         for (gain, cells) in gains.iter_mut().zip(cells.chunks_exact(size)).take(symbols) {
             let (mut along, mut power) = (nothing, nothing.re);
             for at in (0..size).step_by(LANES) {

@@ -4,7 +4,8 @@
 //! taken out first. The score is |mean of ±u|² over the preamble's segments, signed as its symbols
 //! are. On a preamble it nears (SNR / (1 + SNR))², whatever the gain, echoes, carrier offset and DC.
 //! Each segment is normalised alone, so a strong pulse counts for no more than one of them, and no
-//! sum is recursive, so nothing outlasts the samples that caused it.
+//! sum is recursive, so nothing outlasts the samples that caused it. Two antennas share one
+//! score, from the mean of their u.
 
 use num_complex::Complex32;
 
@@ -27,10 +28,11 @@ pub(crate) struct Search {
     pub(crate) span: usize,
     lag: usize,
     segment_steps: usize,
-    /// Each segment's first step, and its sign over the number of segments.
+    /// Each segment's first step, and its sign over the number of segments on all antennas.
     segments: Vec<(usize, f32)>,
     threshold: f32,
-    sums: Sums,
+    /// For each antenna.
+    sums: Vec<Sums>,
     units: [Vec<f32>; 2],
     scores: Vec<f32>,
 }
@@ -42,8 +44,9 @@ impl Search {
     pub(crate) fn new(simd: Simd, grid: &Grid) -> Self {
         let (step, lag) = (grid.fft_size / 4, grid.symbol_samples());
         let count = grid.preamble_symbols() - 1;
-        let segment =
-            |k: usize| ((k * lag + step / 2) / step, grid.signs[k] * grid.signs[k + 1] / count as f32);
+        let segment = |k: usize| {
+            ((k * lag + step / 2) / step, grid.signs[k] * grid.signs[k + 1] / (count * grid.beams) as f32)
+        };
         let products = count * (lag / step) * step;
         Self {
             simd,
@@ -53,22 +56,24 @@ impl Search {
             segment_steps: lag / step,
             segments: (0..count).map(segment).collect(),
             threshold: (NOISE_MARGIN / products as f32).max(LOWEST_THRESHOLD),
-            sums: Default::default(),
+            sums: vec![Sums::default(); grid.beams],
             units: Default::default(),
             scores: Vec::new(),
         }
     }
 
-    /// Scores what is new in `samples`, which holds all that has not been [discarded](Self::discard).
-    pub(crate) fn extend(&mut self, samples: &[Complex32]) {
-        let steps = samples.len().saturating_sub(self.lag) / self.step;
+    /// Scores what is new in each antenna's samples: all that has not been [discarded](Self::discard).
+    pub(crate) fn extend(&mut self, antennas: &[Vec<Complex32>]) {
+        let steps = antennas[0].len().saturating_sub(self.lag) / self.step;
         let units = (steps + 1).saturating_sub(self.segment_steps);
         let scores = units.saturating_sub(self.segments[self.segments.len() - 1].0);
-        let done = (self.sums[0].len(), self.units[0].len(), self.scores.len());
+        let done = (self.sums[0][0].len(), self.units[0].len(), self.scores.len());
         // The kernels work in whole vectors, so they get room to overrun.
         self.resize(steps + LANES, units + LANES, scores + LANES);
-        sum_steps(self.simd, samples, self.step, self.lag, done.0..steps, &mut self.sums);
-        normalise(self.simd, &self.sums, self.segment_steps, self.step, done.1..units, &mut self.units);
+        for (samples, sums) in antennas.iter().zip(&mut self.sums) {
+            sum_steps(self.simd, samples, self.step, self.lag, done.0..steps, sums);
+            add_units(self.simd, sums, self.segment_steps, self.step, done.1..units, &mut self.units);
+        }
         score(self.simd, &self.units, &self.segments, done.2..scores, &mut self.scores);
         self.resize(steps, units, scores);
     }
@@ -78,14 +83,14 @@ impl Search {
     }
 
     fn resize(&mut self, steps: usize, units: usize, scores: usize) {
-        self.sums.iter_mut().for_each(|sums| sums.resize(steps, 0.0));
+        self.sums.iter_mut().flatten().for_each(|sums| sums.resize(steps, 0.0));
         self.units.iter_mut().for_each(|part| part.resize(units, 0.0));
         self.scores.resize(scores, 0.0);
     }
 
     /// Forgets the first `steps` positions, all of them scored. The caller drops their samples.
     pub(crate) fn discard(&mut self, steps: usize) {
-        for values in self.sums.iter_mut().chain(&mut self.units).chain([&mut self.scores]) {
+        for values in self.sums.iter_mut().flatten().chain(&mut self.units).chain([&mut self.scores]) {
             values.drain(..steps);
         }
     }
@@ -112,49 +117,57 @@ impl Search {
     }
 }
 
-/// Lane i of the result is the sum of vector i.
 #[inline(always)]
-fn sum_each<F: Floats>(v: &[F; LANES]) -> F {
-    #[inline(always)]
-    fn fold<F: Floats>(a: F, b: F) -> F {
-        let (even, odd) = a.unzip(b);
-        even + odd
+fn fold<F: Floats>(a: F, b: F) -> F {
+    let (even, odd) = a.unzip(b);
+    even + odd
+}
+
+/// Lane i of the result is the sum of half i among the vectors' halves.
+#[inline(always)]
+fn sum_halves<F: Floats>(v: &[F; LANES / 2]) -> F {
+    fold(fold(fold(v[0], v[1]), fold(v[2], v[3])), fold(fold(v[4], v[5]), fold(v[6], v[7])))
+}
+
+/// The [`Sums`] of one step, still spread over the lanes.
+#[inline(always)]
+fn step_parts<L: Lanes>(l: L, now: &[Complex32], later: &[Complex32]) -> [L::F; 7] {
+    let zero = Pair::splat(l, Complex32::ZERO);
+    let (mut product, mut sum, mut lagged_sum, mut energy) = (zero, zero, zero, zero.re);
+    for (now, later) in now.as_chunks::<LANES>().0.iter().zip(later.as_chunks::<LANES>().0) {
+        let (now, later) = (Pair::load_mixed(l, now), Pair::load_mixed(l, later));
+        product = product + later.mul_conj(now);
+        (sum, lagged_sum) = (sum + now, lagged_sum + later);
+        energy = energy + now.norm_sqr() + later.norm_sqr();
     }
-    #[inline(always)]
-    fn four<F: Floats>(v: &[F]) -> F {
-        fold(fold(v[0], v[1]), fold(v[2], v[3]))
-    }
-    four(&[four(&v[0..4]), four(&v[4..8]), four(&v[8..12]), four(&v[12..16])])
+    [product.re, product.im, sum.re, sum.im, lagged_sum.re, lagged_sum.im, energy]
 }
 
 kernel! {
     fn sum_steps<L: Lanes>(
         l: L, samples: &[Complex32], step: usize, lag: usize, range: std::ops::Range<usize>, sums: &mut Sums,
     ) {
-        let zero = Pair::splat(l, Complex32::ZERO);
-        let mut vectors = [[zero.re; LANES]; 7];
+        let mut halves = [[[0.0; LANES]; LANES / 2]; 7];
         for first in range.clone().step_by(LANES) {
             for (lane, at) in (first..range.end.min(first + LANES)).enumerate() {
-                let (mut product, mut sum, mut lagged_sum, mut energy) = (zero, zero, zero, zero.re);
                 let (now, later) = (&samples[at * step..][..step], &samples[at * step + lag..][..step]);
-                for (now, later) in now.chunks_exact(LANES).zip(later.chunks_exact(LANES)) {
-                    let (now, later) = (Pair::load(l, now), Pair::load(l, later));
-                    product = product + later.mul_conj(now);
-                    (sum, lagged_sum) = (sum + now, lagged_sum + later);
-                    energy = energy + now.norm_sqr() + later.norm_sqr();
-                }
-                let parts = [product.re, product.im, sum.re, sum.im, lagged_sum.re, lagged_sum.im, energy];
-                for (vectors, part) in vectors.iter_mut().zip(parts) {
-                    vectors[lane] = part;
+                // The usual step gets a copy of the loop with no sums to carry.
+                let parts = if step == LANES { step_parts(l, &now[..LANES], &later[..LANES]) } else { step_parts(l, now, later) };
+                for (halves, part) in halves.iter_mut().zip(parts) {
+                    halves[lane / 2].as_chunks_mut().0[lane % 2] = part.add_halves();
                 }
             }
-            for (vectors, sums) in vectors.iter().zip(sums.iter_mut()) {
-                sum_each(vectors).store(&mut sums[first..]);
+            for (halves, sums) in halves.iter().zip(sums.iter_mut()) {
+                let mut vectors = [l.splat(0.0); LANES / 2];
+                for (vector, pair) in vectors.iter_mut().zip(halves) {
+                    *vector = l.floats(*pair);
+                }
+                sum_halves(&vectors).store(&mut sums[first..]);
             }
         }
     }
 
-    fn normalise<L: Lanes>(
+    fn add_units<L: Lanes>(
         l: L, sums: &Sums, steps: usize, step: usize, range: std::ops::Range<usize>, units: &mut [Vec<f32>; 2],
     ) {
         let per_sample = l.splat(1.0 / (steps * step) as f32);
@@ -171,8 +184,8 @@ kernel! {
             // Under DC alone, what is left of the energy is rounding error.
             let energy = energy.max(total[6].mul_add(l.splat(1e-5), l.splat(f32::MIN_POSITIVE)));
             let unit = product.scale(l.splat(2.0) / energy);
-            unit.re.store(&mut units[0][at..]);
-            unit.im.store(&mut units[1][at..]);
+            (unit.re + l.load(&units[0][at..])).store(&mut units[0][at..]);
+            (unit.im + l.load(&units[1][at..])).store(&mut units[1][at..]);
         }
     }
 
@@ -207,7 +220,7 @@ mod tests {
         };
         for simd in Simd::available() {
             let mut search = Search::new(simd, &grid);
-            [100, 1001, 3000].into_iter().for_each(|end| search.extend(&samples[..end]));
+            [100, 1001, 3000].into_iter().for_each(|end| search.extend(&[samples[..end].to_vec()]));
             assert!(search.scores.len() > 100);
             for (at, score) in search.scores.iter().enumerate() {
                 let unit = |&(first, sign): &(usize, f32)| {

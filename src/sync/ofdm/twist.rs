@@ -23,7 +23,7 @@ impl Ramp {
     fn phasors<L: Lanes>(self, l: L, first: f64) -> Pair<L::F> {
         let turns = self.at_centre + self.slope * first;
         let turns = l.splat((turns - turns.round_ties_even()) as f32);
-        Pair::turn(l, l.ramp().mul_add(l.splat(self.slope as f32), turns))
+        Pair::turn(l, Pair::mixed_ramp(l).mul_add(l.splat(self.slope as f32), turns))
     }
 }
 
@@ -40,8 +40,8 @@ kernel! {
                 let (low_step, high_step) = (step.phasors(l, k), step.phasors(l, k + next));
                 for symbol in cells.chunks_exact_mut(size) {
                     let (left, right) = symbol[at..at + 2 * LANES].split_at_mut(LANES);
-                    (Pair::load(l, left) * low).store(left);
-                    (Pair::load(l, right) * high).store(right);
+                    (Pair::load_mixed(l, left) * low).store_mixed(left);
+                    (Pair::load_mixed(l, right) * high).store_mixed(right);
                     (low, high) = (low * low_step, high * high_step);
                 }
             }
@@ -55,7 +55,7 @@ kernel! {
         for (cells, samples) in cells.chunks_exact_mut(carrier.len()).zip(samples.chunks(period)) {
             let inputs = samples.chunks_exact(LANES).zip(carrier.chunks_exact(LANES));
             for (out, (samples, carrier)) in cells.chunks_exact_mut(LANES).zip(inputs) {
-                (Pair::load(l, samples) * Pair::load(l, carrier)).store(out);
+                (Pair::load_mixed(l, samples) * Pair::load_mixed(l, carrier)).store_mixed(out);
             }
         }
     }

@@ -5,6 +5,7 @@ use super::{Ofdm, RATE_STEPS};
 use crate::Result;
 use crate::fec::ldpc::{self, LLR_SCALE};
 use crate::simd::Simd;
+use crate::waveform::bits::{pack, unpack};
 
 impl Ofdm {
     /// The bits that the LDPC code is given for a body of this many bytes.
@@ -34,20 +35,6 @@ impl Ofdm {
             // Only signs count, and none may round to zero.
             1e6
         }
-    }
-}
-
-/// Bits, a byte each, from the most significant on.
-pub(super) fn unpack(bytes: &[u8], bits: &mut [u8]) {
-    for (bits, byte) in bits.chunks_mut(8).zip(bytes) {
-        bits.iter_mut().enumerate().for_each(|(place, bit)| *bit = byte >> (7 - place) & 1);
-    }
-}
-
-/// The inverse of [`unpack`].
-pub(super) fn pack<T>(values: &[T], bit: impl Fn(&T) -> u8, bytes: &mut [u8]) {
-    for (byte, values) in bytes.iter_mut().zip(values.chunks(8)) {
-        *byte = values.iter().fold(0, |byte, value| byte << 1 | bit(value)) << (8 - values.len());
     }
 }
 

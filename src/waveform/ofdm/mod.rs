@@ -1,8 +1,7 @@
 //! The `ofdm` waveform: LDPC-coded QAM on OFDM, as a preamble, a header and a payload.
 
 mod code;
-mod detect;
-mod layout;
+
 mod outer;
 mod receive;
 mod symbols;
@@ -10,6 +9,7 @@ mod transmit;
 
 use std::sync::Arc;
 
+use super::multicarrier::{self, Demodulate, Detect, Framing, HeaderBits, MAX_FRAME_SAMPLES, Modulate};
 use super::{Design, Detector, Facts, Stage, Trial};
 use crate::Result;
 use crate::channel;
@@ -19,12 +19,9 @@ use crate::modem::ofdm::Grid;
 use crate::modem::qam::Modulation;
 use crate::settings::Reader;
 use crate::simd::Simd;
-use crate::sync::ofdm::{MAX_CARRIER_OFFSET, MAX_STRETCH};
 
 /// Rates count in these steps, in which every hundredth and the usual fractions are exact.
 const RATE_STEPS: usize = 3600;
-/// A receiver holds a few whole frames, so their length bounds its memory.
-const MAX_FRAME_SAMPLES: usize = 1 << 22;
 /// The header's cells when the payload carries a bit or more in each. It is QPSK, so this is rate 1/6.
 const HEADER_CELLS: usize = 240;
 
@@ -61,8 +58,8 @@ impl Ofdm {
             modulation,
             rate_steps,
             frame_bytes: reader.count("waveform.frame_bytes", 1..=MAX_FRAME_BYTES, 1000)?,
-            gap_samples: reader.count("waveform.gap_samples", 0..=1_000_000, 80)?,
-            power: 10f64.powf(reader.number("waveform.level_dbfs", -80.0..=0.0, -12.0)? / 10.0),
+            gap_samples: multicarrier::read_gap_samples(reader)?,
+            power: super::read_power(reader)?,
             max_iterations: reader.count("waveform.max_iterations", 1..=200, 30)?,
             outer: outer::Outer::read(reader, rate_steps == RATE_STEPS)?,
             header_cells: HEADER_CELLS * RATE_STEPS.div_ceil(steps_per_cell),
@@ -84,7 +81,30 @@ impl Ofdm {
         u16::from(self.outer.is_some()) << 15 | (self.modulation as u16) << 12 | self.rate_steps as u16
     }
 
-    /// What to change in order to read a frame with this header, if anything.
+    /// Symbols after the preamble. The body starts in the cell after the header's last.
+    fn body_symbols(&self, body_bytes: usize) -> usize {
+        let cells = self.coded_bits(body_bytes).div_ceil(self.modulation.bits());
+        (self.header_cells + cells).div_ceil(self.grid.data_cells())
+    }
+
+    fn frame_samples(&self, body_bytes: usize) -> usize {
+        self.grid.frame_samples(self.body_symbols(body_bytes))
+    }
+}
+
+impl Framing for Ofdm {
+    fn grids(&self) -> &[Arc<Grid>] {
+        std::slice::from_ref(&self.grid)
+    }
+
+    fn symbols(&self, header: &Header) -> usize {
+        self.body_symbols(header.body_bytes())
+    }
+
+    fn header_bits(&self, simd: Simd) -> HeaderBits {
+        multicarrier::header_bits(simd, &self.grid)
+    }
+
     fn objection(&self, header: &Header) -> Option<String> {
         if (header.mode ^ self.mode()) >> 15 == 1 {
             let change = if self.outer.is_some() {
@@ -114,46 +134,23 @@ impl Ofdm {
     fn header_symbols(&self) -> usize {
         self.header_cells.div_ceil(self.grid.data_cells())
     }
-
-    /// Symbols after the preamble. The body starts in the cell after the header's last.
-    fn symbols(&self, body_bytes: usize) -> usize {
-        let cells = self.coded_bits(body_bytes).div_ceil(self.modulation.bits());
-        (self.header_cells + cells).div_ceil(self.grid.data_cells())
-    }
-
-    fn frame_samples(&self, body_bytes: usize) -> usize {
-        self.grid.frame_samples(self.symbols(body_bytes))
-    }
-
-    /// Samples that the receiver wants after a frame of this length, for a slow clock and late echoes.
-    fn margin(&self, frame_samples: usize) -> usize {
-        (frame_samples as f64 * MAX_STRETCH) as usize + 32
-    }
 }
 
 impl Design for Ofdm {
     fn facts(&self) -> Facts {
-        let frame_samples = self.frame_samples(self.frame_bytes + BODY_OVERHEAD);
-        Facts {
-            antennas: 1,
-            frame_bytes: self.frame_bytes,
-            frame_samples,
-            gap_samples: self.gap_samples,
-            // The search looks a preamble's length past each peak.
-            tail_samples: self.grid.frame_samples(2) + 2 * self.margin(frame_samples) + 512,
-            power: self.power,
-            bandwidth: (self.grid.used.len() + 1) as f64 / self.grid.fft_size as f64,
-            max_carrier_offset: MAX_CARRIER_OFFSET,
-            max_clock_offset_ppm: 50.0,
-            max_delay_samples: self.grid.prefix,
-        }
+        let symbols = self.body_symbols(self.frame_bytes + BODY_OVERHEAD);
+        multicarrier::facts(&self.grid, symbols, self.frame_bytes, self.gap_samples, self.power)
+    }
+
+    fn stronger(&self) -> &'static str {
+        "choose a lower waveform.modulation or waveform.code_rate at both ends"
     }
 
     fn transmit_stages(&self, simd: Simd) -> Vec<Box<dyn Stage>> {
         vec![
             Box::new(transmit::Encode::new(self, simd)),
             Box::new(transmit::Map::new(self, simd)),
-            Box::new(transmit::Modulate::new(self, simd)),
+            Box::new(Modulate::new(self.grids(), self.power, simd)),
         ]
     }
 
@@ -167,12 +164,12 @@ impl Design for Ofdm {
     }
 
     fn detector(&self, simd: Simd) -> Box<dyn Detector> {
-        Box::new(detect::Detect::new(self, simd))
+        Box::new(Detect::new(self, simd))
     }
 
     fn receive_stages(&self, simd: Simd) -> Vec<Box<dyn Stage>> {
         let mut stages: Vec<Box<dyn Stage>> = vec![
-            Box::new(receive::Demodulate::new(self, simd)),
+            Box::new(Demodulate::new(self, simd)),
             Box::new(receive::Equalise::new(self, simd)),
             Box::new(receive::Decode::new(self, simd)),
         ];

@@ -6,13 +6,14 @@ use num_complex::Complex32;
 
 use super::Ofdm;
 use super::code::{BodyEncoder, InnerDecoder};
-use super::layout::spread;
+
 use super::outer::OuterCoder;
 use crate::Result;
 use crate::channel::{self, CellChannel, Gains};
 use crate::modem::qam;
 use crate::random::Random;
 use crate::simd::{LANES, Simd};
+use crate::waveform::multicarrier::spread;
 use crate::waveform::trial::{Outcome, Share, Theory, Trial, wrong_bits};
 
 pub(super) struct SymbolTrial {
@@ -48,7 +49,6 @@ impl SymbolTrial {
         let (used, points) =
             (coded_bits.div_ceil(per_point), coded_bits.div_ceil(per_point).next_multiple_of(LANES));
         let places = spread(used * per_point).map(|at| at % per_point * points + at / per_point);
-        let hertz = |&k: &usize| (k as f64 / ofdm.grid.fft_size as f64 - 0.5) * sample_rate;
         Ok(Self {
             ofdm: ofdm.clone(),
             simd,
@@ -56,7 +56,7 @@ impl SymbolTrial {
             decoder: InnerDecoder::new(ofdm, simd),
             outer: ofdm.outer.as_ref().map(|outer| OuterCoder::new(outer, simd)),
             packed: Vec::new(),
-            channel: CellChannel::new(channel, &ofdm.grid.used.iter().map(hertz).collect::<Vec<_>>(), simd),
+            channel: CellChannel::new(channel, &ofdm.grid.frequencies_hz(sample_rate), simd),
             places: places.take(if per_point > 2 { coded_bits } else { 0 }).collect(),
             sent: vec![0; ofdm.frame_bytes],
             bits: vec![0; coded_bits],

@@ -1,0 +1,95 @@
+//! The forms that a list of points takes: aligned text, CSV and a plot.
+
+use std::path::{Path, PathBuf};
+
+use super::console::Console;
+use super::guards::keep_apart;
+use crate::analysis::Axis;
+use crate::io::{is_standard_output, write_all};
+use crate::{Error, Result, plot};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Output")]
+pub(super) struct Forms {
+    /// Write the points as CSV, to FILE or else in place of the table.
+    #[arg(long, value_name = "FILE", num_args = 0..=1, default_missing_value = "-")]
+    csv: Option<PathBuf>,
+    /// Draw the points, with their intervals and any closed form, as FILE.svg or FILE.png.
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
+}
+
+impl Forms {
+    /// Finds what would fail at the end of a long run, or write over a file that is `read` or `saved`.
+    pub(super) fn prepare(
+        &self,
+        read: &[PathBuf],
+        saved: Option<&Path>,
+        console: &mut Console,
+    ) -> Result<()> {
+        if let Some(path) = &self.csv {
+            console.sends_data_to(path)?;
+            if !is_standard_output(path)
+                && !path.parent().is_some_and(|folder| Path::new(".").join(folder).is_dir())
+            {
+                return Err(Error::io(
+                    format!("cannot write {}", path.display()),
+                    std::io::ErrorKind::NotFound.into(),
+                ));
+            }
+        }
+        self.plot.as_deref().map(plot::check_path).transpose()?;
+        let mut taken = Vec::from_iter(saved);
+        for written in self.csv.iter().chain(&self.plot).filter(|path| !is_standard_output(path)) {
+            read.iter().map(PathBuf::as_path).chain(saved).try_for_each(|read| keep_apart(read, written))?;
+            if taken.contains(&written.as_path()) {
+                return Err(Error::invalid(format!(
+                    "{} is named twice; give each output its own file",
+                    written.display()
+                )));
+            }
+            taken.push(written);
+        }
+        Ok(())
+    }
+
+    /// Tries both, so that one that fails does not lose the other.
+    pub(super) fn write(
+        &self,
+        csv: impl FnOnce() -> String,
+        draw: impl FnOnce(&Path) -> Result<()>,
+    ) -> Result<()> {
+        let written = self.csv.as_deref().map_or(Ok(()), |path| write_all(path, csv().as_bytes()));
+        written.and(self.plot.as_deref().map_or(Ok(()), draw))
+    }
+}
+
+pub(super) fn axis_label(axis: Axis) -> &'static str {
+    match axis {
+        Axis::Snr => "SNR (dB)",
+        Axis::Ebn0 => "Eb/N0 (dB)",
+    }
+}
+
+/// A rate with no errors shows its upper bound.
+pub(super) fn rate_cell(rate: f64, high: f64) -> String {
+    if rate > 0.0 { format!("{rate:.2e}") } else { format!("<{high:.1e}") }
+}
+
+/// A rate, and its interval.
+pub(super) fn rate_cells(rate: f64, low: f64, high: f64) -> [String; 2] {
+    [rate_cell(rate, high), if rate > 0.0 { format!("{low:.1e} to {high:.1e}") } else { String::new() }]
+}
+
+/// Rows as aligned text. The first `left` columns are flush left, and the others flush right.
+pub(super) fn columns(rows: &[Vec<String>], left: usize) -> String {
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..rows[0].len()).map(width).collect();
+    let line = |row: &Vec<String>| {
+        let cell = |(column, (text, &width)): (usize, (&String, &usize))| {
+            if column < left { format!("{text:<width$}") } else { format!("{text:>width$}") }
+        };
+        row.iter().zip(&widths).enumerate().map(cell).collect::<Vec<_>>().join("  ").trim_end().to_owned()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}

@@ -1,0 +1,68 @@
+//! Flowgraphs: whatever is accepted must also run.
+
+use super::{awkward, survive};
+use crate::graph::{BUILT_IN, Config};
+use crate::random::{Random, cases};
+use crate::simd::Simd;
+use crate::waveform::Outcome;
+
+/// Keys that no built-in flowgraph resolves.
+const OPTIONAL: &str = "waveform.bits_per_cell waveform.interleaver_depth channel.amplifier_backoff_db channel.rician_k_db \
+                        channel.clip_db channel.adc_bits channel.dc_offset_db channel.tone_jammer_db channel.band_jammer_db";
+const PROFILES: [&str; 6] = ["awgn", "rayleigh", "two-path", "etu", "radio", "twisted-pair"];
+
+fn run(config: &Config, random: &mut Random) {
+    config.waveform.design().notes(config.sample_rate);
+    let simd = Simd::detect().unwrap();
+    if let Some(mut trial) = config.trial(simd).ok().filter(|trial| trial.work_bits() < 500_000) {
+        trial.run(
+            [-60.0, 10.0, 200.0][random.below(3)],
+            Random::new(random.next_u64()),
+            &mut Outcome::default(),
+        );
+    }
+}
+
+#[test]
+fn awkward_values_are_refused_or_run() {
+    let (mut random, mut accepted) = (Random::new(1), 0);
+    for case in 0..cases(1500) {
+        let name = BUILT_IN[case % BUILT_IN.len()].0;
+        let resolved = Config::load(name, &[]).unwrap().resolved;
+        let keys_of = |section: &'static str| {
+            resolved[section].as_table().unwrap().keys().map(move |key| format!("{section}.{key}"))
+        };
+        let others = OPTIONAL.split_whitespace().chain(["sample_rate"]).map(str::to_owned);
+        let keys: Vec<String> =
+            keys_of("waveform").chain(keys_of("waveform")).chain(keys_of("channel")).chain(others).collect();
+        let mut settings = vec![format!("channel.profile={}", PROFILES[random.below(PROFILES.len())])];
+        for _ in 0..=random.below(8) {
+            settings.push(format!("{}={}", keys[random.below(keys.len())], awkward(&mut random)));
+            if survive((name, &settings), || {
+                Config::load(name, &Vec::from_iter(settings.iter().map(String::as_str)))
+            })
+            .is_err()
+            {
+                settings.pop();
+            }
+        }
+        if settings.len() > 1 && case % 3 == 0 {
+            let config = Config::load(name, &Vec::from_iter(settings.iter().map(String::as_str))).unwrap();
+            survive((name, &settings), || run(&config, &mut random));
+            accepted += 1;
+        }
+    }
+    assert!(accepted > 100);
+}
+
+#[test]
+fn damaged_text_is_refused_or_read() {
+    let (mut random, mut refused) = (Random::new(2), 0);
+    for case in 0..cases(3000) {
+        let mut bytes = BUILT_IN[case % BUILT_IN.len()].1.as_bytes().to_vec();
+        random.mutate(&mut bytes);
+        let text = crate::settings::decode_text(&bytes);
+        refused += usize::from(survive(&text, || Config::parse(&text, "damaged", &[])).is_err());
+    }
+    assert!((500..cases(2900)).contains(&refused));
+}

@@ -1,0 +1,48 @@
+//! Files that were made by version 1 of each format. Every later release must read them: never make them again.
+
+use std::path::Path;
+
+use crate::support::*;
+
+const MESSAGE: &[u8] = b"Kaskad air v1";
+
+fn stored() -> Folder {
+    let folder = Folder::new();
+    for file in
+        Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/v1").read_dir().unwrap().map(Result::unwrap)
+    {
+        std::fs::copy(file.path(), folder.path(file.file_name().to_str().unwrap())).unwrap();
+    }
+    folder
+}
+
+#[test]
+fn a_recording_of_each_waveform_decodes_by_its_own_settings() {
+    let folder = stored();
+    for name in
+        ["ofdm", "golden", "golden-ldpc", "noncoherent", "hopping", "apsk", "adaptive", "adaptive-shared"]
+    {
+        // That of `hopping` stops before its closing frames, which would take megabytes.
+        let run = folder
+            .run(&format!("rx {name}.sigmf-meta --from {name}.sigmf-meta -o -"))
+            .expect(i32::from(name == "hopping"));
+        assert!(
+            run.stdout.starts_with(MESSAGE) && run.stdout.chunks(MESSAGE.len()).all(|part| part == MESSAGE),
+            "{name}"
+        );
+    }
+}
+
+#[test]
+fn a_flowgraph_a_sweep_and_a_channel_report_open_whole() {
+    let folder = stored();
+    folder.write("in", MESSAGE);
+    folder.json("tx flowgraph.toml -i in --to sent.cf32 --channel-report channel-report.json", 0);
+    let saved: serde_json::Value = serde_json::from_slice(&folder.read("sweep.json")).unwrap();
+    let read = folder.json("merge sweep.json --plot sweep.svg", 0);
+    for (saved, read) in saved["points"].as_array().unwrap().iter().zip(read["points"].as_array().unwrap()) {
+        ["snr_db", "frames", "frame_errors", "bit_counts", "rate_counts"]
+            .iter()
+            .for_each(|field| assert_eq!(saved[field], read[field]));
+    }
+}

@@ -1,0 +1,99 @@
+//! `kaskad link` between two network namespaces that only the virtual radio joins.
+
+use std::process::{Command, Stdio};
+
+use crate::bench::*;
+use crate::ends::End;
+use crate::support::*;
+
+const PATIENT: &str = "buffer_ms=900,slack_ms=40";
+
+fn connect(bench: &Bench, link: &str) -> [End; 2] {
+    let mut ends = [1, 2].map(|number| End::start(bench, number, link, PATIENT));
+    ends[0].reaches(2);
+    ends
+}
+
+fn carries_tcp(link: &str) -> serde_json::Value {
+    let bench = Bench::new(0);
+    let [mut first, mut second] = connect(&bench, link);
+    // Ping goes on sending until it has three answers, so late ones can come with a fourth.
+    assert!(first.ping(2, "-c 3 -i 0.3 -s 4000 -w 30").len() >= 3, "large packets are split and joined");
+    assert!(first.iperf(&mut second, "-t 2") > 0.0);
+    first.0.interrupt().expect(0).json()
+}
+
+#[test]
+#[ignore = "needs the right to make a network namespace, with ping and iperf3"]
+fn ofdm_carries_tcp_through_losses() {
+    let link = &carries_tcp("ofdm --set sample_rate=1M --drop 10")["link"];
+    assert!(number(link, "frames_resent") > 0.0 && number(link, "packets_sent") > 20.0, "{link}");
+}
+
+#[test]
+#[ignore = "as above"]
+fn golden_and_adaptive_carry_tcp() {
+    carries_tcp("golden --set sample_rate=1M");
+    carries_tcp("adaptive --set sample_rate=500k");
+}
+
+#[test]
+#[ignore = "as above"]
+fn the_other_waveforms_carry_pings() {
+    for link in ["apsk --set sample_rate=500k", "noncoherent --set sample_rate=1M", "hopping"] {
+        let bench = Bench::new(0);
+        let [_first, mut second] = connect(&bench, link);
+        second.reaches(1);
+    }
+}
+
+#[test]
+#[ignore = "as above"]
+fn either_end_can_be_killed_and_a_file_on_the_air_does_no_harm() {
+    let (bench, link) = (Bench::new(3000), "ofdm --set sample_rate=500k");
+    let [first, mut second] = connect(&bench, link);
+    drop(first);
+    bench
+        .run(&format!("tx {link} -i in --frequency 410M --to soapy:driver=virtual,air=air,{PATIENT}"))
+        .expect(0);
+    let mut first = End::start(&bench, 1, link, PATIENT);
+    second.reaches(1);
+    let link_counts = &second.0.interrupt().expect(0).json()["link"];
+    assert!(link_counts["connections"] == 2 && number(link_counts, "frames_ignored") > 0.0, "{link_counts}");
+    let _second = End::start(&bench, 2, link, PATIENT);
+    first.reaches(2);
+}
+
+#[test]
+fn what_cannot_work_is_refused_before_an_interface_is_made() {
+    let bench = Bench::new(0);
+    let link = |device: &str, more: &str| {
+        let radio = format!("soapy:driver=virtual,air=air,{device}");
+        bench
+            .run(&format!("link ofdm --to {radio} --from {radio} --tun no/such --tx-frequency 410M {more}"))
+            .expect(2)
+    };
+    link("half_duplex=1", "--rx-frequency 420M").says(&["half duplex", "second radio"]);
+    link("", "--rx-frequency 411M").says(&["its own frequency"]);
+    link("", "--rx-frequency 420M --set waveform.frame_bytes=20").says(&["32 bytes or more"]);
+    link("", "--rx-frequency 420M --address 10.73.0.1").says(&["10.73.0.1/24"]);
+    link("", "--rx-frequency 420M").says(&["cannot name an interface"]);
+}
+
+#[test]
+#[ignore = "needs the right to make a network namespace"]
+fn a_missing_privilege_is_named_with_the_fix() {
+    let (bench, mut command) = (Bench::new(0), Command::new("unshare"));
+    command.args([
+        "-n",
+        "setpriv",
+        "--bounding-set=-net_admin",
+        "--inh-caps=-net_admin",
+        env!("CARGO_BIN_EXE_kaskad"),
+    ]);
+    command
+        .args("link ofdm --to out.cf32 --from in --format cf32 --address 10.73.0.1/24".split(' '))
+        .current_dir(bench.path(""));
+    finish(command.stderr(Stdio::piped()).spawn().unwrap()).expect(2).says(&["CAP_NET_ADMIN", "sudo"]);
+    assert!(!bench.has("out.cf32"));
+}
