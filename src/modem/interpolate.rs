@@ -3,6 +3,7 @@
 //! The filter is a Kaiser-windowed sinc of 48 taps, each a polynomial in the fraction of a sample
 //! (Farrow, 1988). A run of outputs shares the taps at its middle and their derivatives. Within
 //! ±0.405 of the rate the error is under -115 dB up to 100 ppm, and under -105 dB up to 1000 ppm.
+//! Shorter filters serve where only a small slip has to be undone.
 
 use std::f64::consts::PI;
 
@@ -15,13 +16,16 @@ use crate::simd::{Floats, LANES, Lanes, Simd, kernel};
 pub(crate) const REACH: usize = 24;
 const TAPS: usize = 2 * REACH;
 const KAISER_BETA: f64 = 14.0;
+/// For each sample of its reach, a filter leaves this much less of the error that a slip of under half a
+/// sample makes, in a spectrum that is flat up to ±0.405 of the rate.
+pub(crate) const DB_PER_REACH: f64 = 5.4;
 const TERMS: usize = 10;
 /// Outputs that share their taps.
 const RUN: usize = 32;
 const VECTORS: usize = 2 * RUN / LANES;
 const WINDOW: usize = RUN + TAPS - 1;
-/// Up to this drift the second derivative is negligible.
-const STRAIGHT_DRIFT: f64 = 6e-5;
+/// Up to this part of a sample from where the taps were taken, their second derivative is negligible.
+const STRAIGHT_SLIP: f64 = 9.4e-4;
 
 /// The coefficients of each power of (fraction - 1/2), lowest first.
 type Polynomials = [[f32; TAPS]; TERMS];
@@ -29,26 +33,31 @@ type Polynomials = [[f32; TAPS]; TERMS];
 #[derive(Clone, Debug)]
 pub(crate) struct Interpolator {
     simd: Simd,
+    reach: usize,
     polynomials: Box<Polynomials>,
 }
 
 impl Interpolator {
     pub(crate) fn new(simd: Simd) -> Self {
+        Self::with_reach(simd, REACH)
+    }
+
+    pub(crate) fn with_reach(simd: Simd, reach: usize) -> Self {
         let mut polynomials = Box::new([[0.0; TAPS]; TERMS]);
-        for tap in 0..TAPS {
+        for tap in 0..2 * reach {
             let coefficients = fit(|x| {
-                let time = tap as f64 - REACH as f64 + 0.5 - x;
-                sinc(time) * kaiser(time / REACH as f64, KAISER_BETA)
+                let time = tap as f64 - reach as f64 + 0.5 - x;
+                sinc(time) * kaiser(time / reach as f64, KAISER_BETA * reach as f64 / REACH as f64)
             });
             polynomials.iter_mut().zip(coefficients).for_each(|(row, value)| row[tap] = value as f32);
         }
-        Self { simd, polynomials }
+        Self { simd, reach, polynomials }
     }
 
     /// `out[i]` is the input at time `start + i·step`, for a step within 0.001 of one. The input
     /// counts as zero beyond its ends.
     pub(crate) fn run(&self, input: &[Complex32], start: f64, step: f64, out: &mut [Complex32]) {
-        interpolate(self.simd, &self.polynomials, input, start, step - 1.0, out);
+        interpolate(self.simd, self, input, start, step - 1.0, out);
     }
 }
 
@@ -71,15 +80,17 @@ fn fit(function: impl Fn(f64) -> f64) -> [f64; TERMS] {
 
 kernel! {
     fn interpolate<L: Lanes>(
-        l: L, polynomials: &Polynomials, input: &[Complex32], start: f64, drift: f64, out: &mut [Complex32],
+        l: L, filter: &Interpolator, input: &[Complex32], start: f64, drift: f64, out: &mut [Complex32],
     ) {
         let middle = (RUN - 1) as f64 / 2.0;
         // How far each float of a run lies from the fraction at the middle.
         let slips: [f32; 2 * RUN] = std::array::from_fn(|at| (((at / 2) as f64 - middle) * drift) as f32);
-        let mut padded = [Complex32::ZERO; WINDOW];
+        // Runs share their taps while the fraction stays this near.
+        let (room, count) = (STRAIGHT_SLIP - middle * drift.abs(), 2 * filter.reach);
+        let (mut padded, mut taps, mut anchor) = ([Complex32::ZERO; WINDOW], [[0.0; TAPS]; 3], f64::INFINITY);
         for (first, out) in (0..).step_by(RUN).zip(out.chunks_mut(RUN)) {
             let time = start.fract() + (first as f64 + middle) * drift;
-            let from = start as isize + time.floor() as isize + first + 1 - REACH as isize;
+            let from = start as isize + time.floor() as isize + first + 1 - filter.reach as isize;
             let window = match input.get(from as usize..).and_then(<[_]>::first_chunk) {
                 Some(window) => window,
                 None => {
@@ -89,11 +100,18 @@ kernel! {
                     &padded
                 }
             };
-            let taps = taps(l, polynomials, (time - time.floor() - 0.5) as f32);
-            let sums = if drift.abs() <= STRAIGHT_DRIFT {
-                convolve::<L, false>(l, &taps, &slips, window)
+            let x = time - time.floor() - 0.5;
+            if (x - anchor).abs() > room {
+                anchor = x;
+                evaluate(l, filter, x as f32, &mut taps);
+            }
+            let offset = (x - anchor) as f32;
+            let sums = if drift == 0.0 {
+                convolve::<L, 0>(l, &taps, count, &slips, offset, window)
+            } else if room >= 0.0 {
+                convolve::<L, 1>(l, &taps, count, &slips, offset, window)
             } else {
-                convolve::<L, true>(l, &taps, &slips, window)
+                convolve::<L, 2>(l, &taps, count, &slips, offset, window)
             };
             match out.first_chunk_mut() {
                 Some(whole) => *whole = sums,
@@ -105,11 +123,11 @@ kernel! {
 
 /// The taps, their slopes and half their second derivatives.
 #[inline(always)]
-fn taps<L: Lanes>(l: L, polynomials: &Polynomials, x: f32) -> [[f32; TAPS]; 3] {
-    let (mut taps, x) = ([[0.0; TAPS]; 3], l.splat(x));
-    for at in (0..TAPS).step_by(LANES) {
+fn evaluate<L: Lanes>(l: L, filter: &Interpolator, x: f32, taps: &mut [[f32; TAPS]; 3]) {
+    let x = l.splat(x);
+    for at in (0..2 * filter.reach).step_by(LANES) {
         let [mut value, mut slope, mut curve] = [l.splat(0.0); 3];
-        for row in polynomials.iter().rev() {
+        for row in filter.polynomials.iter().rev() {
             curve = curve.mul_add(x, slope);
             slope = slope.mul_add(x, value);
             value = value.mul_add(x, l.load(&row[at..]));
@@ -118,24 +136,34 @@ fn taps<L: Lanes>(l: L, polynomials: &Polynomials, x: f32) -> [[f32; TAPS]; 3] {
         slope.store(&mut taps[1][at..]);
         curve.store(&mut taps[2][at..]);
     }
-    taps
 }
 
+/// With the first `count` taps and so many of their derivatives. Each float lies its slip and `offset` from the taps' time.
 #[inline(always)]
-fn convolve<L: Lanes, const CURVED: bool>(
+fn convolve<L: Lanes, const DERIVATIVES: usize>(
     l: L,
     [values, slopes, curves]: &[[f32; TAPS]; 3],
+    count: usize,
     slips: &[f32; 2 * RUN],
+    offset: f32,
     window: &[Complex32; WINDOW],
 ) -> [Complex32; RUN] {
     let window: &[f32] = bytemuck::cast_slice(window);
     let mut sums = [l.splat(0.0); VECTORS];
-    for tap in 0..TAPS {
-        let (value, slope, curve) = (l.splat(values[tap]), l.splat(slopes[tap]), l.splat(curves[tap]));
-        for (vector, sum) in sums.iter_mut().enumerate() {
-            let slip = l.load(&slips[vector * LANES..]);
-            let slope = if CURVED { curve.mul_add(slip, slope) } else { slope };
-            *sum = slope.mul_add(slip, value).mul_add(l.load(&window[2 * tap + vector * LANES..]), *sum);
+    // Half a run at a time, so that its slips and sums stay in registers.
+    for (first, sums) in (0..).step_by(RUN).zip(sums.as_chunks_mut::<2>().0) {
+        let slips =
+            [l.load(&slips[first..]) + l.splat(offset), l.load(&slips[first + LANES..]) + l.splat(offset)];
+        for tap in 0..count.min(TAPS) {
+            let (value, slope, curve) = (l.splat(values[tap]), l.splat(slopes[tap]), l.splat(curves[tap]));
+            for (vector, (sum, slip)) in sums.iter_mut().zip(slips).enumerate() {
+                let weight = match DERIVATIVES {
+                    0 => value,
+                    1 => slope.mul_add(slip, value),
+                    _ => curve.mul_add(slip, slope).mul_add(slip, value),
+                };
+                *sum = weight.mul_add(l.load(&window[2 * tap + first + vector * LANES..]), *sum);
+            }
         }
     }
     let mut out = [Complex32::ZERO; RUN];
@@ -177,6 +205,30 @@ mod tests {
                         assert!(db < limit_db, "{simd}, tone {frequency}, {drift} from {start}: {db} dB");
                     }
                 }
+            }
+        }
+    }
+
+    #[test]
+    fn each_sample_of_reach_takes_its_decibels_off_a_slip() {
+        let frequencies: Vec<f64> = (0..41).map(|step| 0.01 * f64::from(step)).collect();
+        for (simd, slip) in Simd::available().into_iter().flat_map(|simd| [(simd, 0.012), (simd, -0.45)]) {
+            for reach in [2, 5, 8, 11, 14, 17] {
+                let (interpolator, mut before, mut after) = (Interpolator::with_reach(simd, reach), 0.0, 0.0);
+                let (start, step) = (30.0 - slip / 2.0, 1.0 + slip / 4096.0);
+                for frequency in &frequencies {
+                    let tone = |time: f64| Complex32::cis((2.0 * PI * (frequency * time).fract()) as f32);
+                    let input: Vec<_> = (0..4200).map(|n| tone(n.into())).collect();
+                    let mut out = vec![Complex32::ZERO; 4096];
+                    interpolator.run(&input, start, step, &mut out);
+                    for (i, (got, unmoved)) in out.iter().zip(&input[30..]).enumerate() {
+                        let wanted = tone(start + i as f64 * step);
+                        before += f64::from((unmoved - wanted).norm_sqr());
+                        after += f64::from((got - wanted).norm_sqr());
+                    }
+                }
+                let db = 10.0 * f64::log10(before / after);
+                assert!(db > DB_PER_REACH * reach as f64, "{simd}, reach {reach}, slip {slip}: {db} dB");
             }
         }
     }

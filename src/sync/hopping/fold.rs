@@ -35,28 +35,34 @@ impl Fold {
             let factor = if self.peak.norm_sqr() < 1e-8 { 0.0 } else { 1.0 - RENEWAL };
             return self.profile.iter_mut().for_each(|step| *step *= factor);
         };
-        renew(simd, samples, &mut self.profile);
+        let mean = renew(simd, samples, &mut self.profile) / self.profile.len() as f32;
         let (profile, width) = (&self.profile, self.prefix_steps);
-        let mean = profile.iter().sum::<Complex32>() / profile.len() as f32;
         let mut sum = profile[..width].iter().sum::<Complex32>() - mean * width as f32;
-        let mut best = (0, sum);
+        let (mut best, mut power) = ((0, sum), sum.norm_sqr());
         for (start, (leaving, entering)) in
             (1..).zip(profile.iter().zip(profile[width..].iter().chain(profile)))
         {
             sum += entering - leaving;
-            best = if sum.norm_sqr() > best.1.norm_sqr() { (start, sum) } else { best };
+            if sum.norm_sqr() > power {
+                std::hint::cold_path();
+                (best, power) = ((start, sum), sum.norm_sqr());
+            }
         }
         (self.phase, self.peak) = (best.0 % profile.len() * LANES, best.1 / width as f32);
     }
 }
 
 kernel! {
-    fn renew<L: Lanes>(l: L, samples: &[Complex32], profile: &mut [Complex32]) {
+    /// Returns the sum of the profile.
+    fn renew<L: Lanes>(l: L, samples: &[Complex32], profile: &mut [Complex32]) -> Complex32 {
+        let mut total = Complex32::ZERO;
         for (at, step) in (0..).step_by(LANES).zip(profile) {
             let (early, late) = (Pair::load_mixed(l, &samples[at..]), Pair::load_mixed(l, &samples[at + FFT_SIZE..]));
             let energy = (early.norm_sqr() + late.norm_sqr()).sum() + f32::MIN_POSITIVE;
             // The constant keeps silence from fading the profile into subnormal numbers.
             *step = *step * (1.0 - RENEWAL) + late.mul_conj(early).sum() * (2.0 * RENEWAL / energy) + Complex32::new(1e-12, 1e-12);
+            total += *step;
         }
+        total
     }
 }

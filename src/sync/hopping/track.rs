@@ -9,7 +9,7 @@ use super::refine::{Fit, SPAN, refine, rough_slip};
 use super::whiten::{SOUNDED, Whitener};
 use crate::modem::fft::Fft;
 use crate::modem::hopping::FFT_SIZE;
-use crate::modem::interpolate::Interpolator;
+use crate::modem::interpolate::{DB_PER_REACH, Interpolator, REACH};
 use crate::modem::mixer::{rotate, rotate_in_place};
 use crate::simd::Simd;
 
@@ -24,6 +24,7 @@ pub(crate) const ECHO_MARGIN: usize = 2 * BACKOFF + SPAN;
 /// Above this coherence no jammer hides the prefixes, and above the second they may be fit exactly.
 const CLEAR: f32 = 0.12;
 const STRONG: f32 = 0.3;
+const SHORTEST_REACH: usize = 2;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Symbol {
@@ -51,7 +52,8 @@ pub(crate) struct Tracker {
     whitener: Whitener,
     fit: Option<Fit>,
     turns: f64,
-    interpolator: Interpolator,
+    /// One of each reach, from the shortest.
+    interpolators: Vec<Interpolator>,
     fft: Fft,
     spectrum: Vec<Complex32>,
 }
@@ -69,7 +71,9 @@ impl Tracker {
             whitener: Whitener::new(simd),
             fit: None,
             turns: 0.0,
-            interpolator: Interpolator::new(simd),
+            interpolators: (SHORTEST_REACH..=REACH)
+                .map(|reach| Interpolator::with_reach(simd, reach))
+                .collect(),
             fft: Fft::forward(simd, FFT_SIZE),
             spectrum: vec![Complex32::ZERO; FFT_SIZE],
         }
@@ -121,8 +125,9 @@ impl Tracker {
         let (window, rough) = (start + self.prefix - BACKOFF, f64::from(peak.arg()) / TAU);
         let first = self.fit.unwrap_or(Fit { turns: rough, ..Fit::default() });
         let is_strong = !is_jammed && peak.norm() > STRONG;
-        self.fit =
-            is_strong.then(|| refine(&self.interpolator, &self.samples, window - SPAN, first)).flatten();
+        self.fit = is_strong
+            .then(|| refine(&self.interpolators[REACH - SHORTEST_REACH], &self.samples, window - SPAN, first))
+            .flatten();
         let shift = self.follow(self.fit.map_or(rough, |fit| fit.turns));
         self.transform(window);
         let (slip, weight) = match self.fit {
@@ -151,25 +156,24 @@ impl Tracker {
     fn transform(&mut self, window: usize) {
         // Half a turn more on each sample puts the spectrum in order of frequency.
         let turns_per_sample = 0.5 - self.turns / FFT_SIZE as f64;
-        // The clock error leaks (0.4·π·τ)²/9 of the power, and the noise is half of the misfit.
-        match self.fit.filter(|fit| (0.4 * PI * fit.slip).powi(2) / 9.0 > 0.02 * fit.misfit) {
-            Some(Fit { slip, .. }) => {
-                self.interpolator.run(
-                    &self.samples,
-                    window as f64,
-                    1.0 + slip / FFT_SIZE as f64,
-                    &mut self.spectrum,
-                );
-                rotate_in_place(self.simd, &mut self.spectrum, 0.0, turns_per_sample);
-            }
-            None => rotate(
-                self.simd,
-                &self.samples[window..][..FFT_SIZE],
-                &mut self.spectrum,
-                0.0,
-                turns_per_sample,
-            ),
+        // The clock error leaks (0.4·π·τ)²/9 of the power. It may leak a 25th of the noise, which is half of the misfit.
+        let excess = |fit: Fit| (fit.slip, (0.4 * PI * fit.slip).powi(2) / 9.0 / (0.02 * fit.misfit));
+        let (slip, excess) = self.fit.map_or((0.0, 0.0), excess);
+        let spectrum = &mut self.spectrum;
+        if excess > 1.0 {
+            let reach = ((10.0 * excess.log10() / DB_PER_REACH).ceil() as usize).clamp(SHORTEST_REACH, REACH);
+            let interpolator = &self.interpolators[reach - SHORTEST_REACH];
+            // A short filter is best near whole samples, so the middle of the window stays in place.
+            interpolator.run(
+                &self.samples,
+                window as f64 - slip / 2.0,
+                1.0 + slip / FFT_SIZE as f64,
+                spectrum,
+            );
+            rotate_in_place(self.simd, spectrum, 0.0, turns_per_sample);
+        } else {
+            rotate(self.simd, &self.samples[window..][..FFT_SIZE], spectrum, 0.0, turns_per_sample);
         }
-        self.fft.process(&mut self.spectrum);
+        self.fft.process(spectrum);
     }
 }
