@@ -30,8 +30,8 @@ impl Fft {
 
     fn new(simd: Simd, size: usize, direction: FftDirection) -> Self {
         // The general planner would also compile an SSE form, which no path uses.
-        let plan = match FftPlannerAvx::new() {
-            Ok(mut planner) if !simd.is_scalar() => planner.plan_fft(size, direction),
+        let plan = match (!simd.is_scalar()).then(FftPlannerAvx::new) {
+            Some(Ok(mut planner)) => planner.plan_fft(size, direction),
             _ => FftPlannerScalar::new().plan_fft(size, direction),
         };
         Self { scratch: vec![Complex32::ZERO; plan.get_inplace_scratch_len()], plan }

@@ -5,11 +5,10 @@
 
 use num_complex::{Complex32, Complex64};
 
-use super::{Codebook, Matrix, Statistics, ln_determinant};
+use super::invert::{GROUP, Inverter};
+use super::{Codebook, Matrix, Statistics};
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, Words, kernel};
 
-/// Codewords whose metrics are summed together.
-const GROUP: usize = 4;
 /// Steps of a soft bit for each nat.
 const LLR_SCALE: f32 = 6.0;
 
@@ -35,6 +34,7 @@ pub(crate) struct WordDetector {
     pairs: Vec<(usize, usize)>,
     /// For each group of codewords: their constants, then the weights of each product.
     weights: Vec<[f32; GROUP]>,
+    inverter: Inverter,
     symbols: Vec<[Vector; 2]>,
     products: Vec<Vector>,
     metrics: Vec<Vector>,
@@ -55,6 +55,7 @@ impl WordDetector {
             stride,
             pairs,
             weights: vec![[0.0; GROUP]; groups * (1 + products)],
+            inverter: Inverter::new(simd, used),
             symbols: vec![Default::default(); used],
             products: vec![[0.0; LANES]; products],
             metrics: vec![[0.0; LANES]; groups * GROUP],
@@ -74,16 +75,19 @@ impl WordDetector {
             Form::Slow => &one_path(1.0),
             Form::Fast => &one_path(0.0),
         };
-        for (label, word) in self.codebook.words().iter().enumerate() {
-            let Some(factor) = statistics.covariance(word).cholesky() else { continue };
-            let inverse = factor.inverse();
-            let crossed = self.pairs.iter().flat_map(|&at| [2.0 * inverse[at].re, 2.0 * inverse[at].im]);
-            let values = [ln_determinant(factor.l_dirty())].into_iter();
-            let values = values.chain((0..used).map(|i| inverse[(i, i)].re)).chain(crossed);
-            for (weights, value) in
-                self.weights[label / GROUP * (1 + self.products.len())..].iter_mut().zip(values)
-            {
-                weights[label % GROUP] = value as f32;
+        let groups = self.codebook.words().chunks(GROUP);
+        for (words, weights) in groups.zip(self.weights.chunks_mut(1 + self.products.len())) {
+            let logarithms = self.inverter.invert(words.iter().map(|word| statistics.covariance(word)));
+            for lane in (0..words.len()).filter(|&lane| logarithms[lane].is_finite()) {
+                let (own, crossed) = weights.split_at_mut(1 + used);
+                own[0][lane] = logarithms[lane] as f32;
+                for (i, weight) in own[1..].iter_mut().enumerate() {
+                    weight[lane] = self.inverter.entry(lane, (i, i)).re as f32;
+                }
+                for ([re, im], &at) in crossed.as_chunks_mut().0.iter_mut().zip(&self.pairs) {
+                    let weight = 2.0 * self.inverter.entry(lane, at);
+                    (re[lane], im[lane]) = (weight.re as f32, weight.im as f32);
+                }
             }
         }
     }

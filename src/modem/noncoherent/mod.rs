@@ -5,6 +5,7 @@
 
 mod codebook;
 mod detect;
+mod invert;
 mod statistics;
 
 pub(crate) use codebook::Codebook;

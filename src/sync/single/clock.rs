@@ -67,10 +67,13 @@ impl Clock {
                 matched.run(start + SAMPLES_PER_SYMBOL as f64 * time, 0.0, &mut self.outputs);
                 fold(&self.outputs, &mut self.powers);
                 for (order, harmonic) in (1..).zip(&mut *harmonics) {
-                    for (place, &power) in self.powers.iter().enumerate() {
-                        *harmonic += self.roots[order * (PHASES * place + phase) % self.roots.len()]
-                            * f64::from(power);
+                    let (mut sum, mut root) = (Complex64::ZERO, order * phase);
+                    for &power in &self.powers {
+                        sum += self.roots[root] * f64::from(power);
+                        root += order * PHASES;
+                        root -= if root >= self.roots.len() { self.roots.len() } else { 0 };
                     }
+                    *harmonic += sum;
                 }
             }
         }

@@ -1,0 +1,120 @@
+//! Inverts several positive Hermitian matrices side by side, by the sweep operator (Beaton, 1964).
+
+use num_complex::Complex64;
+
+use super::Matrix;
+use crate::simd::{Lanes, Simd, kernel};
+
+pub(super) const GROUP: usize = 4;
+
+/// The real parts and the imaginary parts of one entry of each matrix.
+type Entry = [[f64; GROUP]; 2];
+
+pub(super) struct Inverter {
+    simd: Simd,
+    /// The lower triangle, row by row.
+    entries: Vec<Entry>,
+    column: Vec<Entry>,
+}
+
+#[inline(always)]
+fn place(row: usize, column: usize) -> usize {
+    row * (row + 1) / 2 + column
+}
+
+impl Inverter {
+    pub(super) fn new(simd: Simd, size: usize) -> Self {
+        Self { simd, entries: vec![Entry::default(); place(size, 0)], column: vec![Entry::default(); size] }
+    }
+
+    /// Takes up to [`GROUP`] matrices. Returns the logarithm of each determinant, which is not finite unless
+    /// the matrix is positive.
+    pub(super) fn invert(&mut self, matrices: impl Iterator<Item = Matrix>) -> [f64; GROUP] {
+        for (lane, matrix) in matrices.enumerate() {
+            for row in 0..self.column.len() {
+                for (column, [re, im]) in self.entries[place(row, 0)..=place(row, row)].iter_mut().enumerate()
+                {
+                    Complex64 { re: re[lane], im: im[lane] } = matrix[(row, column)];
+                }
+            }
+        }
+        sweep(self.simd, &mut self.entries, &mut self.column)
+    }
+
+    /// Of an inverse, on or below its diagonal.
+    pub(super) fn entry(&self, lane: usize, (row, column): (usize, usize)) -> Complex64 {
+        let [re, im] = self.entries[place(row, column)];
+        -Complex64::new(re[lane], im[lane])
+    }
+}
+
+kernel! {
+    /// Leaves the inverses, negated.
+    fn sweep<L: Lanes>(_l: L, entries: &mut [Entry], column: &mut [Entry]) -> [f64; GROUP] {
+        let mut logarithms = [0.0; GROUP];
+        for pivot in 0..column.len() {
+            for (row, entry) in column.iter_mut().enumerate() {
+                *entry = if row < pivot { conjugate(entries[place(pivot, row)]) } else { entries[place(row, pivot)] };
+            }
+            let mut scale = column[pivot][0];
+            for (logarithm, scale) in logarithms.iter_mut().zip(&mut scale) {
+                (*logarithm, *scale) = (*logarithm + scale.ln(), 1.0 / *scale);
+            }
+            for (row, &[mut re, mut im]) in column.iter().enumerate() {
+                for lane in 0..GROUP {
+                    (re[lane], im[lane]) = (re[lane] * scale[lane], im[lane] * scale[lane]);
+                }
+                for (entry, other) in entries[place(row, 0)..=place(row, row)].iter_mut().zip(&*column) {
+                    for lane in 0..GROUP {
+                        entry[0][lane] -= re[lane] * other[0][lane] + im[lane] * other[1][lane];
+                        entry[1][lane] -= im[lane] * other[0][lane] - re[lane] * other[1][lane];
+                    }
+                }
+                if row > pivot {
+                    entries[place(row, pivot)] = [re, im];
+                }
+            }
+            for (entry, &other) in entries[place(pivot, 0)..place(pivot, pivot)].iter_mut().zip(&*column) {
+                for lane in 0..GROUP {
+                    (entry[0][lane], entry[1][lane]) = (other[0][lane] * scale[lane], -other[1][lane] * scale[lane]);
+                }
+            }
+            entries[place(pivot, pivot)] = [scale.map(|scale| -scale), [0.0; GROUP]];
+        }
+        logarithms
+    }
+}
+
+#[inline(always)]
+fn conjugate([re, im]: Entry) -> Entry {
+    [re, im.map(|im| -im)]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Random;
+
+    #[test]
+    fn every_path_inverts_even_near_singular_matrices_and_marks_those_that_are_not_positive() {
+        let mut random = Random::new(1);
+        for (simd, size) in Simd::available().into_iter().flat_map(|simd| [(simd, 1), (simd, 2), (simd, 13)])
+        {
+            let matrices = [1.0, 1e-3, 1e-7, -100.0].map(|noise| {
+                let tall = Matrix::from_fn(size, 5, |_, _| Complex64::new(random.normal(), random.normal()));
+                &tall * tall.adjoint() + Matrix::from_diagonal_element(size, size, noise.into())
+            });
+            let mut inverter = Inverter::new(simd, size);
+            let logarithms = inverter.invert(matrices.iter().cloned());
+            assert!(!logarithms[3].is_finite());
+            for (lane, matrix) in matrices[..3].iter().enumerate() {
+                let expected = matrix.clone().try_inverse().unwrap();
+                for at in (0..size).flat_map(|row| (0..=row).map(move |column| (row, column))) {
+                    let error = (inverter.entry(lane, at) - expected[at]).norm();
+                    assert!(error < 1e-6 * expected.norm(), "{simd}, {size}, {lane}, {at:?}: {error}");
+                }
+                assert!((logarithms[lane] - matrix.determinant().re.ln()).abs() < 1e-5);
+            }
+        }
+    }
+}
