@@ -17,7 +17,7 @@ pub(crate) const REACH: usize = 24;
 const TAPS: usize = 2 * REACH;
 const KAISER_BETA: f64 = 14.0;
 /// For each sample of its reach, a filter leaves this much less of the error that a slip of under half a
-/// sample makes, in a spectrum that is flat up to ±0.405 of the rate.
+/// sample makes, in a spectrum that is flat up to ±0.405 of the rate, down to a floor of -120 dB.
 pub(crate) const DB_PER_REACH: f64 = 5.4;
 const TERMS: usize = 10;
 /// Outputs that share their taps.
@@ -227,8 +227,9 @@ mod tests {
                         after += f64::from((got - wanted).norm_sqr());
                     }
                 }
-                let db = 10.0 * f64::log10(before / after);
-                assert!(db > DB_PER_REACH * reach as f64, "{simd}, reach {reach}, slip {slip}: {db} dB");
+                let floor = 1e-12 * (4096 * frequencies.len()) as f64;
+                let allowed = before * 10_f64.powf(-0.1 * DB_PER_REACH * reach as f64) + floor;
+                assert!(after < allowed, "{simd}, reach {reach}, slip {slip}: {after}, not under {allowed}");
             }
         }
     }

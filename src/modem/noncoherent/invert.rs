@@ -1,4 +1,4 @@
-//! Inverts several positive Hermitian matrices side by side, by the sweep operator (Beaton, 1964).
+//! Inverts several positive Hermitian matrices side by side, by Gauss-Jordan sweeps of the lower triangle.
 
 use num_complex::Complex64;
 

@@ -144,22 +144,15 @@ impl Search {
     }
 
     fn measure(&self, preamble: &Preamble, index: usize) -> Found {
-        let mean = |values: &mut dyn Iterator<Item = &f32>| {
-            let (sum, count) =
-                values.fold((0.0, 0.0), |(sum, count), &value| (sum + f64::from(value), count + 1.0));
-            sum / f64::max(count, 1.0)
-        };
         let (mut tones, mut count) = ([0.0; TONES], 0);
         for (row, tone) in self.clear(preamble).flat_map(|(row, tones)| tones.map(|tone| (row, tone))) {
             (tones[count], count) = (row.energies[usize::from(tone) + index - SHIFTS / 2], count + 1);
         }
         // Tones that met another user's are far stronger than the rest.
         let usual = *tones[..count].select_nth_unstable_by(count / 4, f32::total_cmp).1;
-        let tone = mean(&mut tones[..count].iter().filter(|&&energy| energy <= 4.0 * usual));
-        let mut quiet = self
-            .clear(preamble)
-            .flat_map(|(row, _)| row.energies[USED].iter().filter(|&&energy| energy <= row.noise_limit));
-        let noise = mean(&mut quiet).max(1e-15 * tone);
+        let tone = mean_up_to(self.simd, [(&tones[..count], 4.0 * usual)]);
+        let rows = self.clear(preamble).map(|(row, _)| (&row.energies[USED], row.noise_limit));
+        let noise = mean_up_to(self.simd, rows).max(1e-15 * tone);
         Found {
             shift: index as isize - SHIFTS as isize / 2,
             signal: (tone - noise).max(0.0) * PREAMBLE_TONES as f64 / (FFT_SIZE * FFT_SIZE) as f64,
@@ -168,7 +161,26 @@ impl Search {
     }
 }
 
+/// The mean of the energies that do not pass their own run's limit.
+fn mean_up_to<'a>(simd: Simd, runs: impl IntoIterator<Item = (&'a [f32], f32)>) -> f64 {
+    let sums = runs.into_iter().map(|(energies, limit)| sum_up_to(simd, energies, limit));
+    let (sum, count) = sums.fold((0.0, 0), |total, (sum, count)| (total.0 + sum, total.1 + count));
+    sum / f64::from(count.max(1))
+}
+
 kernel! {
+    /// Returns their number too.
+    fn sum_up_to<L: Lanes>(_l: L, energies: &[f32], limit: f32) -> (f64, u32) {
+        let (mut sums, mut counts) = ([0.0; LANES], [0; LANES]);
+        for energies in energies.chunks(LANES) {
+            for ((sum, count), &energy) in sums.iter_mut().zip(&mut counts).zip(energies) {
+                *sum += f64::from(if energy <= limit { energy } else { 0.0 });
+                *count += u32::from(energy <= limit);
+            }
+        }
+        (sums.iter().sum(), counts.iter().sum())
+    }
+
     fn square<L: Lanes>(l: L, spectrum: &[Complex32], energies: &mut [f32]) {
         for at in (0..FFT_SIZE).step_by(LANES) {
             Pair::load(l, &spectrum[at..]).norm_sqr().min(l.splat(f32::MAX)).store(&mut energies[at..]);
