@@ -116,13 +116,20 @@ kernel! {
     pub(crate) fn mean_and_variance<L: Lanes>(l: L, samples: &[Complex32]) -> (Complex32, f32) {
         let (mut total, mut energy) = (num_complex::Complex64::ZERO, 0.0);
         for run in samples.chunks(RUN) {
-            let (mut sum, mut power) = (Pair::splat(l, Complex32::ZERO), l.splat(0.0));
-            for chunk in run.chunks(LANES) {
-                let x = Pair::load_mixed(l, chunk);
-                (sum, power) = (sum + x, power + x.norm_sqr());
+            // The parts stay interleaved until the end.
+            let ((vectors, rest), mut last) = (run.as_chunks::<LANES>(), [Complex32::ZERO; LANES]);
+            last[..rest.len()].copy_from_slice(rest);
+            let [mut sums, mut powers] = [[l.splat(0.0); 2]; 2];
+            for part in [vectors, &[last]] {
+                for halves in bytemuck::cast_slice::<_, [[f32; LANES]; 2]>(part) {
+                    for ((sum, power), &half) in sums.iter_mut().zip(&mut powers).zip(halves) {
+                        (*sum, *power) = (*sum + l.floats(half), l.floats(half).mul_add(l.floats(half), *power));
+                    }
+                }
             }
-            total += num_complex::Complex64::new(sum.re.sum().into(), sum.im.sum().into());
-            energy += f64::from(power.sum());
+            let (re, im) = sums[0].unzip_mixed(sums[1]);
+            total += num_complex::Complex64::new(re.sum().into(), im.sum().into());
+            energy += f64::from((powers[0] + powers[1]).sum());
         }
         let count = samples.len().max(1) as f64;
         let mean = total / count;
@@ -131,9 +138,15 @@ kernel! {
 
     /// `output = (input - offset) * gain`.
     pub(crate) fn shift_and_scale<L: Lanes>(
-        _l: L, input: &[Complex32], offset: Complex32, gain: f32, output: &mut [Complex32],
+        l: L, input: &[Complex32], offset: Complex32, gain: f32, output: &mut [Complex32],
     ) {
-        for (out, sample) in output.iter_mut().zip(input) {
+        let count = input.len().min(output.len());
+        let ((vectors, rest), (outs, last)) = (input[..count].as_chunks::<{ LANES / 2 }>(), output[..count].as_chunks_mut::<{ LANES / 2 }>());
+        let offsets = l.floats(bytemuck::cast([offset; LANES / 2]));
+        for (out, &vector) in outs.iter_mut().zip(vectors) {
+            *out = bytemuck::cast(((l.floats(bytemuck::cast(vector)) - offsets) * l.splat(gain)).to_array());
+        }
+        for (out, sample) in last.iter_mut().zip(rest) {
             *out = (sample - offset) * gain;
         }
     }

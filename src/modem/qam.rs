@@ -24,6 +24,31 @@ pub(crate) struct ErrorRates {
     pub(crate) axis: f64,
 }
 
+/// A channel's response, `part` of the way from one to another.
+#[derive(Clone, Copy)]
+pub(crate) struct Blend<'a> {
+    pub(crate) earlier: &'a [Complex32],
+    pub(crate) later: &'a [Complex32],
+    pub(crate) part: f32,
+}
+
+impl<'a> Blend<'a> {
+    pub(crate) fn steady(response: &'a [Complex32]) -> Self {
+        Self { earlier: response, later: response, part: 0.0 }
+    }
+
+    #[inline(always)]
+    fn load_mixed<L: Lanes>(self, l: L, at: usize) -> Pair<L::F> {
+        let earlier: &[f32] = bytemuck::cast_slice(&self.earlier[at..][..LANES]);
+        let later: &[f32] = bytemuck::cast_slice(&self.later[at..][..LANES]);
+        let (low, high, part) = (l.load(earlier), l.load(&earlier[LANES..]), l.splat(self.part));
+        let (re, im) = (l.load(later) - low)
+            .mul_add(part, low)
+            .unzip_mixed((l.load(&later[LANES..]) - high).mul_add(part, high));
+        Pair { re, im }
+    }
+}
+
 impl Modulation {
     pub(crate) const NAMES: [(&str, Self); 5] = [
         ("bpsk", Self::Bpsk),
@@ -101,7 +126,7 @@ kernel! {
     /// `weights` is the soft bits' scale over the noise power, for each point. The number of points
     /// is a multiple of sixteen.
     pub(crate) fn demap<L: Lanes>(
-        l: L, modulation: Modulation, received: &[Complex32], response: &[Complex32], weights: &[f32],
+        l: L, modulation: Modulation, received: &[Complex32], response: Blend<'_>, weights: &[f32],
         planes: &mut [i8],
     ) {
         // A copy of the loop for each constellation, so that its inner loops unroll.
@@ -120,16 +145,16 @@ fn soft_bits<L: Lanes>(
     l: L,
     modulation: Modulation,
     received: &[Complex32],
-    response: &[Complex32],
+    response: Blend<'_>,
     weights: &[f32],
     planes: &mut [i8],
 ) {
     let (count, axes) = (received.len(), modulation.axes());
     let (levels, half_spacing) = (modulation.bits() / axes, modulation.half_spacing());
     for at in (0..count).step_by(LANES) {
-        let gain = Pair::load(l, &response[at..]);
-        let weight = l.load(&weights[at..]) * l.splat(4.0 * half_spacing);
-        let matched = Pair::load(l, &received[at..]).mul_conj(gain).scale(weight);
+        let gain = response.load_mixed(l, at);
+        let weight = l.load(&weights[at..]).mix() * l.splat(4.0 * half_spacing);
+        let matched = Pair::load_mixed(l, &received[at..][..LANES]).mul_conj(gain).scale(weight);
         // Where the innermost point lands, in the same units, which saves a division.
         let unit = gain.norm_sqr() * weight * l.splat(half_spacing);
         for (axis, mut value) in [matched.re, matched.im].into_iter().enumerate().take(axes) {
@@ -141,7 +166,7 @@ fn soft_bits<L: Lanes>(
                     let edge = unit * l.splat(2.0 * boundary as f32);
                     soft = soft + (value - value.min(edge).max(l.splat(0.0) - edge));
                 }
-                let bytes = soft.min(l.splat(127.0)).max(l.splat(-127.0)).round_to_int().to_bytes();
+                let bytes = soft.min(l.splat(127.0)).max(l.splat(-127.0)).round_to_int().to_unmixed_bytes();
                 planes[(level * axes + axis) * count + at..][..LANES].copy_from_slice(&bytes);
                 value = unit * l.splat(points_each_side as f32) - value.abs();
             }
@@ -183,12 +208,14 @@ mod tests {
     fn soft_bits_equal_a_search_over_all_points() {
         let mut random = Random::new(3);
         let mut draw = || Complex32::new(random.normal() as f32, random.normal() as f32) * 0.7;
-        let (received, response): (Vec<_>, Vec<_>) = (0..320).map(|_| (draw(), draw())).unzip();
+        let [received, earlier, later]: [Vec<_>; 3] = [(); 3].map(|()| (0..320).map(|_| draw()).collect());
+        let response: Vec<_> = earlier.iter().zip(&later).map(|(a, b)| a * 0.75 + b * 0.25).collect();
+        let blend = Blend { earlier: &earlier, later: &later, part: 0.25 };
         for (_, modulation) in Modulation::NAMES {
             let points = constellation(Simd::SCALAR, modulation);
             for simd in Simd::available() {
                 let mut planes = vec![0; modulation.bits() * 320];
-                demap(simd, modulation, &received, &response, &[60.0; 320], &mut planes);
+                demap(simd, modulation, &received, blend, &[60.0; 320], &mut planes);
                 for (index, &soft) in planes.iter().enumerate() {
                     let (bit, at) = (index / 320, index % 320);
                     let nearest = |value| {

@@ -133,6 +133,29 @@ pub(crate) trait Floats:
         self.zip(odd)
     }
 
+    /// Lane i is the sum of half i among the vectors' halves.
+    #[inline(always)]
+    fn sum_halves(v: &[Self; LANES / 2]) -> Self {
+        #[inline(always)]
+        fn fold<F: Floats>(a: F, b: F) -> F {
+            let (even, odd) = a.unzip(b);
+            even + odd
+        }
+        fold(fold(fold(v[0], v[1]), fold(v[2], v[3])), fold(fold(v[4], v[5]), fold(v[6], v[7])))
+    }
+
+    /// From the natural order of the lanes to that of [`unzip_mixed`](Self::unzip_mixed).
+    #[inline(always)]
+    fn mix(self) -> Self {
+        self
+    }
+
+    /// The inverse of [`mix`](Self::mix).
+    #[inline(always)]
+    fn unmix(self) -> Self {
+        self
+    }
+
     /// The first eight lanes plus the last eight.
     #[inline(always)]
     fn add_halves(self) -> [f32; LANES / 2] {
@@ -163,6 +186,11 @@ pub(crate) trait Words:
     fn to_float(self) -> Self::F;
     /// Signed values from -128 to 127, a byte each.
     fn to_bytes(self) -> [i8; LANES];
+    /// The same, from the [mixed](Floats::mix) order to the natural one.
+    #[inline(always)]
+    fn to_unmixed_bytes(self) -> [i8; LANES] {
+        self.to_bytes()
+    }
     fn shl(self, bits: u32) -> Self;
     /// Fills with zeros.
     fn shr(self, bits: u32) -> Self;

@@ -11,11 +11,14 @@ kernel! {
             even, odd, low, high, l.splat(a.sum()), a.round_to_int().to_float(),
             // Products by two are exact, so fusing does not change them.
             a.mul_add(l.splat(2.0), b), a.neg_mul_add(l.splat(2.0), b),
+            a.unzip_mixed(b).0.unmix(), even.mix().zip_mixed(odd.mix()).1,
+            Floats::sum_halves(&[a, b, even, odd, low, high, a + b, a - b]),
         ];
         let words = [x + y, x & y, x | y, x ^ y, x.shl(7), x.shr(9)];
         let mut out: Vec<_> = floats.iter().map(|f| f.to_bits().to_array()).collect();
         out.extend(words.iter().map(|w| w.to_array()));
         out.push(a.round_to_int().to_bytes().map(|byte| byte as u32));
+        out.push(a.mix().round_to_int().to_unmixed_bytes().map(|byte| byte as u32));
         out
     }
 

@@ -167,6 +167,37 @@ impl Floats for Floats256 {
     }
 
     #[inline(always)]
+    fn sum_halves(v: &[Self; LANES / 2]) -> Self {
+        #[inline(always)]
+        fn fold(a: Floats256, b: Floats256) -> Floats256 {
+            let (even, odd) = a.unzip_mixed(b);
+            even + odd
+        }
+        // Each register then holds the lower sums of four halves, and their upper sums.
+        #[inline(always)]
+        fn join(Floats256(s, [a, b]): Floats256) -> __m256 {
+            s.avx._mm256_add_ps(
+                s.avx._mm256_blend_ps::<0xf0>(a, b),
+                s.avx._mm256_permute2f128_ps::<0x21>(a, b),
+            )
+        }
+        Self(
+            v[0].0,
+            [join(fold(fold(v[0], v[1]), fold(v[2], v[3]))), join(fold(fold(v[4], v[5]), fold(v[6], v[7])))],
+        )
+    }
+
+    #[inline(always)]
+    fn mix(self) -> Self {
+        Self(self.0, [swap_middle(self.0, self.1[0]), swap_middle(self.0, self.1[1])])
+    }
+
+    #[inline(always)]
+    fn unmix(self) -> Self {
+        self.mix()
+    }
+
+    #[inline(always)]
     fn sum(self) -> f32 {
         sum_of_halves(self.0, self.1)
     }
@@ -189,6 +220,13 @@ impl Words for Words256 {
     fn to_bytes(self) -> [i8; LANES] {
         let ([a, b, c, d], sse2) = (cast(self.1), self.0.sse2);
         cast(sse2._mm_packs_epi16(sse2._mm_packs_epi32(a, b), sse2._mm_packs_epi32(c, d)))
+    }
+
+    #[inline(always)]
+    fn to_unmixed_bytes(self) -> [i8; LANES] {
+        let [low, high] = cast(self.0.avx2._mm256_packs_epi32(self.1[0], self.1[1]));
+        let order: [u8; LANES] = [0, 1, 8, 9, 2, 3, 10, 11, 4, 5, 12, 13, 6, 7, 14, 15];
+        cast(self.0.ssse3._mm_shuffle_epi8(self.0.sse2._mm_packs_epi16(low, high), cast(order)))
     }
 
     #[inline(always)]

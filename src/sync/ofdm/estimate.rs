@@ -15,6 +15,7 @@ use super::observe::{Pilots, Sounding};
 use super::residual::Residual;
 use super::smooth::{Filters, REACH};
 use crate::modem::ofdm::{Grid, PILOT_PERIOD};
+use crate::modem::qam::Blend;
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 
 /// Symbols to each side of an anchor. The shortest still holds two pilots of every subcarrier.
@@ -136,6 +137,16 @@ impl Estimator {
         self.residual.add_change(&self.grid, symbol, response);
     }
 
+    /// The same, and quicker where it lies on the line between two anchors. `scratch` is one symbol long.
+    pub(crate) fn blend<'a>(&'a self, symbol: usize, scratch: &'a mut [Complex32]) -> Blend<'a> {
+        if self.residual.is_empty() {
+            let (earlier, later, part) = self.anchors[0].around(symbol, self.grid.fft_size);
+            return Blend { earlier, later, part };
+        }
+        self.response(symbol, scratch);
+        Blend::steady(scratch)
+    }
+
     /// For each subcarrier, the soft bits' scale over the power of noise and estimation error.
     pub(crate) fn weights(&self) -> &[f32] {
         &self.weights
@@ -184,17 +195,17 @@ kernel! {
             // Starting the spread above zero holds the slope back where few pilots speak for it.
             let spread = l.splat((window / 16.0).powi(2));
             let mut line = Line { weight: zero, moment: zero, spread, value: nothing, trend: nothing };
-            line.add(Pair::load(l, &known.preamble[at..]), l.splat(-since_preamble), l.splat(preamble_weight));
-            let phases = l.load(&known.pilots.phases[at..]);
+            line.add(Pair::load_mixed(l, &known.preamble[at..]), l.splat(-since_preamble), l.splat(preamble_weight));
+            let phases = l.load(&known.pilots.phases[at..]).mix();
             for row in first..end {
                 let symbol = phases + l.splat(row as f32 * PERIOD);
                 let offset = symbol - l.splat(time);
                 let weight = offset.abs().neg_mul_add(l.splat(1.0 / window), l.splat(1.0)).max(zero);
                 let weight = symbol.if_less(l.splat(known.symbols as f32), weight, zero);
-                line.add(Pair::load(l, &known.pilots.rows[row * size + at..]), offset, weight);
+                line.add(Pair::load_mixed(l, &known.pilots.rows[row * size + at..][..LANES]), offset, weight);
             }
             let inverse = l.splat(1.0) / line.moment.neg_mul_add(line.moment, line.weight * line.spread);
-            (line.value.scale(line.spread * inverse) - line.trend.scale(line.moment * inverse)).store(&mut response[at..]);
+            (line.value.scale(line.spread * inverse) - line.trend.scale(line.moment * inverse)).store_mixed(&mut response[at..]);
         }
     }
 
@@ -207,14 +218,14 @@ kernel! {
             let first = (start * anchors.per_symbol) as usize;
             let last = (((start + PERIOD) * anchors.per_symbol) as usize + 1).min(anchors.intervals);
             for at in (0..size).step_by(LANES) {
-                let symbol = l.load(&known.pilots.phases[at..]) + l.splat(start);
-                let mut error = Pair::load(l, &pilots[at..]);
+                let symbol = l.load(&known.pilots.phases[at..]).mix() + l.splat(start);
+                let mut error = Pair::load_mixed(l, &pilots[at..]);
                 for anchor in first..=last {
                     let distance = symbol.mul_add(l.splat(anchors.per_symbol), l.splat(-(anchor as f32))).abs();
                     let minus_weight = (distance - l.splat(1.0)).min(zero);
-                    error = Pair::load(l, &anchors.responses[anchor * size + at..]).scale_add(minus_weight, error);
+                    error = Pair::load_mixed(l, &anchors.responses[anchor * size + at..][..LANES]).scale_add(minus_weight, error);
                 }
-                let trust = symbol.if_less(l.splat(known.symbols as f32), l.load(&trust[at..]), zero);
+                let trust = symbol.if_less(l.splat(known.symbols as f32), l.load(&trust[at..]).mix(), zero);
                 sum = error.norm_sqr().mul_add(trust, sum);
             }
         }

@@ -18,6 +18,8 @@ pub(super) struct Sounding {
     pub(super) signal: f32,
     pub(super) noise: f32,
     pub(super) noise_and_interference: f32,
+    /// The training points through `response`.
+    expected: Vec<Complex32>,
     variance: Vec<f32>,
     sorted: Vec<f32>,
 }
@@ -30,6 +32,7 @@ impl Sounding {
             signal: 0.0,
             noise: 0.0,
             noise_and_interference: 0.0,
+            expected: vec![Complex32::ZERO; grid.fft_size],
             variance: vec![0.0; grid.fft_size],
             sorted: Vec::with_capacity(grid.used.len()),
         }
@@ -38,7 +41,7 @@ impl Sounding {
     pub(super) fn measure(&mut self, simd: Simd, grid: &Grid, cells: &[Complex32]) {
         let symbols = grid.preamble_symbols();
         average_preamble(simd, grid, cells, 0..symbols, &mut self.response);
-        preamble_variance(simd, grid, cells, &self.response, &mut self.variance);
+        preamble_variance(simd, grid, cells, &self.response, &mut self.expected, &mut self.variance);
         let nearby = |k: usize| self.variance[k - 1] + self.variance[k] + self.variance[k + 1];
         self.sorted.clear();
         self.sorted.extend(grid.used.iter().map(|&k| nearby(k)));
@@ -66,6 +69,8 @@ pub(super) struct Pilots {
     pub(super) phases: Vec<f32>,
     /// Zero where the frame ends before a subcarrier's turn.
     pub(super) rows: Vec<Complex32>,
+    /// Of each symbol so far.
+    signs: Vec<f32>,
 }
 
 impl Pilots {
@@ -74,7 +79,7 @@ impl Pilots {
         for symbol in 0..PILOT_PERIOD {
             grid.pilots(symbol).iter().for_each(|&k| phases[k] = symbol as f32);
         }
-        Self { phases, rows: Vec::new() }
+        Self { phases, rows: Vec::new(), signs: Vec::new() }
     }
 
     /// Reads the pilots of the first `symbols` that this beam has after the preambles.
@@ -82,11 +87,15 @@ impl Pilots {
         let size = grid.fft_size;
         self.rows.clear();
         self.rows.resize(symbols.div_ceil(PILOT_PERIOD) * size, Complex32::ZERO);
+        let training = &grid.training[..size];
         let own = cells.chunks_exact(size).skip(grid.training_symbols() + grid.beam).step_by(grid.beams);
         for (symbol, cells) in own.take(symbols).enumerate() {
-            let (row, sign) = (&mut self.rows[symbol / PILOT_PERIOD * size..], Grid::pilot_sign(symbol));
+            if symbol == self.signs.len() {
+                self.signs.push(Grid::pilot_sign(symbol));
+            }
+            let (row, sign) = (&mut self.rows[symbol / PILOT_PERIOD * size..][..size], self.signs[symbol]);
             for &k in grid.pilots(symbol) {
-                row[k] = cells[k] * grid.training[k].conj() * sign;
+                row[k] = cells[k] * training[k].conj() * sign;
             }
         }
     }
@@ -106,40 +115,46 @@ kernel! {
         for at in (0..grid.fft_size).step_by(LANES) {
             let mut sum = Pair::splat(l, Complex32::ZERO);
             for symbol in symbols.clone() {
-                sum = Pair::load(l, &cells[symbol * grid.fft_size + at..]).scale_add(l.splat(grid.signs[symbol]), sum);
+                sum = Pair::load_mixed(l, &cells[symbol * grid.fft_size + at..][..LANES]).scale_add(l.splat(grid.signs[symbol]), sum);
             }
             let mean = sum.scale(l.splat(1.0 / symbols.len() as f32));
-            mean.mul_conj(Pair::load(l, &grid.training[at..])).store(&mut response[at..]);
+            mean.mul_conj(Pair::load_mixed(l, &grid.training[at..])).store_mixed(&mut response[at..]);
         }
     }
 
     /// Each subcarrier's scatter about its mean, less what is not noise: each symbol's common gain,
     /// which phase noise moves, and each subcarrier's steady trend, which fading gives it.
     fn preamble_variance<L: Lanes>(
-        l: L, grid: &Grid, cells: &[Complex32], response: &[Complex32], variance: &mut [f32],
+        l: L, grid: &Grid, cells: &[Complex32], response: &[Complex32], expected: &mut [Complex32], variance: &mut [f32],
     ) {
         let (size, symbols, nothing) = (grid.fft_size, grid.signs.len(), Pair::splat(l, Complex32::ZERO));
         let (cells, mut gains) = (grid.preamble(cells), [Complex32::ZERO; MAX_PREAMBLE_SYMBOLS]);
+        let mut power = nothing.re;
+        for at in (0..size).step_by(LANES) {
+            let cell = Pair::load_mixed(l, &response[at..]) * Pair::load_mixed(l, &grid.training[at..]);
+            cell.store_mixed(&mut expected[at..]);
+            power = power + cell.norm_sqr();
+        }
+        let scale = 1.0 / (power.sum() + f32::MIN_POSITIVE);
         for (gain, cells) in gains.iter_mut().zip(cells.chunks_exact(size)).take(symbols) {
-            let (mut along, mut power) = (nothing, nothing.re);
-            for at in (0..size).step_by(LANES) {
-                let expected = Pair::load(l, &response[at..]) * Pair::load(l, &grid.training[at..]);
-                (along, power) = (along + Pair::load(l, &cells[at..]).mul_conj(expected), power + expected.norm_sqr());
+            let mut along = nothing;
+            for (cells, expected) in cells.as_chunks::<LANES>().0.iter().zip(expected.as_chunks::<LANES>().0) {
+                along = along + Pair::load_mixed(l, cells).mul_conj(Pair::load_mixed(l, expected));
             }
-            *gain = along.sum() / (power.sum() + f32::MIN_POSITIVE);
+            *gain = along.sum() * scale;
         }
         let spread = (symbols * (symbols * symbols - 1)) as f32 / 12.0;
         let freedom = (symbols - 2) as f32 * (1.0 - 1.0 / grid.used.len() as f32);
         for at in (0..size).step_by(LANES) {
-            let expected = Pair::load(l, &response[at..]) * Pair::load(l, &grid.training[at..]);
+            let expected = Pair::load_mixed(l, &expected[at..]);
             let (mut squares, mut trend) = (nothing.re, nothing);
             for (symbol, (&sign, &gain)) in grid.signs.iter().zip(&gains).enumerate() {
-                let error = expected.mul_add(Pair::splat(l, -gain), Pair::load(l, &cells[symbol * size + at..]));
+                let error = expected.mul_add(Pair::splat(l, -gain), Pair::load_mixed(l, &cells[symbol * size + at..][..LANES]));
                 squares = squares + error.norm_sqr();
                 trend = error.scale_add(l.splat(sign * (symbol as f32 - (symbols / 2) as f32)), trend);
             }
             let scatter = trend.norm_sqr().neg_mul_add(l.splat(1.0 / spread), squares).max(nothing.re);
-            (scatter * l.splat(1.0 / freedom)).store(&mut variance[at..]);
+            (scatter * l.splat(1.0 / freedom)).unmix().store(&mut variance[at..]);
         }
     }
 }

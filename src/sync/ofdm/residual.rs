@@ -138,6 +138,10 @@ impl Residual {
         Complex32::ONE + self.gains.get(symbol).copied().unwrap_or_default()
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.gains.is_empty() && self.changes.is_empty()
+    }
+
     /// Adds the change in the echoes, drawn in straight lines from pilot to pilot.
     pub(super) fn add_change(&self, grid: &Grid, symbol: usize, response: &mut [Complex32]) {
         if self.changes.is_empty() {

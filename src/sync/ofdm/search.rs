@@ -117,28 +117,17 @@ impl Search {
     }
 }
 
-#[inline(always)]
-fn fold<F: Floats>(a: F, b: F) -> F {
-    let (even, odd) = a.unzip(b);
-    even + odd
-}
-
-/// Lane i of the result is the sum of half i among the vectors' halves.
-#[inline(always)]
-fn sum_halves<F: Floats>(v: &[F; LANES / 2]) -> F {
-    fold(fold(fold(v[0], v[1]), fold(v[2], v[3])), fold(fold(v[4], v[5]), fold(v[6], v[7])))
-}
-
 /// The [`Sums`] of one step, still spread over the lanes.
 #[inline(always)]
 fn step_parts<L: Lanes>(l: L, now: &[Complex32], later: &[Complex32]) -> [L::F; 7] {
-    let zero = Pair::splat(l, Complex32::ZERO);
+    // Adding to a negative zero changes nothing, so the compiler leaves the first additions out.
+    let zero = Pair::splat(l, -Complex32::ZERO);
     let (mut product, mut sum, mut lagged_sum, mut energy) = (zero, zero, zero, zero.re);
     for (now, later) in now.as_chunks::<LANES>().0.iter().zip(later.as_chunks::<LANES>().0) {
         let (now, later) = (Pair::load_mixed(l, now), Pair::load_mixed(l, later));
         product = product + later.mul_conj(now);
         (sum, lagged_sum) = (sum + now, lagged_sum + later);
-        energy = energy + now.norm_sqr() + later.norm_sqr();
+        energy = energy + later.re.mul_add(later.re, later.im.mul_add(later.im, now.norm_sqr()));
     }
     [product.re, product.im, sum.re, sum.im, lagged_sum.re, lagged_sum.im, energy]
 }
@@ -162,7 +151,7 @@ kernel! {
                 for (vector, pair) in vectors.iter_mut().zip(halves) {
                     *vector = l.floats(*pair);
                 }
-                sum_halves(&vectors).store(&mut sums[first..]);
+                Floats::sum_halves(&vectors).store(&mut sums[first..]);
             }
         }
     }

@@ -65,8 +65,8 @@ impl SoftBits {
         for (symbol, (cells, planes)) in
             data.chunks_exact(size).zip(self.planes.chunks_exact_mut(size * bits)).enumerate()
         {
-            self.estimator.response(symbol, &mut self.response);
-            qam::demap(self.simd, self.modulation, cells, &self.response, self.estimator.weights(), planes);
+            let response = self.estimator.blend(symbol, &mut self.response);
+            qam::demap(self.simd, self.modulation, cells, response, self.estimator.weights(), planes);
         }
         self.layout.gather(&self.planes, llrs);
     }

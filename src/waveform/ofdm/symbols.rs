@@ -98,7 +98,14 @@ impl Trial for SymbolTrial {
         self.channel.pass(&mut self.points, &mut self.gains, snr_db, &mut random);
 
         self.weights.fill(self.ofdm.soft_scale() * 10f32.powf(snr_db as f32 / 10.0));
-        qam::demap(self.simd, modulation, &self.points, &self.gains, &self.weights, &mut self.soft_planes);
+        qam::demap(
+            self.simd,
+            modulation,
+            &self.points,
+            qam::Blend::steady(&self.gains),
+            &self.weights,
+            &mut self.soft_planes,
+        );
         if self.places.is_empty() {
             self.llrs.copy_from_slice(&self.soft_planes[..count]);
         }
