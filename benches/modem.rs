@@ -60,14 +60,16 @@ fn megasamples_per_cpu_second(folder: &Path, arguments: &str) -> f64 {
     rates[1]
 }
 
-/// The lesser of two runs.
-fn wall_seconds(folder: &Path, arguments: &str) -> f64 {
-    let time = |_| {
+/// The median of seven pairs of runs, so that a slow spell of the machine hits both sides alike.
+fn two_thread_gain(folder: &Path, arguments: &str) -> f64 {
+    let seconds = |threads: usize| {
         let start = Instant::now();
-        run(folder, arguments);
+        run(folder, &format!("{arguments} --threads {threads}"));
         start.elapsed().as_secs_f64()
     };
-    (0..2).map(time).fold(f64::INFINITY, f64::min)
+    let mut gains: [f64; 7] = std::array::from_fn(|_| seconds(1) / seconds(2));
+    gains.sort_by(f64::total_cmp);
+    gains[3]
 }
 
 /// The CPU time that a monitor adds, when it is asked as often as its page asks.
@@ -133,9 +135,8 @@ fn main() -> std::io::Result<()> {
         run(folder, &format!("channel {link} --from sent.cs16 --to heard.cf32"));
         report(&format!("{case}_rx"), rate(format!("rx {link} --from heard.cf32 -o out")), "MS/s");
         assert!(std::fs::read(folder.join("out"))? == payload, "{case} changed the file");
-        let [one, two] = [1, 2]
-            .map(|threads| wall_seconds(folder, &format!("rx {link} --from heard.cf32 --threads {threads}")));
-        report(&format!("{case}_rx.two_threads"), one / two, "times");
+        let gain = two_thread_gain(folder, &format!("rx {link} --from heard.cf32"));
+        report(&format!("{case}_rx.two_threads"), gain, "times");
         if case == "ofdm" {
             monitor_cost(folder, &format!("rx {link} --from heard.cf32"))?;
         } else if case == "hopping" {
