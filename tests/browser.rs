@@ -26,18 +26,11 @@ struct Browser {
 impl Browser {
     fn start(profile: &Path) -> Self {
         let mut command = Command::new("sh");
-        command.args([
-            "-c",
-            "exec \"${CHROMIUM:-chromium}\" \"$@\" 3<&0 4>&1 </dev/null >/dev/null 2>&1",
-            "sh",
-        ]);
-        command.args([
-            "--headless",
-            "--no-sandbox",
-            "--disable-gpu",
-            "--remote-debugging-pipe",
-            "--no-proxy-server",
-        ]);
+        // Chromium has no sandbox for root.
+        let script = r#"[ "$(id -u)" != 0 ] || set -- --no-sandbox "$@"
+            exec "${CHROMIUM:-chromium}" "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1"#;
+        command.args(["-c", script, "sh"]);
+        command.args(["--headless", "--disable-gpu", "--remote-debugging-pipe", "--no-proxy-server"]);
         command.args([
             "--disable-background-networking",
             "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
