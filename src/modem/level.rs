@@ -138,15 +138,9 @@ kernel! {
 
     /// `output = (input - offset) * gain`.
     pub(crate) fn shift_and_scale<L: Lanes>(
-        l: L, input: &[Complex32], offset: Complex32, gain: f32, output: &mut [Complex32],
+        _l: L, input: &[Complex32], offset: Complex32, gain: f32, output: &mut [Complex32],
     ) {
-        let count = input.len().min(output.len());
-        let ((vectors, rest), (outs, last)) = (input[..count].as_chunks::<{ LANES / 2 }>(), output[..count].as_chunks_mut::<{ LANES / 2 }>());
-        let offsets = l.floats(bytemuck::cast([offset; LANES / 2]));
-        for (out, &vector) in outs.iter_mut().zip(vectors) {
-            *out = bytemuck::cast(((l.floats(bytemuck::cast(vector)) - offsets) * l.splat(gain)).to_array());
-        }
-        for (out, sample) in last.iter_mut().zip(rest) {
+        for (out, sample) in output.iter_mut().zip(input) {
             *out = (sample - offset) * gain;
         }
     }
