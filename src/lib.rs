@@ -5,6 +5,7 @@
 //! [`channel`] are plain structs that work on slices, and need no runtime.
 
 mod analysis;
+mod bisect;
 pub mod blocks;
 pub mod channel;
 #[doc(hidden)]

@@ -3,6 +3,8 @@
 use statrs::distribution::{ContinuousCDF, StudentsT};
 use statrs::function::gamma::ln_gamma;
 
+use crate::bisect::bisect;
+
 const TAIL: f64 = 0.025;
 const NORMAL_QUANTILE: f64 = 1.959_963_984_540_054;
 
@@ -50,12 +52,9 @@ impl Grouped {
 
 /// By bisection on the log-odds, so that a rate of 1e-12 is found as precisely as one of 0.1.
 fn beta_quantile(probability: f64, a: f64, b: f64) -> f64 {
-    let (mut low, mut high) = (-100.0f64, 36.0f64);
     let odds_to_rate = |log_odds: f64| 1.0 / (1.0 + (-log_odds).exp());
-    for _ in 0..48 {
-        let middle = 0.5 * (low + high);
-        *(if beta_cdf(odds_to_rate(middle), a, b) < probability { &mut low } else { &mut high }) = middle;
-    }
+    let is_short = |log_odds: f64| beta_cdf(odds_to_rate(log_odds), a, b) < probability;
+    let (low, high) = bisect((-100.0, 36.0), 48, |log_odds| !is_short(log_odds));
     odds_to_rate(0.5 * (low + high))
 }
 

@@ -5,6 +5,7 @@ use statrs::function::factorial::ln_binomial;
 
 use super::pairwise::Pairing;
 use super::{Bounds, Formula, ln_sum};
+use crate::bisect::bisect;
 use crate::channel::WordChannel;
 use crate::graph::Config;
 use crate::modem::noncoherent::{Matrix, Statistics};
@@ -99,12 +100,8 @@ impl TwoStage {
         let is_met = |ebn0_db: f64| {
             self.ln_outer_ber(self.inner_ber(ebn0_db + self.code.snr_over_ebn0_db(), method)) <= ber.ln()
         };
-        let (mut low, mut high) = (0.0, MAX_EBN0_DB);
-        is_met(high).then(|| {
-            while high - low > 0.01 {
-                let middle = (low + high) / 2.0;
-                (low, high) = if is_met(middle) { (low, middle) } else { (middle, high) };
-            }
+        is_met(MAX_EBN0_DB).then(|| {
+            let (low, high) = bisect((0.0, MAX_EBN0_DB), (MAX_EBN0_DB / 0.01).log2().ceil() as usize, is_met);
             (low + high) / 2.0
         })
     }

@@ -11,6 +11,7 @@ use statrs::distribution::{ContinuousCDF, Normal};
 use super::Bench;
 use crate::Result;
 use crate::analysis::check_going_on;
+use crate::bisect::bisect;
 use crate::channel::Noise;
 use crate::graph::Options;
 use crate::modem::pam::information;
@@ -83,12 +84,8 @@ fn measure(mode: Mode, mut snr_db: f64, blocks: u64, options: Options, bench: &B
 }
 
 /// The least value in `range` at which `holds`, which stays true from there on.
-fn bisect(mut range: (f64, f64), holds: impl Fn(f64) -> bool) -> f64 {
-    for _ in 0..30 {
-        let middle = (range.0 + range.1) / 2.0;
-        range = if holds(middle) { (range.0, middle) } else { (middle, range.1) };
-    }
-    range.1
+fn least(range: (f64, f64), holds: impl Fn(f64) -> bool) -> f64 {
+    bisect(range, 30, holds).1
 }
 
 fn interpolate(points: &[(f64, f64)], x: f64) -> f64 {
@@ -132,7 +129,7 @@ struct Rule<'a> {
 
 impl<'a> Rule<'a> {
     fn limit_db(capacities: &Capacities, rate: f64) -> f64 {
-        bisect((-18.0, 20.0), |db| capacities.of_level(1, 0, db) >= rate)
+        least((-18.0, 20.0), |db| capacities.of_level(1, 0, db) >= rate)
     }
 
     fn new(capacities: &'a Capacities, lines: &[Line], block_errors: f64, ber: f64) -> Self {
@@ -154,7 +151,7 @@ impl<'a> Rule<'a> {
             0,
             Self::limit_db(self.capacities, rate) + interpolate(&self.gaps, rate),
         );
-        bisect((GRID_DB.0 - Capacities::spacing_db(levels, level, 0.0), 60.0), |db| {
+        least((GRID_DB.0 - Capacities::spacing_db(levels, level, 0.0), 60.0), |db| {
             self.capacities.of_level(levels, level, db) >= capacity
         })
     }

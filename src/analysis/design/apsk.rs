@@ -6,6 +6,7 @@
 
 use super::Bench;
 use crate::Result;
+use crate::bisect::bisect;
 use crate::fec::symbol_map::{hadamard, syndromes};
 use crate::field::Field;
 use crate::modem::constellation::Constellation;
@@ -83,15 +84,8 @@ impl Judge {
     pub(crate) fn threshold_db(&self, matrix: &[Vec<u8>], ber: f64) -> f64 {
         let columns: Vec<Column> =
             (0..matrix[0].len()).map(|at| matrix.iter().map(|row| row[at].into()).collect()).collect();
-        let (mut low, mut high) = (-10.0, 90.0);
-        for _ in 0..20 {
-            let middle = (low + high) / 2.0;
-            *(if self.bound(&self.factors(middle), &columns) < LOOSENESS * ber {
-                &mut high
-            } else {
-                &mut low
-            }) = middle;
-        }
+        let (_, high) =
+            bisect((-10.0, 90.0), 20, |db| self.bound(&self.factors(db), &columns) < LOOSENESS * ber);
         high
     }
 

@@ -1,6 +1,7 @@
 //! The loaders, each of which seeks the least power for a rate.
 
 use super::{Ladder, climb};
+use crate::bisect::bisect;
 use crate::{Error, Result};
 
 /// Sums of rates are compared to within this.
@@ -73,11 +74,7 @@ impl Task<'_> {
 
     /// The loadings on the two sides of the value, of any size, from which `at` gives enough.
     fn bisect(&self, at: impl Fn(f64) -> Vec<usize>) -> [Vec<usize>; 2] {
-        let (mut low, mut high) = (-400.0f64, 400.0);
-        for _ in 0..BISECTIONS {
-            let middle = (low + high) / 2.0;
-            *(if self.is_enough(&at(middle.exp2())) { &mut high } else { &mut low }) = middle;
-        }
+        let (low, high) = bisect((-400.0, 400.0), BISECTIONS, |middle| self.is_enough(&at(middle.exp2())));
         [at(low.exp2()), at(high.exp2())]
     }
 
