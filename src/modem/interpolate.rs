@@ -10,7 +10,7 @@ use std::f64::consts::PI;
 use num_complex::Complex32;
 
 use super::resample::{kaiser, sinc};
-use crate::simd::{Floats, LANES, Lanes, Simd, kernel};
+use crate::simd::{Floats, LANES, Lanes, Simd, as_samples, kernel};
 
 /// Samples that an output needs on each side of its time.
 pub(crate) const REACH: usize = 24;
@@ -166,11 +166,7 @@ fn convolve<L: Lanes, const DERIVATIVES: usize>(
             }
         }
     }
-    let mut out = [Complex32::ZERO; RUN];
-    for (vector, sum) in sums.iter().enumerate() {
-        sum.store(&mut bytemuck::cast_slice_mut(&mut out)[vector * LANES..]);
-    }
-    out
+    as_samples(&sums)
 }
 
 #[cfg(test)]

@@ -8,7 +8,7 @@ use std::f64::consts::PI;
 use num_complex::Complex32;
 
 use super::mixer::rotate_in_place;
-use crate::simd::{Floats, LANES, Lanes, Simd, kernel};
+use crate::simd::{Floats, LANES, Lanes, Simd, as_samples, kernel};
 
 pub(crate) const SAMPLES_PER_SYMBOL: usize = 2;
 /// Symbols that a pulse reaches to each side.
@@ -99,8 +99,8 @@ kernel! {
     fn shape<L: Lanes>(l: L, taps: &Branches, symbols: &[Complex32], samples: &mut [Complex32]) {
         for (first, samples) in (0..).step_by(RUN).zip(samples.chunks_mut(2 * RUN)) {
             let window = symbols[first..].first_chunk().expect("the symbols are padded");
-            let even = as_run(convolve(l, &taps[0], window, [l.splat(0.0); VECTORS]));
-            let odd = as_run(convolve(l, &taps[1], window, [l.splat(0.0); VECTORS]));
+            let even: [_; RUN] = as_samples(&convolve(l, &taps[0], window, [l.splat(0.0); VECTORS]));
+            let odd: [_; RUN] = as_samples(&convolve(l, &taps[1], window, [l.splat(0.0); VECTORS]));
             for ((pair, even), odd) in samples.as_chunks_mut().0.iter_mut().zip(even).zip(odd) {
                 *pair = [even, odd];
             }
@@ -129,9 +129,9 @@ kernel! {
                 };
                 sums = convolve(l, taps, window, sums);
             }
-            match out.first_chunk_mut() {
-                Some(whole) => *whole = as_run(sums),
-                None => out.copy_from_slice(&as_run(sums)[..out.len()]),
+            match out.first_chunk_mut::<RUN>() {
+                Some(whole) => *whole = as_samples(&sums),
+                None => out.copy_from_slice(&as_samples::<_, RUN>(&sums)[..out.len()]),
             }
         }
     }
@@ -151,15 +151,6 @@ fn convolve<L: Lanes>(
         }
     }
     sums
-}
-
-#[inline(always)]
-fn as_run<F: Floats>(sums: [F; VECTORS]) -> [Complex32; RUN] {
-    let mut run = [Complex32::ZERO; RUN];
-    for (vector, sum) in sums.iter().enumerate() {
-        sum.store(&mut bytemuck::cast_slice_mut(&mut run)[vector * LANES..]);
-    }
-    run
 }
 
 #[cfg(test)]

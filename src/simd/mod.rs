@@ -15,7 +15,7 @@ use std::fmt;
 
 use crate::{Error, Result};
 pub(crate) use bytes::{ByteLanes, MAX_BYTE_LANES, Staircase};
-pub(crate) use complex::Pair;
+pub(crate) use complex::{Pair, as_samples};
 pub(crate) use lanes::{Floats, LANES, Lanes, Words};
 pub(crate) use plain::Plain;
 

@@ -126,25 +126,13 @@ impl Floats for Floats256 {
 
     #[inline(always)]
     fn unzip(self, next: Self) -> (Self, Self) {
-        #[inline(always)]
-        fn pick<const ORDER: i32>(s: V3, [a, b]: [__m256; 2]) -> __m256 {
-            swap_middle(s, s.avx._mm256_shuffle_ps::<ORDER>(a, b))
-        }
-        let s = self.0;
-        (
-            Self(s, [pick::<0b10_00_10_00>(s, self.1), pick::<0b10_00_10_00>(s, next.1)]),
-            Self(s, [pick::<0b11_01_11_01>(s, self.1), pick::<0b11_01_11_01>(s, next.1)]),
-        )
+        let (even, odd) = self.unzip_mixed(next);
+        (even.unmix(), odd.unmix())
     }
 
     #[inline(always)]
     fn zip(self, odd: Self) -> (Self, Self) {
-        #[inline(always)]
-        fn weave(s: V3, even: __m256, odd: __m256) -> Floats256 {
-            let (even, odd) = (swap_middle(s, even), swap_middle(s, odd));
-            Floats256(s, [s.avx._mm256_unpacklo_ps(even, odd), s.avx._mm256_unpackhi_ps(even, odd)])
-        }
-        (weave(self.0, self.1[0], odd.1[0]), weave(self.0, self.1[1], odd.1[1]))
+        self.mix().zip_mixed(odd.mix())
     }
 
     /// A shuffle across the two halves of a register costs several within them.
