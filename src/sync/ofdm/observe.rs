@@ -69,8 +69,6 @@ pub(super) struct Pilots {
     pub(super) phases: Vec<f32>,
     /// Zero where the frame ends before a subcarrier's turn.
     pub(super) rows: Vec<Complex32>,
-    /// Of each symbol so far.
-    signs: Vec<f32>,
 }
 
 impl Pilots {
@@ -79,7 +77,7 @@ impl Pilots {
         for symbol in 0..PILOT_PERIOD {
             grid.pilots(symbol).iter().for_each(|&k| phases[k] = symbol as f32);
         }
-        Self { phases, rows: Vec::new(), signs: Vec::new() }
+        Self { phases, rows: Vec::new() }
     }
 
     /// Reads the pilots of the first `symbols` that this beam has after the preambles.
@@ -87,15 +85,11 @@ impl Pilots {
         let size = grid.fft_size;
         self.rows.clear();
         self.rows.resize(symbols.div_ceil(PILOT_PERIOD) * size, Complex32::ZERO);
-        let training = &grid.training[..size];
         let own = cells.chunks_exact(size).skip(grid.training_symbols() + grid.beam).step_by(grid.beams);
         for (symbol, cells) in own.take(symbols).enumerate() {
-            if symbol == self.signs.len() {
-                self.signs.push(Grid::pilot_sign(symbol));
-            }
-            let (row, sign) = (&mut self.rows[symbol / PILOT_PERIOD * size..][..size], self.signs[symbol]);
+            let (row, sign) = (&mut self.rows[symbol / PILOT_PERIOD * size..], Grid::pilot_sign(symbol));
             for &k in grid.pilots(symbol) {
-                row[k] = cells[k] * training[k].conj() * sign;
+                row[k] = cells[k] * grid.training[k].conj() * sign;
             }
         }
     }
