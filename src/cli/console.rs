@@ -7,7 +7,6 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde::Serialize;
-use signal_hook::consts::{SIGINT, SIGTERM};
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::fmt::format::Writer;
@@ -18,7 +17,7 @@ use tracing_subscriber::registry::LookupSpan;
 use super::flags::Shared;
 use crate::blocks::Status;
 use crate::graph::Job;
-use crate::io::is_standard_output;
+use crate::io::{is_standard_output, watch_for_stop};
 use crate::{Error, Result};
 
 pub(super) struct Console {
@@ -51,16 +50,11 @@ impl Console {
         tracing_subscriber::registry().with(Targets::new().with_target("kaskad", level)).with(log).init();
 
         let interrupted = Arc::new(AtomicBool::new(false));
-        let watch = || -> io::Result<()> {
-            for signal in [SIGINT, SIGTERM] {
-                signal_hook::flag::register(signal, interrupted.clone())?;
-            }
-            // Caught, this becomes an ordinary write error.
-            #[cfg(unix)]
-            signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())?;
-            Ok(())
-        };
-        watch().map_err(|error| Error::io("cannot watch for Ctrl-C", error))?;
+        watch_for_stop(&interrupted)?;
+        // Caught, this becomes an ordinary write error.
+        #[cfg(unix)]
+        signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())
+            .map_err(|error| Error::io("cannot watch for a file that grows too large", error))?;
         Ok(Self { json: shared.json, quiet: shared.quiet, has_data: false, interrupted })
     }
 

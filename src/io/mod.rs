@@ -13,6 +13,7 @@ mod recorder;
 mod recording;
 mod replace;
 mod sigmf;
+mod signals;
 pub(crate) mod soapy;
 pub(crate) mod tun;
 mod tune;
@@ -33,6 +34,7 @@ pub(crate) use raw::TWO_INTERLEAVED;
 pub(crate) use recorder::Recorder;
 pub(crate) use replace::{check_replaceable, write_whole};
 pub(crate) use sigmf::{Annotation, Annotations, find as find_recording, flowgraph as recorded_flowgraph};
+pub(crate) use signals::watch_for_stop;
 pub(crate) use tune::Tuner;
 
 /// What a source or sink needs to know of the flowgraph.

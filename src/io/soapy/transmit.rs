@@ -7,14 +7,13 @@ use std::thread::JoinHandle;
 
 use num_complex::{Complex, Complex32};
 use signal_hook::SigId;
-use signal_hook::consts::{SIGINT, SIGTERM};
 use soapysdr::Direction;
 
 use super::burst::{Ending, Writer};
 use super::queue::{self, Side};
 use super::setup::Port;
 use super::wire::{Encoding, Wire};
-use crate::io::{Faults, Radio, SampleSink, Signal};
+use crate::io::{Faults, Radio, SampleSink, Signal, watch_for_stop};
 use crate::modem::level::Level;
 use crate::simd::Simd;
 use crate::{Error, Result};
@@ -55,10 +54,7 @@ impl Sink {
         let writer = Writer::<W>::new(port, full_scale, emptier, stop.clone(), underruns.clone())?;
         // A stopped flowgraph still writes all that it holds, which at a low rate is many seconds on the
         // air. So the device's thread hears Ctrl-C for itself.
-        let signals = ([SIGINT, SIGTERM].into_iter())
-            .map(|signal| signal_hook::flag::register(signal, stop.clone()))
-            .collect::<std::io::Result<_>>()
-            .map_err(|error| Error::io("cannot watch for Ctrl-C", error))?;
+        let signals = watch_for_stop(&stop)?;
         let thread = Some(queue::spawn("radio-tx", move || writer.run())?);
         Ok(Self { queue: Some(queue), channels, odd: None, simd, stop, signals, underruns, thread })
     }
