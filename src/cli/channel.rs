@@ -19,11 +19,11 @@ pub(super) struct Args {
     /// A built-in name, a flowgraph file, or a SigMF recording that Kaskad made.
     flowgraph: PathBuf,
     /// A radio (soapy:driver=...), a recording (.sigmf-meta, .sigmf, .wav), a raw file (.cf32, .cs16,
-    /// .cs8, .cu8), or - for standard input.
+    /// .sc16q11, .cs8, .cu8), or - for standard input.
     #[arg(long, value_name = "SOURCE")]
     from: PathBuf,
     /// A radio (soapy:driver=...), a recording (.sigmf-meta, .sigmf, .wav), a raw file (.cf32, .cs16,
-    /// .cs8, .cu8), or - for standard output.
+    /// .sc16q11, .cs8, .cu8), or - for standard output.
     #[arg(long, value_name = "SINK")]
     to: PathBuf,
     /// How the samples are stored at an end whose name or metadata does not say [default: cs16 in WAV;

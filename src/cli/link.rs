@@ -51,7 +51,7 @@ pub(super) struct Args {
     /// Throw away this share of the good frames that arrive, to try the link.
     #[arg(long, value_name = "PERCENT", default_value = "0", value_parser = parse_loss)]
     drop: f64,
-    /// How a pipe carries samples: cf32, cs16, cs8 or cu8 [default: cf32]
+    /// How a pipe carries samples: cf32, cs16, sc16q11, cs8 or cu8 [default: cf32]
     #[arg(long, value_parser = parse_format)]
     format: Option<Format>,
     #[command(flatten)]

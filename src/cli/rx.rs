@@ -22,14 +22,14 @@ pub(super) struct Args {
     /// A built-in name, a flowgraph file, or a SigMF recording that Kaskad made.
     flowgraph: PathBuf,
     /// A radio (soapy:driver=...), a recording (.sigmf-meta, .sigmf, .wav), a raw file (.cf32, .cs16,
-    /// .cs8, .cu8), or - for standard input.
+    /// .sc16q11, .cs8, .cu8), or - for standard input.
     #[arg(long, value_name = "SOURCE")]
     from: PathBuf,
     /// Where to put what arrives, or - for standard output. Each of waveform.more_keys goes to FILE.KEY
     /// [default: only check it]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// How the source stores samples, if it has no header or metadata to say: cf32, cs16, cs8 or cu8
+    /// How the source stores samples, if it has no header or metadata to say: cf32, cs16, sc16q11, cs8 or cu8
     /// [default: by the extension; cf32 in a pipe]
     #[arg(long, value_parser = parse_format)]
     format: Option<Format>,

@@ -24,10 +24,10 @@ pub(super) struct Args {
     #[arg(short, long, value_name = "FILE", required = true)]
     input: Vec<PathBuf>,
     /// A radio (soapy:driver=...), a recording (.sigmf-meta, .sigmf, .wav), a raw file (.cf32, .cs16,
-    /// .cs8, .cu8), or - for standard output.
+    /// .sc16q11, .cs8, .cu8), or - for standard output.
     #[arg(long, value_name = "SINK")]
     to: PathBuf,
-    /// How the samples are stored: cf32, cs16, cs8 or cu8 [default: by the extension; cs16 in WAV;
+    /// How the samples are stored: cf32, cs16, sc16q11, cs8 or cu8 [default: by the extension; cs16 in WAV;
     /// cf32 in SigMF or a pipe]
     #[arg(long, value_parser = parse_format)]
     format: Option<Format>,

@@ -25,7 +25,7 @@ impl From<Format> for Datatype {
     fn from(format: Format) -> Self {
         let number = match format {
             Format::Cf32 => Number::Float,
-            Format::Cs16 | Format::Cs8 => Number::Signed,
+            Format::Cs16 | Format::Sc16Q11 | Format::Cs8 => Number::Signed,
             Format::Cu8 => Number::Unsigned,
         };
         Self { number, bytes: format.sample_bytes() / 2, is_big_endian: false }

@@ -1,5 +1,7 @@
 //! How samples are laid out as bytes: the real part, then the imaginary, little-endian.
 
+use std::path::Path;
+
 use num_complex::Complex32;
 
 use crate::settings::suggestion;
@@ -10,8 +12,10 @@ use crate::{Error, Result};
 pub(crate) enum Format {
     /// GNU Radio's file sink.
     Cf32,
-    /// UHD and bladeRF. Full scale is 32768.
+    /// UHD. Full scale is 32768.
     Cs16,
+    /// `bladeRF-cli`: twelve bits, sign-extended to sixteen. Full scale is 2048.
+    Sc16Q11,
     /// `hackrf_transfer`. Full scale is 128.
     Cs8,
     /// `rtl_sdr`. Zero is 127.5, and full scale is 128 to each side.
@@ -19,19 +23,25 @@ pub(crate) enum Format {
 }
 
 impl Format {
-    const NAMES: [(&str, Self); 4] =
-        [("cf32", Self::Cf32), ("cs16", Self::Cs16), ("cs8", Self::Cs8), ("cu8", Self::Cu8)];
+    const NAMES: [(&str, Self); 5] = [
+        ("cf32", Self::Cf32),
+        ("cs16", Self::Cs16),
+        ("sc16q11", Self::Sc16Q11),
+        ("cs8", Self::Cs8),
+        ("cu8", Self::Cu8),
+    ];
     /// What other programs call them.
-    const ALIASES: [(&str, Self); 6] = [
+    const ALIASES: [(&str, Self); 7] = [
         ("fc32", Self::Cf32),
         ("cfile", Self::Cf32),
         ("sc16", Self::Cs16),
         ("ci16", Self::Cs16),
+        ("cs16q11", Self::Sc16Q11),
         ("sc8", Self::Cs8),
         ("ci8", Self::Cs8),
     ];
     pub(crate) const LIST: &str =
-        "cf32 (GNU Radio), cs16 (UHD, bladeRF), cs8 (hackrf_transfer) or cu8 (rtl_sdr)";
+        "cf32 (GNU Radio), cs16 (UHD), sc16q11 (bladeRF), cs8 (hackrf_transfer) or cu8 (rtl_sdr)";
 
     pub(crate) fn from_name(name: &str) -> Result<Self> {
         let mut all = Self::NAMES.into_iter().chain(Self::ALIASES);
@@ -41,10 +51,18 @@ impl Format {
         })
     }
 
+    /// The refusal to put bladeRF's format in a recording, whose readers would take it for `cs16`.
+    pub(super) fn only_raw(path: &Path) -> Error {
+        Error::invalid(format!(
+            "{} cannot say that its full scale is 2048; use cs16, or write sc16q11 to a raw file",
+            path.display()
+        ))
+    }
+
     pub(crate) fn sample_bytes(self) -> usize {
         match self {
             Self::Cf32 => 8,
-            Self::Cs16 => 4,
+            Self::Cs16 | Self::Sc16Q11 => 4,
             Self::Cs8 | Self::Cu8 => 2,
         }
     }
@@ -73,10 +91,16 @@ fn convert<const N: usize>(bytes: &[u8], parts: &mut [f32], value: impl Fn([u8; 
     }
 }
 
-/// Rounds `part * scale + zero` to a signed number of `N` bytes, then adds `bias`.
+/// Rounds `part * scale + zero` to a signed number of `BITS` bits, adds `bias`, and stores it in `N` bytes.
 #[inline(always)]
-fn quantise<L: Lanes, const N: usize>(l: L, parts: &[f32], zero: f32, bias: u32, bytes: &mut [u8]) {
-    let scale = (1u32 << (8 * N - 1)) as f32;
+fn quantise<L: Lanes, const N: usize, const BITS: u32>(
+    l: L,
+    parts: &[f32],
+    zero: f32,
+    bias: u32,
+    bytes: &mut [u8],
+) {
+    let scale = (1u32 << (BITS - 1)) as f32;
     for (parts, bytes) in parts.chunks(LANES).zip(bytes.chunks_mut(N * LANES)) {
         let values = parts
             .first_chunk()
@@ -95,6 +119,7 @@ kernel! {
         match format {
             Format::Cf32 => convert(bytes, parts, f32::from_le_bytes),
             Format::Cs16 => convert(bytes, parts, |bytes| f32::from(i16::from_le_bytes(bytes)) / 32768.0),
+            Format::Sc16Q11 => convert(bytes, parts, |bytes| f32::from(i16::from_le_bytes(bytes)) / 2048.0),
             Format::Cs8 => convert(bytes, parts, |[byte]| f32::from(byte as i8) / 128.0),
             Format::Cu8 => convert(bytes, parts, |[byte]| (f32::from(byte) - 127.5) / 128.0),
         }
@@ -103,9 +128,10 @@ kernel! {
     fn encode<L: Lanes>(l: L, format: Format, parts: &[f32], bytes: &mut [u8]) {
         match format {
             Format::Cf32 => bytes.as_chunks_mut().0.iter_mut().zip(parts).for_each(|(out, part)| *out = part.to_le_bytes()),
-            Format::Cs16 => quantise::<L, 2>(l, parts, 0.0, 0, bytes),
-            Format::Cs8 => quantise::<L, 1>(l, parts, 0.0, 0, bytes),
-            Format::Cu8 => quantise::<L, 1>(l, parts, -0.5, 128, bytes),
+            Format::Cs16 => quantise::<L, 2, 16>(l, parts, 0.0, 0, bytes),
+            Format::Sc16Q11 => quantise::<L, 2, 12>(l, parts, 0.0, 0, bytes),
+            Format::Cs8 => quantise::<L, 1, 8>(l, parts, 0.0, 0, bytes),
+            Format::Cu8 => quantise::<L, 1, 8>(l, parts, -0.5, 128, bytes),
         }
     }
 }
@@ -120,6 +146,7 @@ mod tests {
         for simd in Simd::available() {
             for (format, codes) in [
                 (Format::Cs16, &[0x62, 0x40, 0x9e, 0xdf, 0xff, 0x7f, 0x00, 0x80][..]),
+                (Format::Sc16Q11, &[0x06, 0x04, 0xfa, 0xfd, 0xff, 0x07, 0x00, 0xf8]),
                 (Format::Cs8, &[64, 0xe0, 0x7f, 0x80]),
                 (Format::Cu8, &[192, 95, 255, 0]),
             ] {

@@ -25,7 +25,7 @@ fn files_of_any_size_come_back() {
 
 #[test]
 fn three_processes_in_a_pipeline_in_every_format() {
-    for format in ["cf32", "cs16", "cs8", "cu8"] {
+    for format in ["cf32", "cs16", "sc16q11", "cs8", "cu8"] {
         let folder = Folder::with_input(60_000);
         let mut tx = folder.spawn(&format!("tx ofdm -i - --to - --format {format}"));
         let mut channel = folder.command(&format!("channel ofdm --from - --to - --format {format}"));
@@ -37,6 +37,23 @@ fn three_processes_in_a_pipeline_in_every_format() {
         assert!(finish(rx).expect(0).says(&["complete"]).stdout == folder.read("in"));
         finish(channel).expect(0);
         finish(tx).expect(0);
+    }
+}
+
+#[test]
+fn a_file_for_a_bladerf_stays_within_twelve_bits() {
+    let folder = Folder::with_input(3000);
+    let exact = folder.transmit("--set waveform.level_dbfs=0");
+    folder.run("tx ofdm -i in --to sent.sc16q11 --set waveform.level_dbfs=0").expect(0);
+    let bytes = folder.read("sent.sc16q11");
+    let codes = bytes.as_chunks().0.iter().map(|&code| i16::from_le_bytes(code));
+    assert_eq!(codes.len(), 2 * exact.len());
+    for (code, part) in codes.zip(exact.iter().flat_map(|sample| [sample.re, sample.im])) {
+        assert!((-2048..=2047).contains(&code) && (f32::from(code) - 2048.0 * part).abs() < 1.0, "{code}");
+    }
+    for recording in ["sent.sigmf", "sent.wav"] {
+        folder.run(&format!("tx ofdm -i in --to {recording} --format sc16q11")).expect(2).says(&["raw file"]);
+        assert!(!folder.has(recording));
     }
 }
 

@@ -50,6 +50,7 @@ impl Sink {
             "core:datatype": match format {
                 Format::Cf32 => "cf32_le",
                 Format::Cs16 => "ci16_le",
+                Format::Sc16Q11 => return Err(Format::only_raw(path)),
                 Format::Cs8 => "ci8",
                 Format::Cu8 => "cu8",
             },

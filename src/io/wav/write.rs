@@ -32,6 +32,9 @@ impl Sink {
         if format == Format::Cs8 {
             return Err(Error::invalid(format!("{name} cannot hold cs8, as 8-bit WAV is unsigned; use cu8")));
         }
+        if format == Format::Sc16Q11 {
+            return Err(Format::only_raw(path));
+        }
         if rate.round() > f64::from(u32::MAX) {
             return Err(Error::invalid(format!(
                 "{name} cannot hold a rate of {rate} S/s; write SigMF instead"
