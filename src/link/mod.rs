@@ -6,6 +6,7 @@
 
 mod inbox;
 mod outbox;
+mod round_trip;
 mod wire;
 
 use std::time::Duration;

@@ -3,22 +3,24 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::round_trip::RoundTrip;
 use super::wire::{Ack, Data, FIRST_PIECE, LAST_PIECE};
 use super::{Counts, Limits, MAX_PACKET_BYTES};
 
 /// A packet is dropped once it has waited this long, besides the time of a few frames. TCP takes that as its cue.
 const MAX_WAIT: Duration = Duration::from_millis(150);
 const MAX_QUEUED_BYTES: usize = 1 << 20;
-/// What radios and their buffers may add to a round trip, until one has been timed.
-const FIRST_TRIP: Duration = Duration::from_millis(200);
-const SLACK: Duration = Duration::from_millis(30);
 
 struct Flight {
     bytes: Vec<u8>,
     tries: u32,
+    first_sent_at: Duration,
     sent_at: Duration,
     /// Counts all sendings, which the air keeps in order.
     turn: u64,
+    first_turn: u64,
+    /// It was repeated for want of an answer, so an earlier sending may yet have arrived.
+    has_timed_out: bool,
     is_settled: bool,
 }
 
@@ -34,7 +36,7 @@ pub(super) struct Outbox {
     turns: u64,
     /// The latest sending that has arrived. Any before it that has not is lost.
     arrived_turn: u64,
-    round_trip: Option<Duration>,
+    round_trip: RoundTrip,
 }
 
 impl Outbox {
@@ -49,7 +51,7 @@ impl Outbox {
             first: 0,
             turns: 0,
             arrived_turn: 0,
-            round_trip: None,
+            round_trip: RoundTrip::new(limits.frame_time),
         }
     }
 
@@ -90,8 +92,7 @@ impl Outbox {
     }
 
     fn expiry(&self, flight: &Flight) -> Duration {
-        let trip = self.round_trip.unwrap_or(FIRST_TRIP + 3 * self.limits.frame_time);
-        flight.sent_at + (trip * 3 / 2 + 2 * self.limits.frame_time + SLACK) * flight.tries.div_ceil(2).min(4)
+        flight.sent_at + self.round_trip.timeout() * flight.tries.div_ceil(2).min(4)
     }
 
     pub(super) fn deadline(&self) -> Option<Duration> {
@@ -100,14 +101,19 @@ impl Outbox {
 
     pub(super) fn acknowledge(&mut self, ack: &Ack, now: Duration) {
         for (index, flight) in self.flights.iter_mut().enumerate() {
-            if !flight.is_settled && ack.covers(self.first.wrapping_add(index as u16)) {
-                (flight.is_settled, self.arrived_turn) = (true, self.arrived_turn.max(flight.turn));
-                // Which sending of a repeated frame has arrived cannot be told (Karn and Partridge, 1987).
-                if flight.tries == 1 {
-                    let trip = now.saturating_sub(flight.sent_at);
-                    self.round_trip = Some(self.round_trip.map_or(trip, |mean| (7 * mean + trip) / 8));
-                }
+            if flight.is_settled || !ack.covers(self.first.wrapping_add(index as u16)) {
+                continue;
             }
+            flight.is_settled = true;
+            let since_first = now.saturating_sub(flight.first_sent_at);
+            if flight.tries == 1 {
+                self.round_trip.measure(since_first);
+            } else if flight.has_timed_out {
+                self.round_trip.bound(since_first);
+            }
+            // Were a needless repeat taken to have arrived, all that was sent before it would count as lost.
+            let turn = if flight.has_timed_out { flight.first_turn } else { flight.turn };
+            self.arrived_turn = self.arrived_turn.max(turn);
         }
     }
 
@@ -130,6 +136,7 @@ impl Outbox {
         let index = lost.or_else(|| self.fill(now, room, counts))?;
         self.turns += 1;
         let flight = &mut self.flights[index];
+        flight.has_timed_out |= flight.tries > 0 && flight.turn >= self.arrived_turn;
         (flight.tries, flight.sent_at, flight.turn) = (flight.tries + 1, now, self.turns);
         Some(Data { number: self.first.wrapping_add(index as u16), open: index as u8, bytes: &flight.bytes })
     }
@@ -156,7 +163,16 @@ impl Outbox {
             }
         }
         (!bytes.is_empty()).then(|| {
-            self.flights.push_back(Flight { bytes, tries: 0, sent_at: now, turn: 0, is_settled: false });
+            self.flights.push_back(Flight {
+                bytes,
+                tries: 0,
+                first_sent_at: now,
+                sent_at: now,
+                turn: 0,
+                first_turn: self.turns + 1,
+                has_timed_out: false,
+                is_settled: false,
+            });
             self.flights.len() - 1
         })
     }

@@ -5,7 +5,7 @@ use crate::random::{Random, cases};
 
 const TICK: Duration = Duration::from_millis(5);
 
-/// Two ends that can each send a frame a tick, over air that takes four ticks.
+/// Two ends that can each send a frame a tick, over air that takes some ticks.
 struct Pair {
     ends: [Endpoint; 2],
     air: VecDeque<[Option<Vec<u8>>; 2]>,
@@ -18,9 +18,13 @@ struct Pair {
 
 impl Pair {
     fn new(frame_bytes: usize, retries: u32, loss: f64) -> Self {
+        Self::with_delay(4, frame_bytes, retries, loss)
+    }
+
+    fn with_delay(ticks: usize, frame_bytes: usize, retries: u32, loss: f64) -> Self {
         let ends =
             [11, 22].map(|session| Endpoint::new(Limits { frame_bytes, frame_time: TICK, retries }, session));
-        let air = vec![[None, None]; 4].into();
+        let air = vec![[None, None]; ticks].into();
         let mut pair = Self {
             ends,
             air,
@@ -30,7 +34,7 @@ impl Pair {
             got: Default::default(),
             frames: 0,
         };
-        pair.run(30);
+        pair.run(14 + 4 * ticks);
         Self { loss, frames: 0, ..pair }
     }
 
@@ -76,6 +80,29 @@ fn packets_of_any_size_arrive_once_and_in_order_through_losses() {
         let sent = pair.exchange(3000);
         assert!(pair.got.iter().all(|got| *got == sent), "{frame_bytes}: {:?}", pair.ends[0].counts);
     }
+}
+
+#[test]
+fn a_long_round_trip_causes_next_to_no_repeats() {
+    // The last is longer than the first timeout, and so has to be learned from repeated frames.
+    for (round_trip_ms, most) in [(200, 0), (600, 0), (1000, 0), (2400, 60)] {
+        let mut pair = Pair::with_delay(round_trip_ms / 10, 1000, 7, 0.0);
+        let sent = pair.exchange(3000);
+        assert!(pair.got.iter().all(|got| *got == sent), "{round_trip_ms}: {:?}", pair.ends[0].counts);
+        assert!(pair.ends[0].counts.frames_resent <= most, "{round_trip_ms}: {:?}", pair.ends[0].counts);
+    }
+}
+
+#[test]
+fn a_round_trip_that_grows_past_the_timeout_is_learned_again() {
+    let mut pair = Pair::new(1000, 7, 0.0);
+    pair.exchange(100);
+    (0..56).for_each(|_| pair.air.push_front([None, None]));
+    pair.exchange(100);
+    let learning = pair.ends[0].counts.frames_resent;
+    let sent = pair.exchange(1000);
+    assert!(learning > 0 && pair.got.iter().all(|got| *got == sent));
+    assert_eq!(pair.ends[0].counts.frames_resent, learning);
 }
 
 #[test]
