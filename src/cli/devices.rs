@@ -7,7 +7,7 @@ use super::console::Console;
 use super::report::Lines;
 use crate::Result;
 use crate::graph::REPORT_VERSION;
-use crate::io::soapy::{self, Abilities, Description, NONE_FOUND_ADVICE};
+use crate::io::soapy::{self, Abilities, Description, NONE_FOUND_ADVICE, Setting, endpoint_for_shell};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -41,7 +41,7 @@ pub(super) fn run(args: &Args, console: &Console) -> Result<Outcome> {
 fn text(device: &Description) -> String {
     let mut lines = Lines::default();
     lines.add("Device", &device.label);
-    lines.add("", format!("soapy:{}", device.arguments));
+    lines.add("", endpoint_for_shell(&device.arguments));
     if device.is_sound_card {
         lines.add("", "a sound card, which is used only when its driver is named");
     }
@@ -56,10 +56,14 @@ fn text(device: &Description) -> String {
         channels.iter().for_each(|channel| add_channel(&mut lines, label, channel));
     }
     for setting in &device.settings {
-        let options = if setting.options.is_empty() { "VALUE".to_owned() } else { setting.options.join("|") };
-        lines.add("Setting", format!("{}={options}  {}", setting.key, setting.description));
+        lines.add("Setting", setting_text(setting));
     }
     lines.0
+}
+
+fn setting_text(setting: &Setting) -> String {
+    let options = if setting.options.is_empty() { "VALUE".to_owned() } else { setting.options.join("|") };
+    format!("{}={options}  {}", setting.key, setting.description)
 }
 
 fn add_channel(lines: &mut Lines, label: &str, channel: &Abilities) {
@@ -73,7 +77,10 @@ fn add_channel(lines: &mut Lines, label: &str, channel: &Abilities) {
         ("gain", channel.gain_db.text("dB") + &stages.collect::<String>()),
         ("antennas", channel.antennas.join(", ")),
         ("formats", channel.formats.join(", ")),
-    ] {
+    ]
+    .into_iter()
+    .chain(channel.stream_args.iter().map(|setting| ("stream arg", setting_text(setting))))
+    {
         if !text.is_empty() {
             lines.add("", format!("{name:<10} {text}"));
         }

@@ -142,6 +142,9 @@ pub(super) struct Radio {
     /// A setting of the radio's driver, such as biastee=true. May be repeated.
     #[arg(long, value_name = "KEY=VALUE", value_parser = parse_setting)]
     setting: Vec<(String, String)>,
+    /// An argument for the driver's stream, such as buffers=30. May be repeated.
+    #[arg(long, value_name = "KEY=VALUE", value_parser = parse_setting)]
+    stream_arg: Vec<(String, String)>,
 }
 
 impl Radio {
@@ -159,8 +162,12 @@ impl Radio {
             Some((name, db)) => assign("--gain", &format!("radio.gains.{}", name.trim()), Some(db)),
             None => assign("--gain", "radio.gain_db", Some(gain)),
         });
-        let settings = self.setting.iter().filter_map(|(key, value)| {
-            assign("--setting", &format!("radio.settings.{key}"), Some(&quoted(value)))
+        let sections =
+            [("--setting", "settings", &self.setting), ("--stream-arg", "stream_args", &self.stream_arg)];
+        let settings = sections.into_iter().flat_map(|(flag, section, pairs)| {
+            pairs.iter().filter_map(move |(key, value)| {
+                assign(flag, &format!("radio.{section}.{key}"), Some(&quoted(value)))
+            })
         });
         let plain = flags.into_iter().filter_map(|(flag, key, value)| assign(flag, key, value.as_deref()));
         plain.chain(gains).chain(settings).collect()

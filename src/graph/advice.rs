@@ -37,7 +37,7 @@ pub(super) fn for_reception(
     }
     if report.clipped_samples > report.samples / 1000 {
         let share = 100.0 * report.clipped_samples as f64 / report.samples as f64;
-        advice.push(format!("{share:.1}% of the samples are clipped. Lower the receiver's gain."));
+        advice.push(format!("{share:.1}% of the samples are clipped. {}", config.radio.lower_gain_advice()));
     }
     if let Some(objection) = &stream.funnel.objection {
         advice.push(format!(

@@ -11,6 +11,8 @@ use crate::settings::{Reader, as_number};
 pub(super) const MAX_RATE_RATIO: f64 = 200.0;
 /// The resampler passes this share of the lower rate.
 pub(super) const USABLE_BAND: f64 = 0.9;
+/// A rate may fall this far short of the lowest that holds a signal, since radios round rates down.
+pub(super) const RATE_SHORTFALL: f64 = 1e-3;
 const GAINS_DB: RangeInclusive<f64> = -100.0..=150.0;
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -34,6 +36,21 @@ pub(crate) struct Radio {
     pub(crate) channels: Vec<usize>,
     /// The driver's own keys and values.
     pub(crate) settings: Vec<(String, String)>,
+    pub(crate) stream_args: Vec<(String, String)>,
+    /// The silence that a device sends before each burst.
+    pub(crate) lead_in_us: Option<f64>,
+    /// What an open device has made of the gain settings.
+    pub(crate) device_gain: Option<DeviceGain>,
+}
+
+/// A device's overall gain and its range.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct DeviceGain {
+    pub(crate) db: f64,
+    pub(crate) lowest_db: f64,
+    pub(crate) highest_db: f64,
+    /// A higher number gives a weaker signal.
+    pub(crate) is_reduction: bool,
 }
 
 impl Radio {
@@ -54,8 +71,25 @@ impl Radio {
             antenna: reader.text("radio.antenna")?,
             bandwidth_hz: reader.optional("radio.bandwidth_hz", 1.0..=10e9)?,
             channels: read_channels(reader)?,
-            settings: read_settings(reader)?,
+            settings: read_pairs(reader, "radio.settings")?,
+            stream_args: read_pairs(reader, "radio.stream_args")?,
+            lead_in_us: reader.optional("radio.lead_in_us", 0.0..=5e6)?,
+            device_gain: None,
         })
+    }
+
+    /// Whether the user has given any gain.
+    pub(crate) fn sets_gain(&self) -> bool {
+        self.gain_db.is_some() || !self.gains_db.is_empty()
+    }
+
+    /// How to tell a user to turn the receiver down.
+    pub(crate) fn lower_gain_advice(&self) -> &'static str {
+        if self.device_gain.is_some_and(|gain| gain.is_reduction) {
+            "Raise --gain, which on this receiver is a gain reduction."
+        } else {
+            "Lower the receiver's gain."
+        }
     }
 }
 
@@ -92,10 +126,11 @@ fn read_channels(reader: &mut Reader) -> Result<Vec<usize>> {
     Ok(channels.into_iter().map(usize::from).collect())
 }
 
-fn read_settings(reader: &mut Reader) -> Result<Vec<(String, String)>> {
+/// A section of the driver's own keys and values.
+fn read_pairs(reader: &mut Reader, section: &str) -> Result<Vec<(String, String)>> {
     let mut settings = Vec::new();
-    for name in reader.names_in("radio.settings") {
-        let key = format!("radio.settings.{name}");
+    for name in reader.names_in(section) {
+        let key = format!("{section}.{name}");
         if name.contains(char::is_control) {
             return Err(reader.error(&key, "has a control character in its name; remove it"));
         }

@@ -8,14 +8,11 @@ use std::path::PathBuf;
 use toml::{Table, Value};
 
 use super::dataset::Dataset;
+use super::radio::{MAX_RATE_RATIO, RATE_SHORTFALL, USABLE_BAND};
 use super::{Radio, SampleSource, Signal};
 use crate::settings::with_prefix;
 use crate::{Error, Result};
 
-/// The widest ratio of rates that the resampler is asked for.
-const MAX_RATE_RATIO: f64 = 200.0;
-/// The fraction of the lower rate that the resampler passes.
-const PASSBAND: f64 = 0.9;
 /// Keys on which a transmitter and a receiver need not agree.
 const ONE_SIDED: [&str; 3] = ["level_dbfs", "gap_samples", "max_iterations"];
 
@@ -172,8 +169,8 @@ fn is_same_value(a: &Value, b: &Value) -> bool {
 
 fn check_rate(name: &str, radio: &Radio, signal: &Signal) -> Result<()> {
     let Some(rate) = radio.sample_rate else { return Ok(()) };
-    let least = (signal.bandwidth_hz / PASSBAND).min(signal.sample_rate);
-    let problem = if rate < least {
+    let least = (signal.bandwidth_hz / USABLE_BAND).min(signal.sample_rate);
+    let problem = if rate < least * (1.0 - RATE_SHORTFALL) {
         let (width, least) = (with_prefix(signal.bandwidth_hz, "Hz"), with_prefix(least, "S/s"));
         format!("which cannot hold a signal {width} wide: that needs {least}")
     } else if !(1.0 / MAX_RATE_RATIO..=MAX_RATE_RATIO).contains(&(rate / signal.sample_rate)) {

@@ -18,7 +18,7 @@ use crate::{Error, Result};
 pub(crate) use complex::{as_complex_list, complex_text};
 pub(crate) use number::{parse_number, with_prefix};
 use source::Entry;
-pub(crate) use text::{decode_text, read_json, read_text, suggestion};
+pub(crate) use text::{decode_text, read_json, read_text, shell_word, suggestion};
 
 pub(crate) struct Reader {
     entries: Vec<Entry>,

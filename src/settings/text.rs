@@ -83,6 +83,17 @@ pub(crate) fn read_json(path: &Path, what: &str, limit: u64) -> Result<serde_jso
     Ok(fields.into_iter().map(|(key, value)| (key.to_lowercase(), value)).collect())
 }
 
+/// `text` as one word of a POSIX shell, quoted if it has to be.
+pub(crate) fn shell_word(text: &str) -> String {
+    if !text.is_empty()
+        && text.chars().all(|letter| letter.is_ascii_alphanumeric() || "+,-./:=@_".contains(letter))
+    {
+        text.to_owned()
+    } else {
+        format!("'{}'", text.replace('\'', r"'\''"))
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,47 +1,106 @@
 //! From the user's device arguments to one device.
 
 use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, Weak};
 
 use soapysdr::{Args, Device, Direction};
 
-use super::{NONE_FOUND_ADVICE, ffi};
+use super::driver::Driver;
+use super::{NONE_FOUND_ADVICE, endpoint_for_shell, ffi};
+use crate::mutex::lock;
 use crate::{Error, Result};
 
 type Pairs = BTreeMap<String, String>;
 
-/// A device that SoapySDR found: what it says of itself, with the user's arguments laid over that.
-pub(super) struct Found(Pairs);
+/// Keys that say where a radio is. One may be reached at several addresses, or at one that no scan finds.
+const ADDRESSES: [&str; 3] = ["uri", "hostname", "addr"];
+const SERIALS: [&str; 2] = ["serial", "hw_serial"];
+/// Keys that lead to a radio's driver.
+const ROUTE: [&str; 3] = ["driver", "remote", "remote:driver"];
+
+/// A device that SoapySDR found.
+pub(super) struct Found {
+    /// What it says of itself, with the user's arguments laid over that.
+    all: Pairs,
+    /// Those of them that it takes to name it.
+    name: Pairs,
+}
 
 impl Found {
     pub(super) fn label(&self) -> String {
-        self.0.get("label").or(self.0.get("driver")).cloned().unwrap_or_default()
+        self.all.get("label").or(self.all.get("driver")).cloned().unwrap_or_default()
     }
 
     /// The arguments as a user would write them, the driver first.
     pub(super) fn arguments(&self) -> String {
         let mut pairs: Vec<_> =
-            self.0.iter().filter(|(key, value)| *key != "label" && !value.contains(',')).collect();
+            self.name.iter().filter(|(key, value)| *key != "label" && !value.contains(',')).collect();
         pairs.sort_by_key(|(key, _)| *key != "driver");
         pairs.iter().map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join(",")
     }
 
+    pub(super) fn is_same(&self, other: &Self) -> bool {
+        self.all == other.all
+    }
+
     pub(super) fn is_sound_card(&self) -> bool {
-        names_sound_card(&self.0)
+        names_sound_card(&self.all)
     }
 
     pub(super) fn args(&self) -> Args {
-        to_args(&self.0)
+        to_args(&self.all)
     }
 
-    pub(super) fn open(&self) -> Result<Device> {
-        Device::new(self.args()).map_err(|error| {
+    pub(super) fn driver(&self, device: &Device) -> Driver {
+        let (far, near) = (self.all.get("remote:driver"), self.all.get("driver"));
+        let name = far.or(near).map_or("", String::as_str);
+        Driver::of(name, &device.driver_key().unwrap_or_default(), near.is_some_and(|near| near == "remote"))
+    }
+
+    /// Both directions of one radio get the same device. SoapySDR sees to that only if its scan found it.
+    pub(super) fn open(&self) -> Result<Arc<Device>> {
+        static OPEN: Mutex<BTreeMap<Pairs, Weak<Device>>> = Mutex::new(BTreeMap::new());
+        let mut open = lock(&OPEN);
+        if let Some(device) = open.get(&self.all).and_then(Weak::upgrade) {
+            return Ok(device);
+        }
+        let device = Arc::new(Device::new(self.args()).map_err(|error| {
             Error::Failed(format!(
-                "cannot open {}: {}; check that no other program holds it, and that you may use it",
+                "cannot open {}: {}; check its cable or address, that no other program holds it, and that you \
+                 may use it",
                 self.label(),
                 reason(&error)
             ))
-        })
+        })?);
+        open.insert(self.all.clone(), Arc::downgrade(&device));
+        Ok(device)
     }
+
+    /// Whether this is `other` again, reached through another of its driver's back ends.
+    fn is_alias_of(&self, other: &Self) -> bool {
+        let rest = |found: &Self| {
+            let mut pairs = found.all.clone();
+            pairs.retain(|key, _| key != "label" && !ADDRESSES.contains(&key.as_str()));
+            pairs
+        };
+        has_address(&self.all)
+            && rest(self) == rest(other)
+            && self.serial().is_some_and(|serial| other.serial() == Some(serial))
+    }
+
+    /// Some drivers tell it only once the device is open.
+    fn serial(&self) -> Option<String> {
+        let listed = SERIALS.iter().find_map(|key| self.all.get(*key).cloned());
+        let asked = || {
+            let info = self.open().ok()?.hardware_info().ok()?;
+            SERIALS.iter().find_map(|key| info.get(*key).map(str::to_owned))
+        };
+        listed.or_else(asked).filter(|serial| !serial.is_empty())
+    }
+}
+
+fn has_address(pairs: &Pairs) -> bool {
+    ADDRESSES.iter().any(|key| pairs.contains_key(*key))
 }
 
 /// A driver's error in words. A stream's errors come with a code alone.
@@ -70,17 +129,36 @@ fn parse(arguments: &str) -> Result<Pairs> {
     arguments.split(',').filter(|pair| !pair.trim().is_empty()).map(pair).collect()
 }
 
-/// Every device that matches.
+/// Every radio that matches, once each.
 pub(super) fn find(arguments: &str) -> Result<Vec<Found>> {
     let asked = parse(arguments)?;
     ffi::route_log();
-    let found = soapysdr::enumerate(to_args(&asked))
+    let scanned = soapysdr::enumerate(to_args(&asked))
         .map_err(|error| Error::Failed(format!("cannot search for radios: {}", reason(&error))))?;
-    let merge = |args: &Args| {
-        let own = args.iter().map(|(key, value)| (key.to_owned(), value.to_owned()));
-        Found(own.chain(asked.clone()).collect())
+    let merge = |args: &Args| -> Pairs {
+        args.iter().map(|(key, value)| (key.to_owned(), value.to_owned())).chain(asked.clone()).collect()
     };
-    Ok(found.iter().map(merge).collect())
+    let mut listed: Vec<Pairs> = scanned.iter().map(merge).collect();
+    if listed.is_empty() && asked.contains_key("driver") && has_address(&asked) {
+        listed.push(asked.clone());
+    }
+    let mut radios: Vec<Found> = Vec::new();
+    for all in &listed {
+        let found = Found { all: all.clone(), name: shortest_name(all, &asked, &listed) };
+        if !radios.iter().any(|radio| found.is_alias_of(radio)) {
+            radios.push(found);
+        }
+    }
+    Ok(radios)
+}
+
+/// The user's own arguments and the radio's serial number or address, if those tell it from all `listed`.
+fn shortest_name(all: &Pairs, asked: &Pairs, listed: &[Pairs]) -> Pairs {
+    let identifies = |key: &String| SERIALS.contains(&key.as_str()) || ADDRESSES.contains(&key.as_str());
+    let mut name = all.clone();
+    name.retain(|key, _| identifies(key) || ROUTE.contains(&key.as_str()) || asked.contains_key(key));
+    let matches = listed.iter().filter(|other| name.iter().all(|(key, value)| other.get(key) == Some(value)));
+    if name.keys().any(identifies) && matches.count() == 1 { name } else { all.clone() }
 }
 
 /// A receiver is the first radio that matches. A transmitter must be named, and be the only match.
@@ -95,7 +173,8 @@ pub(super) fn choose(arguments: &str, direction: Direction) -> Result<Found> {
         )));
     }
     if direction == Direction::Tx && (asked.is_empty() || found.len() > 1) {
-        let names: String = found.iter().map(|device| format!("\n  soapy:{}", device.arguments())).collect();
+        let names: String =
+            found.iter().map(|device| format!("\n  {}", endpoint_for_shell(&device.arguments()))).collect();
         return Err(Error::invalid(format!("a transmitter is never guessed; name one of:{names}")));
     }
     if found.len() > 1 {

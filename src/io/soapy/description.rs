@@ -1,5 +1,7 @@
 //! What a device can do, as plain data.
 
+use std::ops::RangeInclusive;
+
 use serde::Serialize;
 
 use crate::settings::with_prefix;
@@ -29,6 +31,7 @@ pub(crate) struct Abilities {
     pub(crate) gains: Vec<Gain>,
     pub(crate) antennas: Vec<String>,
     pub(crate) formats: Vec<String>,
+    pub(crate) stream_args: Vec<Setting>,
 }
 
 #[derive(Debug, Serialize)]
@@ -61,6 +64,17 @@ impl Spans {
     /// Whether `value` lies within a span, on a step or not, or the driver does not say.
     pub(super) fn allow(&self, value: f64) -> bool {
         self.0.is_empty() || self.0.iter().any(|span| (span.min - 1e-3..=span.max + 1e-3).contains(&value))
+    }
+
+    /// From the lowest value to the highest.
+    pub(super) fn extent(&self) -> Option<RangeInclusive<f64>> {
+        let lowest = self.0.iter().map(|span| span.min).reduce(f64::min)?;
+        Some(lowest..=self.0.iter().map(|span| span.max).reduce(f64::max)?)
+    }
+
+    /// Whether `value` lies between the lowest value and the highest, or the driver does not say.
+    pub(super) fn surround(&self, value: f64) -> bool {
+        self.extent().is_none_or(|extent| extent.contains(&value))
     }
 
     /// Each span's lowest value that is at least `floor`, in rising order.

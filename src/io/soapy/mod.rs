@@ -3,13 +3,23 @@
 #[cfg(not(feature = "soapy"))]
 mod absent;
 #[cfg(feature = "soapy")]
+mod backlog;
+#[cfg(feature = "soapy")]
 mod burst;
 #[cfg(feature = "soapy")]
 mod choose;
+#[cfg(feature = "soapy")]
+mod continuity;
 #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only a device fills these in"))]
 mod description;
 #[cfg(feature = "soapy")]
+mod driver;
+#[cfg(feature = "soapy")]
 mod ffi;
+#[cfg(feature = "soapy")]
+mod gain;
+#[cfg(feature = "soapy")]
+mod port;
 #[cfg(feature = "soapy")]
 mod probe;
 #[cfg(feature = "soapy")]
@@ -25,13 +35,24 @@ mod tests;
 #[cfg(feature = "soapy")]
 mod transmit;
 #[cfg(feature = "soapy")]
+mod tuning;
+#[cfg(feature = "soapy")]
+mod tx_stream;
+#[cfg(feature = "soapy")]
 mod wire;
 
 #[cfg(not(feature = "soapy"))]
 pub(crate) use absent::{check_duplex, describe, sink, source};
-pub(crate) use description::{Abilities, Description};
+pub(crate) use description::{Abilities, Description, Setting};
 #[cfg(feature = "soapy")]
 pub(crate) use {probe::describe, receive::source, setup::check_duplex, transmit::sink};
 
+use crate::settings::shell_word;
+
 pub(crate) const NONE_FOUND_ADVICE: &str =
     "check its cable, and that its SoapySDR module is installed (on Debian, such as soapysdr-module-hackrf)";
+
+/// A device's arguments as a SOURCE or SINK that can be pasted into a shell.
+pub(crate) fn endpoint_for_shell(arguments: &str) -> String {
+    shell_word(&format!("soapy:{arguments}"))
+}

@@ -1,9 +1,9 @@
 //! Asks devices what they can do. What a driver cannot answer is left empty.
 
-use soapysdr::{Device, Direction, Range};
+use soapysdr::{ArgInfo, Device, Direction, Range};
 
 use super::choose::{Found, find};
-use super::description::{Abilities, Description, Gain, Span, Spans};
+use super::description::{Abilities, Description, Gain, Setting, Span, Spans};
 use super::ffi;
 use crate::Result;
 
@@ -43,6 +43,12 @@ pub(super) fn abilities(device: &Device, direction: Direction, channel: usize) -
         name,
     };
     let formats = device.stream_formats(direction, channel).unwrap_or_default();
+    let stream_arg = |info: ArgInfo| Setting {
+        key: info.key,
+        description: info.description.unwrap_or_default(),
+        options: info.options.into_iter().map(|(value, _)| value).collect(),
+    };
+    let stream_args = device.stream_args_info(direction, channel).unwrap_or_default();
     Abilities {
         channel,
         full_duplex: device.full_duplex(direction, channel).unwrap_or(false),
@@ -53,5 +59,6 @@ pub(super) fn abilities(device: &Device, direction: Direction, channel: usize) -
         gains: device.list_gains(direction, channel).unwrap_or_default().into_iter().map(gain).collect(),
         antennas: device.antennas(direction, channel).unwrap_or_default(),
         formats: formats.iter().map(ToString::to_string).collect(),
+        stream_args: stream_args.into_iter().map(stream_arg).collect(),
     }
 }

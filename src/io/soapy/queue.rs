@@ -1,11 +1,12 @@
-//! What joins a device's thread to the flowgraph: about half a second of buffers that go round.
+//! What joins a device's thread to the flowgraph: buffers that go round. They hold about half a second
+//! besides two of the device's transfers, which at a low rate are longer than that.
 
 use std::thread::JoinHandle;
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 use num_complex::Complex32;
 
-use super::setup::Port;
+use super::port::Port;
 use crate::io::Faults;
 use crate::{Error, Result};
 
@@ -32,10 +33,11 @@ pub(super) struct Side {
 
 impl Side {
     /// The side that fills chunks, which starts with them all, and the side that empties them.
-    pub(super) fn pair(port: &Port) -> (Self, Self) {
+    pub(super) fn pair(port: &Port, transfer_samples: usize) -> (Self, Self) {
         let chunk_samples =
             ((port.sample_rate * CHUNK_SECONDS[usize::from(port.is_two_way)]) as usize).clamp(16, 1 << 14);
-        let chunks = ((port.sample_rate * QUEUE_SECONDS) as usize / chunk_samples).clamp(4, 2048);
+        let samples = (port.sample_rate * QUEUE_SECONDS) as usize + 2 * transfer_samples;
+        let chunks = (samples / chunk_samples).clamp(4, 4096);
         let ((give_full, take_full), (give_empty, take_empty)) = (bounded(chunks), bounded(chunks));
         let filler = Self { take: take_empty, give: give_full, chunk_samples, chunks };
         let emptier = Self { take: take_full, give: give_empty, chunk_samples, chunks };

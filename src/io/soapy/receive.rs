@@ -10,13 +10,13 @@ use num_complex::{Complex, Complex32};
 use soapysdr::{Direction, ErrorCode, RxStream};
 
 use super::choose::reason;
+use super::continuity::Continuity;
+use super::port::Port;
 use super::queue::{self, Chunk, Side};
-use super::setup::Port;
 use super::wire::{Encoding, Wire};
 use crate::io::{Bell, Faults, Flow, Radio, SampleSource, Signal};
 use crate::{Error, Result};
 
-const READ_TIMEOUT_US: i64 = 100_000;
 /// A stream is restarted after this long without samples, plus the length of two transfers.
 const SILENCE: Duration = Duration::from_secs(1);
 /// And only after this many reads, so that a process that was suspended does not blame the device.
@@ -24,13 +24,17 @@ const SILENT_READS: u32 = 5;
 /// Restarts in a row that may bring nothing.
 const MAX_RESTARTS: u32 = 2;
 
-/// Opens a receiver. `radio.sample_rate` is set to the rate that the device really runs at.
+/// Opens a receiver. `radio` is changed to what the device really has.
+///
+/// The stream starts at the first read. By then a transmitter on the same device has been set up too, which
+/// with some drivers restarts or retunes a running receiver.
 pub(crate) fn source(arguments: &str, radio: &mut Radio, signal: &Signal) -> Result<Box<dyn SampleSource>> {
     let port = Port::open(arguments, Direction::Rx, radio, signal)?;
+    port.announce(signal);
     Ok(Box::new(match Encoding::of(&port)? {
-        Encoding::Cf32 => Source::start::<Complex32>(port, 1.0),
-        Encoding::Cs16(full_scale) => Source::start::<Complex<i16>>(port, full_scale),
-        Encoding::Cs8(full_scale) => Source::start::<Complex<i8>>(port, full_scale),
+        Encoding::Cf32 => Source::new::<Complex32>(port, 1.0),
+        Encoding::Cs16(full_scale) => Source::new::<Complex<i16>>(port, full_scale),
+        Encoding::Cs8(full_scale) => Source::new::<Complex<i8>>(port, full_scale),
     }?))
 }
 
@@ -41,40 +45,53 @@ struct Source {
     faults: Faults,
     bell: Bell,
     stop: Arc<AtomicBool>,
+    /// What the thread is to do, until the first read starts it.
+    work: Option<Box<dyn FnOnce() -> Result<()> + Send>>,
     thread: Option<JoinHandle<Result<()>>>,
 }
 
 impl Source {
-    fn start<W: Wire>(port: Port, full_scale: f32) -> Result<Self> {
-        let mut stream = port.check("open a stream", port.device.rx_stream::<W>(&port.channels))?;
-        let mtu = port.check("give its transfer size", stream.mtu())?.max(1);
-        let (filler, queue) = Side::pair(&port);
+    fn new<W: Wire>(port: Port, full_scale: f32) -> Result<Self> {
+        let stream = port.device.rx_stream_args::<W, _>(&port.channels, port.stream_args());
+        let stream = port.check("open a stream", stream)?;
+        let transfer = port.transfer_samples(port.check("give its transfer size", stream.mtu())?);
+        let (filler, queue) = Side::pair(&port, transfer);
         let (bell, stop) = (Bell::default(), Arc::new(AtomicBool::new(false)));
-        port.start(|time_ns| stream.activate(time_ns))?;
         let reader = Reader {
-            planes: std::array::from_fn(|_| vec![W::default(); filler.chunk_samples]),
-            filled: 0,
+            planes: std::array::from_fn(|_| vec![W::default(); transfer]),
+            chunk: None,
+            continuity: Continuity::new(port.sample_rate, transfer),
             faults: Faults::default(),
             is_in_gap: false,
             queue: filler,
             bell: bell.clone(),
             stream,
             port,
-            mtu,
             full_scale,
         };
         let (ringer, stopped) = (bell.clone(), stop.clone());
-        let thread = queue::spawn("radio-rx", move || {
+        let work = Box::new(move || {
             let result = reader.run(&stopped);
             ringer.ring();
             result
-        })?;
-        Ok(Self { queue, current: None, faults: Faults::default(), bell, stop, thread: Some(thread) })
+        });
+        Ok(Self {
+            queue,
+            current: None,
+            faults: Faults::default(),
+            bell,
+            stop,
+            work: Some(work),
+            thread: None,
+        })
     }
 }
 
 impl SampleSource for Source {
     fn read(&mut self, samples: &mut [Complex32]) -> Result<Flow> {
+        if let Some(work) = self.work.take() {
+            self.thread = Some(queue::spawn("radio-rx", work)?);
+        }
         let (chunk, start) = match self.current.take() {
             Some(current) => current,
             None => match self.queue.take.try_recv() {
@@ -123,11 +140,12 @@ impl Drop for Source {
 struct Reader<W: Wire> {
     stream: RxStream<W>,
     port: Port,
-    mtu: usize,
     full_scale: f32,
-    /// The chunk being gathered, one plane a channel.
+    /// Room for one transfer, a plane a channel.
     planes: [Vec<W>; 2],
-    filled: usize,
+    /// The chunk being filled.
+    chunk: Option<Chunk>,
+    continuity: Continuity,
     faults: Faults,
     /// Nothing has been passed on since the last loss, so a further one is the same gap.
     is_in_gap: bool,
@@ -137,7 +155,9 @@ struct Reader<W: Wire> {
 
 impl<W: Wire> Reader<W> {
     fn run(mut self, stop: &AtomicBool) -> Result<()> {
-        let patience = SILENCE + Duration::from_secs_f64(2.0 * self.mtu as f64 / self.port.sample_rate);
+        self.port.check_unchanged()?;
+        self.port.start(|time_ns| self.stream.activate(time_ns))?;
+        let patience = SILENCE + 2 * self.port.duration(self.planes[0].len());
         let (mut heard, mut silent_reads, mut restarts) = (Instant::now(), 0, 0);
         while !stop.load(Relaxed) {
             let failure = match self.read() {
@@ -150,6 +170,7 @@ impl<W: Wire> Reader<W> {
             };
             self.pass_on();
             if failure.is_some() {
+                self.continuity.restart();
                 self.mark_gap();
             }
             silent_reads += 1;
@@ -175,21 +196,56 @@ impl<W: Wire> Reader<W> {
         Ok(())
     }
 
+    /// Always asks for a whole transfer. SoapyHackRF 0.3.3 drops the start of a read that spans two and times
+    /// out, and garbles a transfer if the next one comes while it is partly read.
     fn read(&mut self) -> std::result::Result<usize, soapysdr::Error> {
-        let room = self.filled..self.queue.chunk_samples.min(self.filled.saturating_add(self.mtu));
-        let mut planes = self.planes.each_mut().map(|plane| &mut plane[room.clone()]);
-        let count = self.stream.read(&mut planes[..self.port.channels.len()], READ_TIMEOUT_US)?;
-        self.filled += count.min(room.len());
-        if self.filled == self.queue.chunk_samples {
+        let transfer = self.planes[0].len();
+        let mut planes = self.planes.each_mut().map(Vec::as_mut_slice);
+        let planes = &mut planes[..self.port.channels.len()];
+        let count = self.stream.read(planes, self.port.timeout_us(transfer))?.min(transfer);
+        if count > 0 && self.continuity.is_broken(count, self.stream.time_ns(), Instant::now()) {
+            self.pass_on();
+            self.mark_gap();
+        }
+        self.gather(count);
+        // The next transfer is a long way off, so the end of this one does not wait for it.
+        if count >= self.queue.chunk_samples {
             self.pass_on();
         }
         Ok(count)
+    }
+
+    /// Moves samples from the planes into chunks. With the queue full they are lost, as in the device.
+    fn gather(&mut self, count: usize) {
+        let (channels, full_scale, mut start) = (self.port.channels.len(), self.full_scale, 0);
+        while start < count {
+            if self.chunk.is_none() {
+                self.chunk = self.queue.take.try_recv().ok();
+                self.chunk.iter_mut().for_each(|chunk| chunk.samples.clear());
+            }
+            let Some(chunk) = &mut self.chunk else { return self.mark_gap() };
+            let end = count.min(start + self.queue.chunk_samples - chunk.samples.len() / channels);
+            let plane = |index: usize| {
+                let plane = &self.planes[index ^ usize::from(self.port.is_crossed)];
+                plane[start..end].iter().map(|sample| sample.decode(full_scale))
+            };
+            if channels == 1 {
+                chunk.samples.extend(plane(0));
+            } else {
+                chunk.samples.extend(plane(0).zip(plane(1)).flat_map(<[Complex32; 2]>::from));
+            }
+            if chunk.samples.len() == channels * self.queue.chunk_samples {
+                self.pass_on();
+            }
+            start = end;
+        }
     }
 
     fn restart(&mut self) -> Result<()> {
         self.port.check("stop its silent stream", self.stream.deactivate(None))?;
         self.port.start(|time_ns| self.stream.activate(time_ns))?;
         self.faults.restarts += 1;
+        self.continuity.restart();
         self.mark_gap();
         Ok(())
     }
@@ -199,21 +255,9 @@ impl<W: Wire> Reader<W> {
         self.is_in_gap = true;
     }
 
-    /// Hands over what has been gathered. With the queue full it is lost, as in the device.
+    /// Hands over what has been gathered.
     fn pass_on(&mut self) {
-        let (count, full_scale) = (std::mem::take(&mut self.filled), self.full_scale);
-        if count == 0 {
-            return;
-        }
-        let Ok(mut chunk) = self.queue.take.try_recv() else { return self.mark_gap() };
-        let [first, second] =
-            self.planes.each_ref().map(|plane| plane[..count].iter().map(|sample| sample.decode(full_scale)));
-        chunk.samples.clear();
-        if self.port.channels.len() == 1 {
-            chunk.samples.extend(first);
-        } else {
-            chunk.samples.extend(first.zip(second).flat_map(<[Complex32; 2]>::from));
-        }
+        let Some(mut chunk) = self.chunk.take() else { return };
         (chunk.faults, self.is_in_gap) = (self.faults, false);
         self.queue.give(chunk);
         self.bell.ring();

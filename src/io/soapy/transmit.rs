@@ -10,15 +10,20 @@ use signal_hook::SigId;
 use soapysdr::Direction;
 
 use super::burst::{Ending, Writer};
+use super::port::Port;
 use super::queue::{self, Side};
-use super::setup::Port;
+use super::tx_stream::Stream;
 use super::wire::{Encoding, Wire};
 use crate::io::{Faults, Radio, SampleSink, Signal, watch_for_stop};
 use crate::modem::level::Level;
 use crate::simd::Simd;
 use crate::{Error, Result};
 
-/// Opens a transmitter. `radio.sample_rate` is set to the rate that the device really runs at.
+/// The silence before each burst unless the user says, in which the amplifier and the filters settle.
+const LEAD_IN_US: f64 = 1000.0;
+const MIN_LEAD_IN_SAMPLES: usize = 1024;
+
+/// Opens a transmitter. `radio` is changed to what the device really has.
 pub(crate) fn sink(arguments: &str, radio: &mut Radio, signal: &Signal) -> Result<Box<dyn SampleSink>> {
     if radio.frequency_hz.is_none() {
         return Err(Error::invalid(
@@ -27,10 +32,20 @@ pub(crate) fn sink(arguments: &str, radio: &mut Radio, signal: &Signal) -> Resul
         ));
     }
     let port = Port::open(arguments, Direction::Tx, radio, signal)?;
+    port.announce(signal);
+    if !radio.sets_gain() {
+        port.warn_of_high_gain();
+    }
+    start(port, radio, signal)
+}
+
+fn start(port: Port, radio: &Radio, signal: &Signal) -> Result<Box<dyn SampleSink>> {
+    let usual = MIN_LEAD_IN_SAMPLES.max((LEAD_IN_US * 1e-6 * port.sample_rate) as usize);
+    let lead_in = radio.lead_in_us.map_or(usual, |us| (us * 1e-6 * port.sample_rate).round() as usize);
     Ok(Box::new(match Encoding::of(&port)? {
-        Encoding::Cf32 => Sink::start::<Complex32>(port, 1.0, signal.simd),
-        Encoding::Cs16(full_scale) => Sink::start::<Complex<i16>>(port, full_scale, signal.simd),
-        Encoding::Cs8(full_scale) => Sink::start::<Complex<i8>>(port, full_scale, signal.simd),
+        Encoding::Cf32 => Sink::start::<Complex32>(port, 1.0, lead_in, signal.simd),
+        Encoding::Cs16(full_scale) => Sink::start::<Complex<i16>>(port, full_scale, lead_in, signal.simd),
+        Encoding::Cs8(full_scale) => Sink::start::<Complex<i8>>(port, full_scale, lead_in, signal.simd),
     }?))
 }
 
@@ -48,10 +63,11 @@ struct Sink {
 }
 
 impl Sink {
-    fn start<W: Wire>(port: Port, full_scale: f32, simd: Simd) -> Result<Self> {
-        let (channels, (queue, emptier)) = (port.channels.len(), Side::pair(&port));
+    fn start<W: Wire>(port: Port, full_scale: f32, lead_in: usize, simd: Simd) -> Result<Self> {
         let (stop, underruns) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicU64::new(0)));
-        let writer = Writer::<W>::new(port, full_scale, emptier, stop.clone(), underruns.clone())?;
+        let stream = Stream::<W>::open(port.clone(), full_scale, underruns.clone())?;
+        let (channels, (queue, emptier)) = (port.channels.len(), Side::pair(&port, stream.transfer));
+        let writer = Writer::new(stream, emptier, lead_in, stop.clone());
         // A stopped flowgraph still writes all that it holds, which at a low rate is many seconds on the
         // air. So the device's thread hears Ctrl-C for itself.
         let signals = watch_for_stop(&stop)?;

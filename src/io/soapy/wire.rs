@@ -1,10 +1,11 @@
 //! The sample format between us and the driver: CF32 where it is offered, or else integers at the
-//! full scale that the driver reports.
+//! full scale that the driver reports. An 8-bit transmitter gets integers in any case, since its driver
+//! would cut floats off where we round them, and so add about 5 dB of quantisation noise.
 
 use num_complex::{Complex, Complex32};
-use soapysdr::{Format, StreamSample};
+use soapysdr::{Direction, Format, StreamSample};
 
-use super::setup::Port;
+use super::port::Port;
 use crate::{Error, Result};
 
 pub(super) trait Wire: StreamSample + Copy + Default + Send + 'static {
@@ -32,7 +33,8 @@ macro_rules! integer_wire {
             /// Saturates one step short of full scale, which itself would wrap to the other sign.
             fn encode(sample: Complex32, full_scale: f32) -> Self {
                 let top = full_scale - 1.0;
-                let part = |value: f32| (value * full_scale).round().clamp(-top, top) as $integer;
+                let part =
+                    |value: f32| (value * full_scale + 0.5f32.copysign(value)).clamp(-top, top) as $integer;
                 Self::new(part(sample.re), part(sample.im))
             }
         }
@@ -53,11 +55,15 @@ impl Encoding {
     pub(super) fn of(port: &Port) -> Result<Self> {
         let (device, direction, channel) = (&port.device, port.direction, port.channels[0]);
         let formats = port.check("list its formats", device.stream_formats(direction, channel))?;
-        let full_scale = |format, widest: f32| match device.native_stream_format(direction, channel) {
-            Ok((native, scale)) if native == format && scale >= 2.0 => widest.min(scale as f32),
+        let native = device.native_stream_format(direction, channel).ok();
+        let full_scale = |format, widest: f32| match native {
+            Some((native, scale)) if native == format && scale >= 2.0 => widest.min(scale as f32),
             _ => widest,
         };
-        if formats.is_empty() || formats.contains(&Format::CF32) {
+        let rounds = direction == Direction::Tx && matches!(native, Some((Format::CS8, _)));
+        if rounds && formats.contains(&Format::CS8) {
+            Ok(Self::Cs8(full_scale(Format::CS8, 128.0)))
+        } else if formats.is_empty() || formats.contains(&Format::CF32) {
             Ok(Self::Cf32)
         } else if formats.contains(&Format::CS16) {
             Ok(Self::Cs16(full_scale(Format::CS16, 32768.0)))
