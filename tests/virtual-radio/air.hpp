@@ -12,18 +12,16 @@
 #include <cstring>
 #include <fcntl.h>
 #include <stdexcept>
+#include <string>
 #include <sys/file.h>
 #include <sys/mman.h>
 #include <thread>
 #include <unistd.h>
 
-#include "options.hpp"
-
 using Sample = std::complex<float>;
 
-constexpr int64_t RING = 1 << 22;
+constexpr int64_t RING = 1 << 24;
 constexpr size_t CHANNELS = 2;
-constexpr float CS16_FULL_SCALE = 2048;
 
 inline double now_seconds() {
     return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
@@ -33,32 +31,77 @@ inline void sleep_seconds(double seconds) {
     std::this_thread::sleep_for(std::chrono::duration<double>(seconds));
 }
 
-// How many samples a device buffers each way. Both buffers must fit in the ring together.
-inline int64_t buffer_samples(const Options &options, double rate, int64_t mtu) {
-    return std::min(std::max(int64_t(options.number("buffer_ms", 200) * 1e-3 * rate), 2 * mtu), RING / 2);
-}
+// Where a radio's band really lies, with its oscillator's error.
+struct Band {
+    double frequency_hz, rate;
+    // The width that the analogue filter passes.
+    double filter_hz;
+
+    bool operator==(const Band &other) const {
+        return frequency_hz == other.frequency_hz && rate == other.rate && filter_hz == other.filter_hz;
+    }
+
+    // The index of the sample that belongs to this instant.
+    int64_t present() const { return int64_t(now_seconds() * rate); }
+};
+
+// One channel of a lane. Its samples are kept apart from the transmitter's gain, which only some receivers count.
+struct Track {
+    static constexpr int64_t GAIN_SPAN = 16;
+
+    // What is on the air after the lane's end: zero, oscillator leakage or a stuck carrier.
+    Sample held;
+    // Gains are amplitudes relative to the transmitter's maximum.
+    float held_gain;
+    float gains[RING / GAIN_SPAN];
+    Sample ring[RING];
+
+    void put(int64_t index, Sample sample, float gain) {
+        ring[index & (RING - 1)] = sample;
+        gains[(index & (RING - 1)) / GAIN_SPAN] = gain;
+    }
+};
 
 struct Lane {
-    double frequency_hz, rate;
-    // The samples that have been written, of which the ring holds the last.
+    Band band;
+    // The samples that have been written, of which the rings hold the last.
     int64_t begin, end;
     // The channels that the transmitter uses, a bit each.
     uint64_t used;
-    // What is on the air after the end: zero, or a stuck carrier.
-    Sample held[CHANNELS];
-    Sample ring[CHANNELS][RING];
+    Track tracks[CHANNELS];
 
-    Sample at(size_t channel, int64_t index) const {
-        if (index >= end) return held[channel];
-        return index >= begin && index >= end - RING ? ring[channel][index & (RING - 1)] : Sample();
+    bool is_silent_from(size_t channel, int64_t index) const { return index >= end && tracks[channel].held == Sample(); }
+
+    void read(size_t channel, int64_t first, int64_t count, bool counts_gain, Sample *samples) const {
+        const Track &track = tracks[channel];
+        const int64_t last = first + count, stored_to = std::clamp(end, first, last);
+        int64_t index = std::clamp(std::max(begin, end - RING), first, stored_to);
+        samples = std::fill_n(samples, index - first, Sample());
+        while (index < stored_to) {
+            const int64_t place = index & (RING - 1), run = std::min(stored_to - index, RING - place);
+            std::copy_n(track.ring + place, run, samples);
+            for (int64_t n = 0; counts_gain && n < run; n++) samples[n] *= track.gains[(place + n) / Track::GAIN_SPAN];
+            samples += run;
+            index += run;
+        }
+        std::fill_n(samples, last - stored_to, counts_gain ? track.held * track.held_gain : track.held);
     }
 
     // Moves the end on to `index`, past a time in which nothing was written.
     void skip_to(int64_t index) {
-        if (index - end > RING / 2) begin = end = index;
-        for (; end < index; end++)
-            for (size_t channel = 0; channel < CHANNELS; channel++)
-                if (used >> channel & 1) ring[channel][end & (RING - 1)] = held[channel];
+        // Of a long pause, only a carrier that a late receiver may still hear is worth writing out.
+        if (index - end > RING / 2) begin = end = index - (is_silent_from(0, end) && is_silent_from(1, end) ? 0 : RING / 4);
+        for (size_t channel = 0; channel < CHANNELS; channel++) {
+            Track &track = tracks[channel];
+            for (int64_t n = end; used >> channel & 1 && n < index; n++) track.put(n, track.held, track.held_gain);
+        }
+        end = std::max(end, index);
+    }
+
+    // Erases the future from `index` on.
+    void cut_at(int64_t index) {
+        skip_to(index);
+        end = index;
     }
 };
 
@@ -96,21 +139,23 @@ public:
 
     void unlock() { flock(file, LOCK_UN); }
 
-    // The lane of this frequency, or else the one that has been silent longest. Call it under the lock.
-    Lane &claim(Tuning tuning, uint64_t used) {
-        const auto rank = [&](const Lane &lane) {
-            return lane.rate == 0 ? -1 : lane.frequency_hz == tuning.frequency_hz ? -2 : lane.end / lane.rate;
-        };
-        Lane &lane = *std::min_element(std::begin(shared->lanes), std::end(shared->lanes),
-                                       [&](const Lane &a, const Lane &b) { return rank(a) < rank(b); });
-        const auto now = int64_t(now_seconds() * tuning.rate);
+    // The lane of this band, or else the one that has been silent longest. Call it under the lock.
+    Lane &claim(Band band, uint64_t used) {
         // An end far ahead was written before the machine last started.
-        if (lane.frequency_hz != tuning.frequency_hz || lane.rate != tuning.rate || lane.used != used || lane.end > now + RING)
-            lane.begin = lane.end = now;
-        lane.frequency_hz = tuning.frequency_hz;
-        lane.rate = tuning.rate;
-        lane.used = used;
-        return lane;
+        const auto is_stale = [](const Lane &lane) { return lane.band.rate == 0 || lane.end > lane.band.present() + 4 * RING; };
+        for (Lane &lane : shared->lanes)
+            if (lane.band == band && lane.used == used && !is_stale(lane)) return lane;
+        const auto rank = [&](const Lane &lane) { return is_stale(lane) ? -1 : lane.end / lane.band.rate; };
+        Lane &oldest = *std::min_element(std::begin(shared->lanes), std::end(shared->lanes),
+                                         [&](const Lane &a, const Lane &b) { return rank(a) < rank(b); });
+        oldest.band = band;
+        oldest.used = used;
+        oldest.begin = oldest.end = band.present();
+        // A transmitter takes over its frequency from one that left a carrier there.
+        for (Lane &lane : shared->lanes)
+            for (Track &track : lane.tracks)
+                if (lane.band.frequency_hz == band.frequency_hz) track.held = {};
+        return oldest;
     }
 
     Shared *shared;

@@ -1,13 +1,16 @@
-// The device arguments, which docs/virtual-radio.md explains, and the log that tests read.
+// The options, which docs/virtual-radio.md explains, and the log that tests read.
 #pragma once
 
-#include <SoapySDR/Types.hpp>
+#include <cmath>
 #include <fstream>
+#include <map>
 #include <sstream>
 #include <string>
 
+inline double amplitude_of(double level_db) { return std::pow(10, level_db / 20); }
+
 struct Options {
-    SoapySDR::Kwargs arguments;
+    std::map<std::string, std::string> arguments;
 
     std::string text(const std::string &key, const std::string &otherwise = "") const {
         const auto found = arguments.find(key);
@@ -25,6 +28,9 @@ struct Options {
 
     bool flag(const std::string &key) const { return number(key) != 0; }
 
+    // The amplitude ratio of an option in decibels, or zero without it.
+    float amplitude(const std::string &key) const { return amplitude_of(number(key, -INFINITY)); }
+
     // Appends the words to the log as one line.
     template <typename... Words> void log(const Words &...words) const {
         if (text("log").empty()) return;
@@ -35,10 +41,4 @@ struct Options {
         whole.back() = '\n';
         std::ofstream(text("log"), std::ios::app) << whole;
     }
-};
-
-// What a stream keeps of the device's state when it starts.
-struct Tuning {
-    double frequency_hz = 100e6;
-    double rate = 1e6;
 };

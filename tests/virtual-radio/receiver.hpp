@@ -1,125 +1,104 @@
-// A receive stream: every lane within its band, over a noise floor, at the pace of the sample clock.
+// A receiver: every lane within its band, through its front end, at the pace of the sample clock.
 #pragma once
 
-#include <SoapySDR/Constants.h>
-#include <SoapySDR/Errors.h>
+#include <atomic>
 #include <mutex>
-#include <random>
-#include <vector>
+#include <optional>
 
-#include "air.hpp"
+#include "front_end.hpp"
+#include "path.hpp"
 
 class Receiver {
 public:
-    Receiver(const Options &options, std::vector<size_t> channels, int64_t mtu, bool is_cs16)
-        : options(options), air(options.text("air")), channels(channels), mtu(mtu), is_cs16(is_cs16),
-          is_swapped(options.flag("swap")), overflow_every(options.number("overflow_every")), heard(mtu) {
-        if (options.text("noise_dbfs") == "off") return;
-        std::normal_distribution<float> normal(0, std::pow(10, options.number("noise_dbfs", -60) / 20) / std::sqrt(2));
-        noise.resize(NOISE_SAMPLES + mtu);
-        for (Sample &sample : noise) sample = {normal(random), normal(random)};
+    explicit Receiver(const Options &options)
+        : front_end(options), air(options.text("air")), slack_seconds(1e-3 * options.number("slack_ms")),
+          drop_every(options.number("drop_every")), is_swapped(options.flag("swap")) {}
+
+    void tune(const Tuning &wanted) {
+        const std::lock_guard guard(mutex);
+        const Band before = band;
+        band = front_end.band(tuning = wanted);
+        if (band.rate != before.rate) next = int64_t(next / before.rate * band.rate);
     }
 
-    void start(Tuning wanted, double seconds) {
-        tuning = wanted;
-        next = int64_t(seconds * tuning.rate);
-        buffer = buffer_samples(options, tuning.rate, mtu);
-        is_stalled = ++starts <= options.number("stalls");
-        is_active = true;
-        options.log(is_stalled ? "rx stalled" : "rx started");
+    // Makes the next sample the one that belongs to this time on the monotonic clock.
+    void start(double seconds) {
+        const std::lock_guard guard(mutex);
+        next = int64_t(seconds * band.rate);
     }
 
-    void stop() { is_active = false; }
+    // The index of the next sample, which is also its time in ticks of the radio's clock.
+    int64_t position() const { return next; }
 
-    int read(void *const *buffers, size_t room, double timeout_seconds) {
-        if (!is_active || is_stalled) {
-            sleep_seconds(timeout_seconds);
-            return SOAPY_SDR_TIMEOUT;
-        }
-        if (overflow_every > 0 && since_overflow >= overflow_every) {
-            since_overflow = 0;
-            next += mtu;
-            return SOAPY_SDR_OVERFLOW;
-        }
-        if (present() - next > buffer) {
-            next = present();
-            return SOAPY_SDR_OVERFLOW;
-        }
-        int64_t count = std::min<int64_t>(room, mtu);
-        sleep_seconds(std::min((next + count - present()) / tuning.rate, timeout_seconds));
-        count = std::min(count, present() - next);
-        if (count <= 0) return SOAPY_SDR_TIMEOUT;
+    void skip(int64_t count) { next += count; }
+
+    // How many samples have arrived and are unread. The delay lets the resampling filter look ahead.
+    int64_t backlog() const {
+        const std::lock_guard guard(mutex);
+        return int64_t((now_seconds() - slack_seconds - 1e-3) * band.rate) - Path::LENGTH - next;
+    }
+
+    // The backlog that a busy machine may cause, and which is therefore no overflow.
+    int64_t slack() const { return int64_t(slack_seconds * rate()); }
+
+    // Waits for `count` samples, and returns how many of them have arrived.
+    int64_t wait_for(int64_t count, double timeout_seconds) const {
+        sleep_seconds(std::min((count + 1 - backlog()) / rate(), timeout_seconds));
+        return std::clamp<int64_t>(backlog(), 0, count);
+    }
+
+    // Loses a transfer of this size if `drop_every` says that one is due.
+    void drop_if_due(int64_t transfer) {
+        if (drop_every == 0 || since_drop < drop_every) return;
+        since_drop = 0;
+        skip(transfer);
+    }
+
+    // The next `count` samples of each of the channels, one channel after the other.
+    const Sample *listen(const std::vector<size_t> &channels, int64_t count) {
+        const std::lock_guard guard(mutex);
+        heard.assign(channels.size() * count, Sample());
         for (size_t index = 0; index < channels.size(); index++) {
-            listen(channels[index] ^ is_swapped, count);
-            deliver(buffers[index], count);
+            for (size_t lane = 0; lane < std::size(paths); lane++)
+                add(air.shared->lanes[lane], paths[lane], channels[index] ^ is_swapped, count, &heard[index * count]);
+            front_end.shape(&heard[index * count], count, tuning.gain_db[channels[index]]);
         }
         next += count;
-        since_overflow += count;
-        return int(count);
+        since_drop += count;
+        return heard.data();
     }
 
 private:
-    static constexpr int64_t NOISE_SAMPLES = 1 << 16;
-    static constexpr int HALF_TAPS = 16;
-
-    // The sample that is arriving now. The delay lets interpolation look ahead.
-    int64_t present() const { return int64_t((now_seconds() - delay_seconds) * tuning.rate) - 2 * HALF_TAPS; }
-
-    void listen(size_t channel, int64_t count) {
-        if (noise.empty()) std::fill_n(heard.begin(), count, Sample());
-        else std::copy_n(noise.begin() + random() % NOISE_SAMPLES, count, heard.begin());
-        const std::lock_guard<Air> lock(air);
-        for (const Lane &lane : air.shared->lanes) {
-            const double shift_hz = lane.frequency_hz - tuning.frequency_hz;
-            if (!(lane.used >> channel & 1) || std::abs(shift_hz) >= tuning.rate / 2) continue;
-            if (lane.held[channel] == Sample() && (lane.end + HALF_TAPS) / lane.rate < next / tuning.rate) continue;
-            if (shift_hz == 0 && lane.rate == tuning.rate) {
-                for (int64_t n = 0; n < count; n++) heard[n] += lane.at(channel, next + n);
-                continue;
-            }
-            for (int64_t n = 0; n < count; n++) {
-                const long double seconds = (next + n) / (long double)tuning.rate;
-                const float turns = std::fmod(seconds * shift_hz, 1.0L);
-                heard[n] += interpolate(lane, channel, seconds * lane.rate) * std::polar(1.0f, float(2 * M_PI) * turns);
-            }
-        }
+    double rate() const {
+        const std::lock_guard guard(mutex);
+        return band.rate;
     }
 
-    // A sinc under the window (1 - x²)³.
-    static Sample interpolate(const Lane &lane, size_t channel, long double position) {
-        const auto whole = int64_t(position + 0.5L);
-        const float part = position - whole;
-        if (std::abs(part) < 1e-5f) return lane.at(channel, whole);
-        const float sine = std::sin(float(M_PI) * part) / float(M_PI);
-        Sample sum;
-        for (int tap = -HALF_TAPS; tap <= HALF_TAPS; tap++) {
-            const float distance = part - tap, x = distance / (HALF_TAPS + 1), window = 1 - x * x;
-            sum += lane.at(channel, whole + tap) * ((tap & 1 ? -sine : sine) / distance * window * window * window);
-        }
-        return sum;
+    void add(const Lane &lane, std::optional<Path> &path, size_t channel, int64_t count, Sample *sum) {
+        std::unique_lock<Air> lock(air);
+        const Band sent = lane.band;
+        if (!(lane.used >> channel & 1)) return;
+        lock.unlock();
+        if (!path || !(path->from == sent && path->to == band)) path.emplace(sent, band);
+        path->carry(next, count, sum, [&](int64_t first, int64_t length, Sample *samples) {
+            const std::lock_guard<Air> lock(air);
+            if (!(lane.band == sent) || lane.is_silent_from(channel, first)) return false;
+            lane.read(channel, first, length, front_end.counts_gain, samples);
+            return true;
+        });
     }
 
-    void deliver(void *destination, int64_t count) const {
-        if (!is_cs16) {
-            std::copy_n(heard.begin(), count, static_cast<Sample *>(destination));
-            return;
-        }
-        const auto *parts = reinterpret_cast<const float *>(heard.data());
-        for (int64_t n = 0; n < 2 * count; n++)
-            static_cast<int16_t *>(destination)[n] =
-                std::clamp(std::round(parts[n] * CS16_FULL_SCALE), -CS16_FULL_SCALE, CS16_FULL_SCALE - 1);
-    }
-
-    const Options &options;
+    ReceiveFrontEnd front_end;
     Air air;
-    const std::vector<size_t> channels;
-    const int64_t mtu;
-    const bool is_cs16, is_swapped;
-    const int64_t overflow_every;
-    std::vector<Sample> heard, noise;
-    std::minstd_rand random;
-    const double delay_seconds = 1e-3 * (1 + options.number("slack_ms"));
+    const double slack_seconds;
+    const int64_t drop_every;
+    const bool is_swapped;
+    // Settings may change while another thread listens.
+    mutable std::mutex mutex;
     Tuning tuning;
-    int64_t next = 0, buffer = 0, since_overflow = 0, starts = 0;
-    bool is_active = false, is_stalled = false;
+    Band band = front_end.band(tuning);
+    std::optional<Path> paths[std::extent_v<decltype(Air::Shared::lanes)>];
+    std::vector<Sample> heard;
+    std::atomic<int64_t> next{0};
+    int64_t since_drop = 0;
 };
