@@ -108,7 +108,7 @@ struct Lane {
 class Air {
 public:
     struct Shared {
-        Lane lanes[4];
+        Lane lanes[8];
     };
 
     // With no path the air is this stream's alone.

@@ -81,6 +81,13 @@ public:
         return end / band.rate - now_seconds();
     }
 
+    // How long the queue has been dry. A pause within a burst and within the slack does not count.
+    double seconds_dry() const {
+        const std::lock_guard guard(mutex);
+        const double seconds = -seconds_queued();
+        return seconds > (is_streaming ? slack_seconds : 0) ? seconds : 0;
+    }
+
     double seconds_of(int64_t count) const {
         const std::lock_guard guard(mutex);
         return count / band.rate;
@@ -102,7 +109,11 @@ public:
         return taken[index].data() + taken[index].size() - count;
     }
 
-    int64_t waiting() const { return taken[0].size(); }
+    // How many samples are waiting on every channel.
+    int64_t waiting() const {
+        const std::lock_guard guard(mutex);
+        return channels.size() > 1 ? std::min(taken[0].size(), taken[1].size()) : taken[0].size();
+    }
 
     // Fills every channel with zeros to the end of a transfer.
     void pad(int64_t transfer) {
@@ -110,13 +121,13 @@ public:
         for (size_t index = 0; index < channels.size(); index++) taken[index].resize((longest + transfer - 1) / transfer * transfer);
     }
 
-    // Makes the next sample wait for this tick of the sample clock, if the queue ends before it.
-    void pause_until(int64_t tick) {
+    // Makes the next sample wait for this tick of the sample clock, if the queue ends before it. Returns whether it does.
+    bool pause_until(int64_t tick) {
         const std::lock_guard guard(mutex);
-        if (tick <= end) return;
+        if (tick <= end) return false;
         end = tick;
-        is_streaming = true;
         to_spoil = spoil;
+        return is_streaming = true;
     }
 
     // The tick at which the queue ends.
@@ -131,12 +142,11 @@ public:
         pause_until(std::max(end, band.present()) + int64_t(START_SECONDS * band.rate));
     }
 
-    // Queues `count` of the waiting samples. Returns for how many seconds the queue had been dry within a burst.
-    double send(int64_t count) {
+    // Queues `count` of the waiting samples. Returns whether the queue had run dry within a burst.
+    bool send(int64_t count) {
         const std::lock_guard guard(mutex);
-        if (count == 0) return 0;
-        const double late_seconds = -seconds_queued();
-        const bool is_dry = late_seconds > (is_streaming ? slack_seconds : 0), is_underrun = is_dry && is_streaming;
+        if (count == 0) return false;
+        const bool is_dry = seconds_dry() > 0, is_underrun = is_dry && is_streaming;
         if (!is_streaming) to_spoil = spoil;
         if (is_dry) stumble();
         retire(band.present(), false);
@@ -151,7 +161,7 @@ public:
         end += count;
         to_spoil -= std::min(to_spoil, count);
         is_streaming = is_burst_open = true;
-        return is_underrun ? late_seconds : 0;
+        return is_underrun;
     }
 
     // The program has marked the end of a burst. A device that ignores the mark still expects more samples.
