@@ -76,6 +76,8 @@ struct hackrf_device {
         if (thread.joinable()) thread.join();
         is_stopping = false;
         radio.transmitter.power_off();
+        // The firmware switches the amplifier off with the stream.
+        if (way != IDLE) amp_db = 0;
         way = IDLE;
         return HACKRF_SUCCESS;
     }

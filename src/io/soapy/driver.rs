@@ -34,6 +34,8 @@ pub(super) struct Driver {
     /// Deactivating the stream drops what is queued, and leaves no sample on the air as a carrier.
     pub(super) stops_at_once: bool,
     pub(super) power_off: PowerOff,
+    /// Its amplifier and antenna power follow only a running stream, and go off with it.
+    pub(super) forgets_settings: bool,
     /// Two channels start together only if the burst has a start time.
     pub(super) needs_timed_bursts: bool,
     /// It lists only the rates of its present master clock, and moves that clock to suit others.
@@ -44,6 +46,8 @@ pub(super) struct Driver {
     pub(super) direct_sampling: Option<(&'static str, f64)>,
     /// Its gains are gain reductions: a higher number gives a weaker signal.
     pub(super) has_gain_reductions: bool,
+    /// It is reached through SoapyRemote.
+    pub(super) is_remote: bool,
 }
 
 const UNKNOWN: Driver = Driver {
@@ -54,11 +58,13 @@ const UNKNOWN: Driver = Driver {
     reports_underruns: true,
     stops_at_once: false,
     power_off: PowerOff::Nothing,
+    forgets_settings: false,
     needs_timed_bursts: false,
     has_unlisted_rates: false,
     low_if: None,
     direct_sampling: None,
     has_gain_reductions: false,
+    is_remote: false,
 };
 
 const KNOWN: [Driver; 7] = [
@@ -68,6 +74,7 @@ const KNOWN: [Driver; 7] = [
         transfers_in_flight: Some(4),
         end_sign: EndSign::Underflow,
         stops_at_once: true,
+        forgets_settings: true,
         ..UNKNOWN
     },
     Driver { names: &["rtlsdr"], direct_sampling: Some(("direct_samp", 28.8e6)), ..UNKNOWN },
@@ -96,6 +103,11 @@ impl Driver {
         let is_named = |known: &&str| known.eq_ignore_ascii_case(name) || known.eq_ignore_ascii_case(key);
         let driver = KNOWN.into_iter().find(|driver| driver.names.iter().any(is_named)).unwrap_or(UNKNOWN);
         // Samples that are still in the network would start the far transmitter again.
-        Self { stops_at_once: driver.stops_at_once && !is_remote, ..driver }
+        Self { stops_at_once: driver.stops_at_once && !is_remote, is_remote, ..driver }
+    }
+
+    /// Whether a transmit stream's status can tell us anything. Asking a bladeRF takes two USB round trips.
+    pub(super) fn has_useful_status(&self) -> bool {
+        self.reports_underruns || self.end_sign != EndSign::None || self.is_remote
     }
 }

@@ -13,6 +13,13 @@ const TOLERANCE_DB: f64 = 4.0;
 /// A transmit gain that the user did not choose gets a warning when it is this close to the highest.
 const NEAR_FULL_POWER_DB: f64 = 20.0;
 
+/// One gain stage of one channel.
+pub(super) struct Stage {
+    channel: usize,
+    name: String,
+    gain_db: f64,
+}
+
 impl Port {
     pub(super) fn set_gains(&self, offer: &Abilities, radio: &Radio) -> Result<()> {
         let (device, direction, channel) = (&self.device, self.direction, offer.channel);
@@ -78,22 +85,33 @@ impl Port {
         }
     }
 
-    /// Turns every stage down as far as it goes, and returns the channel, name and gain that each had.
-    pub(super) fn mute(&self) -> Result<Vec<(usize, String, f64)>> {
-        let (device, direction, mut before) = (&self.device, self.direction, Vec::new());
+    /// Every stage of every channel, as it reads back.
+    pub(super) fn stages(&self) -> Result<Vec<Stage>> {
+        let (device, direction, mut stages) = (&self.device, self.direction, Vec::new());
         for &channel in &self.channels {
             for name in self.check("list its gains", device.list_gains(direction, channel))? {
                 let gain_db = self.check("read its gain", device.gain_element(direction, channel, &*name))?;
-                let range =
-                    self.check("read its gain", device.gain_element_range(direction, channel, &*name))?;
-                self.set_stage(channel, &name, range.minimum)?;
-                before.push((channel, name, gain_db));
+                stages.push(Stage { channel, name, gain_db });
             }
         }
-        Ok(before)
+        Ok(stages)
     }
 
-    pub(super) fn set_stage(&self, channel: usize, name: &str, gain_db: f64) -> Result<()> {
+    pub(super) fn set_stages(&self, stages: &[Stage]) -> Result<()> {
+        stages.iter().try_for_each(|stage| self.set_stage(stage.channel, &stage.name, stage.gain_db))
+    }
+
+    /// Turns every stage down as far as it goes, and returns them as they were.
+    pub(super) fn mute(&self) -> Result<Vec<Stage>> {
+        let stages = self.stages()?;
+        for Stage { channel, name, .. } in &stages {
+            let range = self.device.gain_element_range(self.direction, *channel, name.as_str());
+            self.set_stage(*channel, name, self.check("read its gain", range)?.minimum)?;
+        }
+        Ok(stages)
+    }
+
+    fn set_stage(&self, channel: usize, name: &str, gain_db: f64) -> Result<()> {
         self.check("set its gain", self.device.set_gain_element(self.direction, channel, name, gain_db))
     }
 }

@@ -27,6 +27,8 @@ pub(super) struct Port {
     pub(super) sample_rate: f64,
     /// As it read back, if it was set.
     pub(super) tuning_hz: Option<f64>,
+    /// Both as the driver spells them.
+    pub(super) settings: Vec<(String, String)>,
     pub(super) stream_args: Vec<(String, String)>,
     pub(super) is_two_way: bool,
 }
@@ -52,7 +54,18 @@ impl Port {
             Ok(true) => activate(Some(self.device.get_hardware_time(None)? + LEAD_NS)),
             _ => Err(refusal),
         });
-        self.check("start its stream", started)
+        self.check("start its stream", started)?;
+        if self.driver.forgets_settings {
+            self.write_settings()?;
+            self.set_stages(&self.stages()?)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn write_settings(&self) -> Result<()> {
+        self.settings.iter().try_for_each(|(key, value)| {
+            self.check(&format!("set {key}"), self.device.write_setting(key.as_str(), value.as_str()))
+        })
     }
 
     /// Refuses to go on if setting up the device's other direction has changed this one.

@@ -56,12 +56,14 @@ impl Port {
             label: found.label(),
             sample_rate: 0.0,
             tuning_hz: None,
+            settings: Vec::new(),
             stream_args: Vec::new(),
             is_two_way: signal.is_two_way,
         };
         port.check_channels()?;
         // A setting such as direct sampling changes what the device offers, so these come first.
-        port.write_settings(radio, &settings)?;
+        port.settings = port.spell_settings(radio, &settings)?;
+        port.write_settings()?;
         let offers: Vec<Abilities> =
             port.channels.iter().map(|&channel| probe::abilities(&port.device, direction, channel)).collect();
         port.stream_args = port.spell_stream_args(radio, &offers[0].stream_args);
@@ -97,7 +99,8 @@ impl Port {
         }
     }
 
-    fn write_settings(&self, radio: &Radio, offered: &[Setting]) -> Result<()> {
+    fn spell_settings(&self, radio: &Radio, offered: &[Setting]) -> Result<Vec<(String, String)>> {
+        let mut spelled = Vec::new();
         for (key, value) in &radio.settings {
             let (mut key, mut value) = (key, value);
             if offered.is_empty() {
@@ -111,9 +114,9 @@ impl Port {
                         [self.pick(&format!("{key} value"), value, setting.options.iter())?];
                 }
             }
-            self.check(&format!("set {key}"), self.device.write_setting(key.as_str(), value.as_str()))?;
+            spelled.push((key.clone(), value.clone()));
         }
-        Ok(())
+        Ok(spelled)
     }
 
     /// Drivers list few of the stream arguments that they take, so an unlisted one is passed on too.

@@ -13,6 +13,7 @@ use soapysdr::{ErrorCode, TxStream};
 
 use super::backlog::Backlog;
 use super::driver::{EndSign, PowerOff};
+use super::gain::Stage;
 use super::port::Port;
 use super::wire::Wire;
 use crate::{Error, Result};
@@ -38,7 +39,7 @@ pub(super) struct Stream<W: Wire> {
     /// Closed while the transmitter is off, if nothing less turns it off.
     stream: Option<TxStream<W>>,
     /// The gains to restore, if it was turned off by them.
-    muted: Vec<(usize, String, f64)>,
+    muted: Vec<Stage>,
     is_powered: bool,
     pub(super) port: Port,
     mtu: usize,
@@ -73,7 +74,7 @@ impl<W: Wire> Stream<W> {
             burst_samples: 0,
             start_ns: None,
             ended: Some(now),
-            has_status: true,
+            has_status: port.driver.has_useful_status(),
             underruns,
             port,
         })
@@ -115,9 +116,7 @@ impl<W: Wire> Stream<W> {
 
     pub(super) fn begin_burst(&mut self) -> Result<()> {
         self.is_powered = true;
-        for (channel, name, gain_db) in self.muted.drain(..) {
-            self.port.set_stage(channel, &name, gain_db)?;
-        }
+        self.port.set_stages(&std::mem::take(&mut self.muted))?;
         let stream = self.stream.take().map_or_else(|| Self::set_up(&self.port), Ok)?;
         let stream = self.stream.insert(stream);
         if !stream.active() {
