@@ -8,6 +8,7 @@ mod analysis;
 mod bisect;
 pub mod blocks;
 pub mod channel;
+mod check;
 #[doc(hidden)]
 pub mod cli;
 mod error;

@@ -174,6 +174,36 @@ impl Radio {
     }
 }
 
+/// Keys for one of the radios of a command that both sends and receives.
+#[derive(clap::Args)]
+pub(super) struct EachDirection {
+    /// A [radio] key for sending only, such as antenna=BAND2. May be repeated.
+    #[arg(long, value_name = "KEY=VALUE", help_heading = "Each direction")]
+    tx_radio: Vec<String>,
+    /// The same for receiving only.
+    #[arg(long, value_name = "KEY=VALUE", help_heading = "Each direction")]
+    rx_radio: Vec<String>,
+}
+
+impl EachDirection {
+    pub(super) fn sending(&self, shared: &Shared, radio: &Radio) -> Vec<Override> {
+        Self::overrides(shared, radio, "--tx-radio", &self.tx_radio)
+    }
+
+    pub(super) fn receiving(&self, shared: &Shared, radio: &Radio) -> Vec<Override> {
+        Self::overrides(shared, radio, "--rx-radio", &self.rx_radio)
+    }
+
+    fn overrides(shared: &Shared, radio: &Radio, flag: &'static str, keys: &[String]) -> Vec<Override> {
+        let own = keys.iter().map(|key| format!("radio.{}", key.trim_start_matches("radio.")));
+        shared
+            .overrides(Some(radio))
+            .into_iter()
+            .chain(own.map(|assignment| Override { assignment, flag }))
+            .collect()
+    }
+}
+
 /// As a TOML string, so that a driver gets `0x10` or `1.50` just as it was typed.
 fn quoted(text: &str) -> String {
     toml::Value::from(text).to_string()

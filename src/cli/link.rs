@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::Outcome;
 use super::console::{Console, Progress};
-use super::flags::{Radio, Shared, Watch, announce, assign, parse_format};
+use super::flags::{EachDirection, Radio, Shared, Watch, announce, assign, parse_format};
 use super::guards::keep_all_apart;
 use super::points::Parsed;
 use super::report::Lines;
@@ -26,7 +26,7 @@ The link is neither encrypted nor authenticated. Run WireGuard over it if you ne
 
 Example, with the frequencies swapped and the address 10.73.0.2/24 at the other end:
   kaskad link ofdm --to soapy:driver=lime --from soapy:driver=lime --tun kaskad0 --address 10.73.0.1/24 \\
-      --tx-frequency 434M --rx-frequency 439M")]
+      --tx-frequency 434M --rx-frequency 439M --tx-radio gain_db=0 --set sample_rate=100k")]
 pub(super) struct Args {
     /// A built-in name or a flowgraph file, the same at both ends.
     flowgraph: PathBuf,
@@ -62,12 +62,8 @@ pub(super) struct Args {
     /// The frequency to listen on, which is the other end's --tx-frequency.
     #[arg(long, value_name = "HZ", help_heading = "Each direction")]
     rx_frequency: Option<String>,
-    /// A [radio] key for sending only, such as gain_db=10. May be repeated.
-    #[arg(long, value_name = "KEY=VALUE", help_heading = "Each direction")]
-    tx_radio: Vec<String>,
-    /// The same for receiving only.
-    #[arg(long, value_name = "KEY=VALUE", help_heading = "Each direction")]
-    rx_radio: Vec<String>,
+    #[command(flatten)]
+    each: EachDirection,
     #[command(flatten)]
     radio: Radio,
 }
@@ -76,23 +72,6 @@ fn parse_loss(text: &str) -> Parsed<f64> {
     parse_number(text, "percent")
         .filter(|percent| (0.0..=100.0).contains(percent))
         .ok_or("use a number from 0 to 100")
-}
-
-/// The flowgraph with one direction's radio.
-fn direction(
-    args: &Args,
-    shared: &Shared,
-    flags: [&'static str; 2],
-    frequency: Option<&str>,
-    keys: &[String],
-) -> Result<Config> {
-    let mut overrides = shared.overrides(Some(&args.radio));
-    overrides.extend(keys.iter().map(|key| Override {
-        assignment: format!("radio.{}", key.trim_start_matches("radio.")),
-        flag: flags[1],
-    }));
-    overrides.extend(assign(flags[0], "radio.frequency_hz", frequency));
-    shared.config_with(&args.flowgraph, overrides, &[])
 }
 
 fn limits(config: &Config, retries: u32) -> Result<Limits> {
@@ -124,20 +103,14 @@ fn check_radios(sink: &Endpoint, origin: &Origin, sending: &Config, hearing: &Co
 }
 
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
-    let mut sending = direction(
-        args,
-        shared,
-        ["--tx-frequency", "--tx-radio"],
-        args.tx_frequency.as_deref(),
-        &args.tx_radio,
-    )?;
-    let mut config = direction(
-        args,
-        shared,
-        ["--rx-frequency", "--rx-radio"],
-        args.rx_frequency.as_deref(),
-        &args.rx_radio,
-    )?;
+    let direction = |mut overrides: Vec<Override>, flag, frequency: &Option<String>| {
+        overrides.extend(assign(flag, "radio.frequency_hz", frequency.as_deref()));
+        shared.config_with(&args.flowgraph, overrides, &[])
+    };
+    let mut sending =
+        direction(args.each.sending(shared, &args.radio), "--tx-frequency", &args.tx_frequency)?;
+    let mut config =
+        direction(args.each.receiving(shared, &args.radio), "--rx-frequency", &args.rx_frequency)?;
     // A sink that has to wait must not hold up the receiver.
     let mut options = shared.options()?;
     options.threads = options.threads.max(2);

@@ -2,6 +2,8 @@
 
 mod bound;
 mod channel;
+mod check;
+mod check_report;
 mod completions;
 mod console;
 mod curve;
@@ -70,6 +72,8 @@ enum Command {
     Profile(profile::Args),
     /// List the radios that SoapySDR finds, and what each can do.
     Devices(devices::Args),
+    /// Make first contact: send a test signal between two radios, and measure what arrives.
+    Check(check::Args),
     /// Measure error rates against SNR, with confidence intervals.
     Sweep(sweep::Args),
     /// Add up the shards of a sweep.
@@ -113,6 +117,7 @@ fn dispatch(Cli { command, shared }: Cli) -> Result<Outcome> {
         Command::Reproduce(args) => reproduce::run(&args, &shared, &console),
         Command::Link(args) => link::run(&args, &shared, console),
         Command::Completions(args) => completions::run(&args),
+        Command::Check(args) => check::run(&args, &shared, console),
         Command::Devices(args) => devices::run(&args, &console),
     }
 }

@@ -142,11 +142,11 @@ impl Lines {
         self.advice(&report.advice);
     }
 
-    fn advice(&mut self, advice: &[String]) {
+    pub(super) fn advice(&mut self, advice: &[String]) {
         advice.iter().for_each(|advice| self.add("Note", advice));
     }
 }
 
-fn signed_hz(hz: f64) -> String {
+pub(super) fn signed_hz(hz: f64) -> String {
     format!("{}{}", if hz < 0.0 { "" } else { "+" }, with_prefix(hz, "Hz"))
 }

@@ -17,7 +17,7 @@ use crate::{Error, Result};
 #[command(after_help = "\
 Examples:
   kaskad rx signal.sigmf-meta --from signal.sigmf-meta -o copy.jpg
-  kaskad rx ofdm --from soapy:driver=rtlsdr --frequency 433.92M -o copy.jpg --monitor")]
+  kaskad rx ofdm --from soapy:driver=rtlsdr --frequency 434M --set sample_rate=100k -o copy.jpg --monitor")]
 pub(super) struct Args {
     /// A built-in name, a flowgraph file, or a SigMF recording that Kaskad made.
     flowgraph: PathBuf,

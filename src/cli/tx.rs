@@ -16,7 +16,7 @@ use crate::{Error, Result};
 #[command(after_help = "\
 Examples:
   kaskad tx ofdm -i photo.jpg --to signal.sigmf-meta
-  kaskad tx ofdm -i photo.jpg --to soapy:driver=hackrf --frequency 433.92M --repair 20")]
+  kaskad tx ofdm -i photo.jpg --to soapy:driver=hackrf --frequency 434M --gain 0 --set sample_rate=100k --repair 20")]
 pub(super) struct Args {
     /// A built-in name, a flowgraph file, or a SigMF recording that Kaskad made.
     flowgraph: PathBuf,

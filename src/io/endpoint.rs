@@ -7,7 +7,8 @@ use super::output::display_name;
 use super::raw::{RawSink, RawSource};
 use super::recording::{Recording, check_offset};
 use super::{
-    Format, Input, Radio, Recorder, SampleSink, SampleSource, Signal, is_standard_output, sigmf, soapy, wav,
+    Format, Input, Radio, Recorder, SampleSink, SampleSource, Signal, SinkAtGain, is_standard_output, sigmf,
+    soapy, wav,
 };
 use crate::{Error, Result};
 
@@ -93,12 +94,22 @@ impl Endpoint {
         self.create(radio, signal)
     }
 
+    /// The same for a series of bursts. A radio is set to its lowest gain, and anything else takes one burst.
+    pub(crate) fn sinks(&self, radio: &mut Radio, signal: &Signal) -> Result<SinkAtGain> {
+        if let Self::Device(arguments) = self {
+            return soapy::sinks(arguments, radio, signal);
+        }
+        let (endpoint, mut radio, signal) = (self.clone(), radio.clone(), signal.clone());
+        Ok(Box::new(move |_| endpoint.sink(&mut radio, &signal)))
+    }
+
     /// For the samples of a source that was opened with `radio`.
     pub(crate) fn recorder(&self, radio: &Radio, signal: &Signal) -> Result<Recorder> {
         self.create(radio, signal).map(Recorder::new)
     }
 
-    fn create(&self, radio: &Radio, signal: &Signal) -> Result<Box<dyn SampleSink>> {
+    /// The same, as a plain sink.
+    pub(crate) fn create(&self, radio: &Radio, signal: &Signal) -> Result<Box<dyn SampleSink>> {
         match self {
             Self::Device(_) => {
                 Err(Error::invalid("a radio cannot keep a recording; name a file with --record"))
@@ -139,6 +150,11 @@ impl Origin {
             Self::Raw { path, .. } => vec![path.clone()],
             Self::Recording(recording) => recording.files.clone(),
         }
+    }
+
+    /// Whether it is a recording that Kaskad made, which can serve as the flowgraph too.
+    pub(crate) fn has_flowgraph(&self) -> bool {
+        matches!(self, Self::Recording(recording) if recording.flowgraph.is_some())
     }
 
     /// `signal` as a copy of these samples should describe it: with the waveform that they were made with.

@@ -99,7 +99,12 @@ pub(crate) trait SampleSink: Send {
     }
     /// Samples were lost before those of the next write.
     fn mark_gap(&mut self) {}
+    /// Says what the samples are, if the sink has a place for that.
+    fn describe(&mut self, _text: &str) {}
     fn faults(&self) -> Faults {
         Faults::default()
     }
 }
+
+/// Gives a sink for one burst, at an overall gain if the device has one. The last sink must be finished first.
+pub(crate) type SinkAtGain = Box<dyn FnMut(Option<f64>) -> Result<Box<dyn SampleSink>> + Send>;

@@ -78,6 +78,12 @@ impl Radio {
         })
     }
 
+    /// How far above the radio's own tuning the signal lies, once that is corrected for the oscillator's error.
+    pub(crate) fn corrected_offset_hz(&self) -> f64 {
+        let tuning_hz = self.frequency_hz.map_or(0.0, |centre| centre - self.tuning_offset_hz);
+        self.tuning_offset_hz - tuning_hz * (self.ppm * 1e-6)
+    }
+
     /// Whether the user has given any gain.
     pub(crate) fn sets_gain(&self) -> bool {
         self.gain_db.is_some() || !self.gains_db.is_empty()

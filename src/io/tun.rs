@@ -40,7 +40,7 @@ pub(crate) fn open(name: &str, address: Option<Cidr>, mtu: u16) -> Result<File> 
     return linux::open(name, address, mtu).map_err(|error| {
         let fix = match error.raw_os_error() {
             Some(libc::EPERM | libc::EACCES) => format!(
-                "it needs the CAP_NET_ADMIN privilege. Run this with sudo; or have root run `ip tuntap add {name} mode tun user \
+                "it needs the CAP_NET_ADMIN privilege. Run this as `sudo \"$(command -v kaskad)\" link ...`; or have root run `ip tuntap add {name} mode tun user \
                  $USER`, give it an address and bring it up, and then leave out --address"
             ),
             Some(libc::ENOENT | libc::ENODEV) => "run `modprobe tun`, or give the container the device /dev/net/tun".to_owned(),

@@ -106,10 +106,8 @@ impl Chain {
 
 /// The radio's true rate over the flowgraph's, and the signal's centre in turns a radio sample.
 fn mismatch(radio: &Radio, sample_rate: f64) -> (f64, f64) {
-    let error = radio.ppm * 1e-6;
-    let true_rate = radio.sample_rate.unwrap_or(sample_rate) * (1.0 + error);
-    let tuning_hz = radio.frequency_hz.map_or(0.0, |centre| centre - radio.tuning_offset_hz);
-    (true_rate / sample_rate, (radio.tuning_offset_hz - tuning_hz * error) / true_rate)
+    let true_rate = radio.sample_rate.unwrap_or(sample_rate) * (1.0 + radio.ppm * 1e-6);
+    (true_rate / sample_rate, radio.corrected_offset_hz() / true_rate)
 }
 
 #[cfg(test)]

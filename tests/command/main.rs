@@ -6,6 +6,7 @@ mod antennas;
 mod apsk;
 mod apsk_sweeps;
 mod bounds;
+mod check;
 mod errors;
 mod every_waveform;
 mod faults;

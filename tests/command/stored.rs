@@ -34,6 +34,16 @@ fn a_recording_of_each_waveform_decodes_by_its_own_settings() {
 }
 
 #[test]
+fn the_recording_of_a_check_is_measured_again() {
+    let folder = Folder::new();
+    let recording = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/check-v1/check.sigmf");
+    std::fs::copy(recording, folder.path("check.sigmf")).unwrap();
+    let report = folder.json("check --from check.sigmf", 0);
+    assert_near(&report, "frequency_error_ppm", 23.0, 0.1);
+    assert_near(&report, "level_dbfs", -12.0, 0.1);
+}
+
+#[test]
 fn a_flowgraph_a_sweep_and_a_channel_report_open_whole() {
     let folder = stored();
     folder.write("in", MESSAGE);

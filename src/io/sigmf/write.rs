@@ -172,6 +172,10 @@ impl SampleSink for Sink {
         Some(self.contents.annotations.clone())
     }
 
+    fn describe(&mut self, text: &str) {
+        self.contents.global["core:description"] = text.into();
+    }
+
     fn mark_gap(&mut self) {
         let start = self.data.length / self.stride;
         if self.contents.captures.last() != Some(&start) {

@@ -1,7 +1,7 @@
 //! The entry points of a build without SoapySDR.
 
 use super::Description;
-use crate::io::{Radio, SampleSink, SampleSource, Signal};
+use crate::io::{Radio, SampleSink, SampleSource, Signal, SinkAtGain};
 use crate::{Error, Result};
 
 pub(crate) fn source(_: &str, _: &mut Radio, _: &Signal) -> Result<Box<dyn SampleSource>> {
@@ -9,6 +9,10 @@ pub(crate) fn source(_: &str, _: &mut Radio, _: &Signal) -> Result<Box<dyn Sampl
 }
 
 pub(crate) fn sink(_: &str, _: &mut Radio, _: &Signal) -> Result<Box<dyn SampleSink>> {
+    Err(not_built())
+}
+
+pub(crate) fn sinks(_: &str, _: &mut Radio, _: &Signal) -> Result<SinkAtGain> {
     Err(not_built())
 }
 

@@ -42,10 +42,15 @@ mod tx_stream;
 mod wire;
 
 #[cfg(not(feature = "soapy"))]
-pub(crate) use absent::{check_duplex, describe, sink, source};
+pub(crate) use absent::{check_duplex, describe, sink, sinks, source};
 pub(crate) use description::{Abilities, Description, Setting};
 #[cfg(feature = "soapy")]
-pub(crate) use {probe::describe, receive::source, setup::check_duplex, transmit::sink};
+pub(crate) use {
+    probe::describe,
+    receive::source,
+    setup::check_duplex,
+    transmit::{sink, sinks},
+};
 
 use crate::settings::shell_word;
 

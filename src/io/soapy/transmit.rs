@@ -14,7 +14,7 @@ use super::port::Port;
 use super::queue::{self, Side};
 use super::tx_stream::Stream;
 use super::wire::{Encoding, Wire};
-use crate::io::{Faults, Radio, SampleSink, Signal, watch_for_stop};
+use crate::io::{Faults, Radio, SampleSink, Signal, SinkAtGain, watch_for_stop};
 use crate::modem::level::Level;
 use crate::simd::Simd;
 use crate::{Error, Result};
@@ -25,18 +25,36 @@ const MIN_LEAD_IN_SAMPLES: usize = 1024;
 
 /// Opens a transmitter. `radio` is changed to what the device really has.
 pub(crate) fn sink(arguments: &str, radio: &mut Radio, signal: &Signal) -> Result<Box<dyn SampleSink>> {
+    let port = open(arguments, radio, signal)?;
+    port.announce(signal);
+    if !radio.sets_gain() {
+        port.warn_of_high_gain();
+    }
+    start(port, radio, signal)
+}
+
+/// The same at the lowest gain, for bursts that each have a gain of their own.
+pub(crate) fn sinks(arguments: &str, radio: &mut Radio, signal: &Signal) -> Result<SinkAtGain> {
+    let port = open(arguments, radio, signal)?;
+    let set_gain = |port: &Port, gain_db: Option<f64>| {
+        gain_db.map_or(Ok(()), |db| {
+            port.channels.iter().try_for_each(|&channel| port.set_overall_gain(channel, db))
+        })
+    };
+    set_gain(&port, radio.device_gain.map(|gain| gain.lowest_db))?;
+    port.announce(signal);
+    let (radio, signal) = (radio.clone(), signal.clone());
+    Ok(Box::new(move |gain_db| set_gain(&port, gain_db).and_then(|()| start(port.clone(), &radio, &signal))))
+}
+
+fn open(arguments: &str, radio: &mut Radio, signal: &Signal) -> Result<Port> {
     if radio.frequency_hz.is_none() {
         return Err(Error::invalid(
             "a transmitter's frequency is never guessed; give --frequency or radio.frequency_hz, one that you \
              may transmit on",
         ));
     }
-    let port = Port::open(arguments, Direction::Tx, radio, signal)?;
-    port.announce(signal);
-    if !radio.sets_gain() {
-        port.warn_of_high_gain();
-    }
-    start(port, radio, signal)
+    Port::open(arguments, Direction::Tx, radio, signal)
 }
 
 fn start(port: Port, radio: &Radio, signal: &Signal) -> Result<Box<dyn SampleSink>> {
