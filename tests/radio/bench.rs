@@ -1,4 +1,5 @@
-//! A scratch folder with its own air, in which the command sees only the virtual radio.
+//! A scratch folder with its own air, in which the command sees only the virtual radio, or only
+//! Debian's HackRF, RTL-SDR and bladeRF drivers over our stand-ins.
 
 use std::ops::Deref;
 use std::path::{Path, PathBuf};
@@ -13,12 +14,16 @@ use crate::support::*;
 pub const LINK: &str = "ofdm --set sample_rate=200k --frequency 433.92M";
 
 /// The folder of the module, built once a run.
-pub static MODULE: LazyLock<PathBuf> = LazyLock::new(|| {
-    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("virtual-radio");
-    let build = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/virtual-radio/build");
-    assert!(Command::new(build).arg(&folder).status().unwrap().success(), "cannot build the virtual radio");
+pub static MODULE: LazyLock<PathBuf> = LazyLock::new(|| build("virtual-radio"));
+/// The same for the stand-ins and the drivers over them.
+pub static STAND_INS: LazyLock<PathBuf> = LazyLock::new(|| build("stand-ins"));
+
+fn build(name: &str) -> PathBuf {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
+    let build = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests").join(name).join("build");
+    assert!(Command::new(build).arg(&folder).status().unwrap().success(), "cannot build {name}");
     folder
-});
+}
 
 pub struct Bench(Folder);
 
@@ -73,6 +78,19 @@ impl Bench {
         command.env("SOAPY_SDR_ROOT", self.path("empty")).env("SOAPY_SDR_PLUGIN_PATH", &*MODULE)
     }
 
+    /// Has `command` see the real drivers, whose stand-in is that of one `end` with more `options`.
+    pub fn plug_in<'a>(&self, command: &'a mut Command, end: &str, options: &str) -> &'a mut Command {
+        command
+            .env("SOAPY_SDR_ROOT", self.path("empty"))
+            .env("SOAPY_SDR_PLUGIN_PATH", STAND_INS.join("modules"))
+            .env("LD_LIBRARY_PATH", STAND_INS.join("lib"))
+            .env("KASKAD_STAND_IN", format!("air=air,log={end}.log,slack_ms=400,{options}"))
+    }
+
+    pub fn start_real(&self, end: &str, options: &str, arguments: &str) -> Running {
+        Running(Some(self.plug_in(&mut self.command(arguments), end, options).spawn().unwrap()))
+    }
+
     pub fn start(&self, arguments: &str) -> Running {
         Running(Some(self.isolate(&mut self.command(arguments)).spawn().unwrap()))
     }
@@ -111,6 +129,22 @@ impl Bench {
 
     pub fn log(&self, end: &str) -> String {
         std::fs::read_to_string(self.path(&format!("{end}.log"))).unwrap_or_default()
+    }
+
+    #[track_caller]
+    pub fn wait_until_written(&self, name: &str, bytes: u64) {
+        assert!(
+            eventually(|| self.path(name).metadata().is_ok_and(|file| file.len() >= bytes)),
+            "{name} is short"
+        );
+    }
+
+    /// The number in the last line that starts with `words`.
+    #[track_caller]
+    pub fn last_logged(&self, end: &str, words: &str) -> f64 {
+        let log = self.log(end);
+        let found = log.lines().rev().find_map(|line| line.strip_prefix(words)?.trim().parse().ok());
+        found.unwrap_or_else(|| panic!("no {words:?} in: {log}"))
     }
 
     #[track_caller]

@@ -78,6 +78,26 @@ fn settings_reach_the_driver_as_written() {
 }
 
 #[test]
+fn stream_arguments_reach_the_driver_and_an_unlisted_one_gets_a_warning() {
+    let bench = Bench::new(100);
+    bench.tx(" --stream-arg Buffers=0x20 --stream-arg remote:mtu=9000").expect(0).says(&["remote:mtu"]);
+    bench.assert_logged("tx", &["stream_arg buffers 0x20", "stream_arg remote:mtu 9000"]);
+    bench.transfer("", " --set radio.stream_args.note=hello");
+    bench.assert_logged("rx", &["stream_arg note hello"]);
+    assert!(bench.run("devices").expect(0).text().contains("stream arg buffers="));
+}
+
+#[test]
+fn a_tuner_that_lands_beside_its_aim_is_made_up_for_if_the_band_allows() {
+    let bench = Bench::new(4000);
+    let (_, received) = bench.transfer("tuning_step=100e3 --rate 400k", "tuning_step=250e3 --rate 500k");
+    bench.assert_logged("tx", &["tx frequency 433900000"]);
+    bench.assert_logged("rx", &["rx frequency 434000000"]);
+    assert_near(&received, "carrier_offset_hz", 0.0, 20.0);
+    bench.tx("tuning_step=100e3").expect(2).says(&["tuned to 433900000 Hz"]);
+}
+
+#[test]
 fn an_unsupported_or_silently_changed_rate_is_resampled() {
     let bench = Bench::new(4000);
     bench.transfer("rates=1e6/100e3/250e3", "true_rate=320e3");

@@ -15,10 +15,13 @@ impl End {
     /// `number` is 1 or 2, and `device` has more arguments for the radio.
     pub fn start(bench: &Bench, number: u8, link: &str, device: &str) -> Self {
         let radio = format!("soapy:driver=virtual,air=air,channels=2,{device}");
-        let arguments = format!(
-            "link {link} --to {radio} --from {radio} --tun k0 --address 10.73.0.{number}/24 --tx-frequency 4{number}0M --rx-frequency 4{}0M --json",
-            3 - number
-        );
+        let frequencies = format!("--tx-frequency 4{number}0M --rx-frequency 4{}0M", 3 - number);
+        Self::start_with(bench, number, &format!("{link} --to {radio} --from {radio} {frequencies}"))
+    }
+
+    /// `link` is the flowgraph with its sink and source.
+    pub fn start_with(bench: &Bench, number: u8, link: &str) -> Self {
+        let arguments = format!("link {link} --tun k0 --address 10.73.0.{number}/24 --json");
         let mut command = Command::new("unshare");
         command
             .args(["-n", env!("CARGO_BIN_EXE_kaskad")])

@@ -1,6 +1,9 @@
 //! `kaskad link` between two network namespaces that only the virtual radio joins.
 
+use std::fs::File;
+use std::io::{Read, Write};
 use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
 
 use crate::bench::*;
 use crate::ends::End;
@@ -62,6 +65,62 @@ fn either_end_can_be_killed_and_a_file_on_the_air_does_no_harm() {
     assert!(link_counts["connections"] == 2 && number(link_counts, "frames_ignored") > 0.0, "{link_counts}");
     let _second = End::start(&bench, 2, link, PATIENT);
     first.reaches(2);
+}
+
+/// Passes the named pipe `from` on to `to`, 300 ms late.
+fn delay(bench: &Bench, from: &str, to: &str) {
+    let (from, to) = (bench.path(from), bench.path(to));
+    assert!(Command::new("mkfifo").args([&from, &to]).status().unwrap().success());
+    let (sender, receiver) = std::sync::mpsc::channel();
+    std::thread::spawn(move || {
+        let (mut input, mut bytes) = (File::open(from).unwrap(), vec![0; 1 << 16]);
+        while let Ok(count @ 1..) = input.read(&mut bytes) {
+            sender.send((Instant::now() + Duration::from_millis(300), bytes[..count].to_vec())).ok();
+        }
+    });
+    std::thread::spawn(move || {
+        let mut output = File::options().write(true).open(to).unwrap();
+        receiver.iter().try_for_each(|(due, bytes)| {
+            std::thread::sleep(due.saturating_duration_since(Instant::now()));
+            output.write_all(&bytes)
+        })
+    });
+}
+
+#[test]
+#[ignore = "as above"]
+fn lossless_pipes_with_a_round_trip_of_600_ms_need_next_to_no_repeats() {
+    let bench = Bench::new(0);
+    delay(&bench, "from1", "to2");
+    delay(&bench, "from2", "to1");
+    let [mut first, mut second] = [1, 2]
+        .map(|number| End::start_with(&bench, number, &format!("ofdm --to from{number} --from to{number}")));
+    first.reaches(2);
+    let bit_rate = first.iperf(&mut second, "-t 10");
+    // One end's last frame would go unanswered if the other were stopped first.
+    [&mut first, &mut second].into_iter().for_each(|end| signal(end.0.child(), "INT"));
+    for report in [first, second].map(|end| end.0.finish().json()) {
+        let (repeats, frames) = (number(&report["link"], "frames_resent"), number(&report, "frames_sent"));
+        println!("{repeats} of {frames} frames were repeats, with TCP at {bit_rate:.0} bit/s");
+        assert!(frames > 100.0 && repeats < 0.02 * frames, "{report}");
+    }
+}
+
+#[test]
+#[ignore = "as above"]
+fn both_directions_are_set_up_before_either_starts_and_an_idle_link_powers_down() {
+    for (like, rest) in [("lime", "tx gain IAMP -12\n"), ("pluto", "tx stopped\n"), ("uhd", "tx stopped\n")] {
+        let bench = Bench::new(0);
+        let [mut first, _second] = [1, 2].map(|number| {
+            let device = format!("like={like},slack_ms=40,log={number}.log");
+            End::start(&bench, number, "ofdm --set sample_rate=500k --tx-radio gain_db=30", &device)
+        });
+        for _ in 0..2 {
+            first.reaches(2);
+            assert!(eventually(|| bench.log("1").ends_with(rest)), "{}", bench.log("1"));
+        }
+        assert!(!bench.log("1").contains("restarted"), "{}", bench.log("1"));
+    }
 }
 
 #[test]

@@ -1,11 +1,14 @@
-//! The command on the virtual radio, through the real SoapySDR library.
+//! The command through the real SoapySDR library: on the virtual radio, and on real drivers over stand-ins.
 
 #![cfg(feature = "soapy")]
 
 mod antennas;
 mod bench;
+mod check;
 mod choice;
+mod drivers;
 mod ends;
+mod imitations;
 mod link;
 mod receive;
 mod remote;

@@ -48,6 +48,23 @@ fn overflows_are_counted_and_the_receiver_carries_on() {
 }
 
 #[test]
+fn a_gap_that_shows_only_in_the_timestamps_is_counted_and_marked_in_its_place() {
+    let bench = Bench::new(1);
+    let receiver = bench.listen("mtu=1000,drop_every=50000 --record heard.sigmf-meta");
+    bench.wait_until_written("heard.sigmf-data", 8 * 160_000);
+    let report = receiver.interrupt().expect(1).json();
+    let meta: serde_json::Value = serde_json::from_slice(&bench.read("heard.sigmf-meta")).unwrap();
+    let starts: Vec<f64> = meta["captures"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|capture| number(capture, "core:sample_start"))
+        .collect();
+    assert_eq!(starts[..4], [0.0, 50_000.0, 100_000.0, 150_000.0]);
+    assert_eq!(report["overflows"], starts.len() - 1);
+}
+
+#[test]
 fn a_full_queue_is_an_overflow() {
     // The unread pipe stalls the flowgraph while the device's thread reads on.
     let bench = Bench::new(500_000);

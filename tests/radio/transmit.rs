@@ -1,6 +1,7 @@
 //! The faults of a transmitter, and that it always ends in silence.
 
 use std::io::Write;
+use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use kaskad::Complex32;
@@ -74,6 +75,37 @@ fn ctrl_c_silences_even_a_slow_transmitter_promptly() {
         sender.interrupt().expect(1).says(&["the transmitter is silent"]);
         assert!(start.elapsed() < Duration::from_secs(8));
         bench.assert_silent();
+    }
+}
+
+#[test]
+fn a_closed_terminal_silences_the_transmitter_unless_it_runs_under_nohup() {
+    let bench = Bench::new(1_000_000);
+    let mut sender = bench.start_tx("in", "");
+    bench.wait_for("tx", "tx started");
+    signal(sender.child(), "HUP");
+    sender.finish().expect(1).says(&["the transmitter is silent"]);
+    bench.assert_silent();
+
+    let (bench, mut nohup) = (Bench::new(20_000), Command::new("nohup"));
+    let arguments = format!("tx {LINK} -i in --to {}", radio("tx", ""));
+    nohup.arg(env!("CARGO_BIN_EXE_kaskad")).args(arguments.split(' ')).current_dir(bench.path(""));
+    let sender = bench.isolate(&mut nohup).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    bench.wait_for("tx", "tx started");
+    signal(&sender, "HUP");
+    finish(sender).expect(0);
+}
+
+#[test]
+fn each_burst_starts_with_the_lead_in() {
+    for (flags, zeros) in
+        [("", 1024), (" --set radio.lead_in_us=50000", 10_000), (" --set radio.lead_in_us=0", 0)]
+    {
+        let bench = Bench::new(100);
+        bench.tx(&format!("tap=tap.cf32{flags}")).expect(0);
+        let leading =
+            |samples: Vec<Complex32>| samples.iter().position(|sample| *sample != Complex32::ZERO).unwrap();
+        assert_eq!(leading(bench.samples("tap.cf32")), zeros + leading(bench.transmit("")));
     }
 }
 

@@ -123,9 +123,9 @@ private:
     void transmit() {
         const Transmitter &transmitter = radio.transmitter;
         constexpr int64_t REST = (IN_FLIGHT - 1) * TRANSFER;
-        while (is_streaming) {
+        for (double refills = radio.options.number("unplug_after", INFINITY) / TRANSFER; is_streaming;) {
             if (!transmitter.wait_until(REST, 0.002)) continue;
-            if (!refill()) is_streaming = false;
+            if (refills-- <= 0 || !refill()) return void(is_streaming = false);
             // After a hold-up the thread catches up gently, so that the program can keep the driver's ring filled.
             if (transmitter.seconds_until(REST) < 0) sleep_seconds(transmitter.seconds_of(TRANSFER / 3));
         }

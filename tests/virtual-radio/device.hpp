@@ -95,6 +95,7 @@ public:
     RangeList getFrequencyRange(int way, size_t) const override { return sides[way].frequencies; }
     double getFrequency(int way, size_t) const override { return sides[way].frequency_hz; }
     void setFrequency(int way, size_t, double frequency_hz, const Kwargs &) override {
+        if (const double step_hz = options.number("tuning_step")) frequency_hz = std::round(frequency_hz / step_hz) * step_hz;
         radio.set_frequency(way, sides[way].frequency_hz = frequency_hz);
     }
 
