@@ -83,9 +83,17 @@ impl Found {
             pairs.retain(|key, _| key != "label" && !ADDRESSES.contains(&key.as_str()));
             pairs
         };
-        has_address(&self.all)
+        // One back end lists a radio once, so two of its entries are two radios whatever their serial numbers
+        // seem to be: SoapyPlutoSDR keeps its first scan, and then opens the first entry for any address.
+        self.back_end() != other.back_end()
             && rest(self) == rest(other)
             && self.serial().is_some_and(|serial| other.serial() == Some(serial))
+    }
+
+    /// Such as `usb` or `ip`, for a radio that was found by its address.
+    fn back_end(&self) -> Option<&str> {
+        let (key, address) = ADDRESSES.iter().find_map(|key| Some((*key, self.all.get(*key)?)))?;
+        Some(if key == "uri" { address.split(':').next()? } else { key })
     }
 
     /// Some drivers tell it only once the device is open.
@@ -97,10 +105,6 @@ impl Found {
         };
         listed.or_else(asked).filter(|serial| !serial.is_empty())
     }
-}
-
-fn has_address(pairs: &Pairs) -> bool {
-    ADDRESSES.iter().any(|key| pairs.contains_key(*key))
 }
 
 /// A driver's error in words. A stream's errors come with a code alone.
@@ -139,7 +143,10 @@ pub(super) fn find(arguments: &str) -> Result<Vec<Found>> {
         args.iter().map(|(key, value)| (key.to_owned(), value.to_owned())).chain(asked.clone()).collect()
     };
     let mut listed: Vec<Pairs> = scanned.iter().map(merge).collect();
-    if listed.is_empty() && asked.contains_key("driver") && has_address(&asked) {
+    if listed.is_empty()
+        && asked.contains_key("driver")
+        && ADDRESSES.iter().any(|key| asked.contains_key(*key))
+    {
         listed.push(asked.clone());
     }
     let mut radios: Vec<Found> = Vec::new();
