@@ -5,6 +5,8 @@ use crate::waveform::{Heard, Quality};
 
 /// A header alone is believed about this many lost frames at most.
 const BELIEVABLE_JUMP: u32 = 1024;
+/// No modulation loses frames at this SNR, which is 35 dB, so distortion that is weaker explains no loss.
+const AMPLE_SNR: f64 = 3162.0;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Funnel {
@@ -16,6 +18,8 @@ pub(crate) struct Funnel {
     pub(crate) objection: Option<String>,
     /// Frames that were read, and had nothing for this user.
     pub(crate) frames_for_others: u64,
+    /// Frames that failed their CRC, and whose SNR was limited by distortion.
+    pub(crate) frames_lost_to_distortion: u64,
     /// Frames that the sequence numbers show were sent.
     frames_expected: u64,
     last_sequence: Option<u32>,
@@ -67,6 +71,8 @@ impl Funnel {
 
     pub(super) fn decoded(&mut self, sequence: u32, is_good: bool, quality: &Quality) {
         self.frames_good += u64::from(is_good);
+        self.frames_lost_to_distortion +=
+            u64::from(!is_good && quality.is_distorted && quality.snr < AMPLE_SNR);
         self.sound.add(quality);
         let ahead = self.last_sequence.map(|last| sequence.wrapping_sub(last) % SEQUENCE_MODULUS);
         // A number that does not rise starts another transmission, counted from zero.

@@ -85,6 +85,11 @@ impl Grid {
         self.used.iter().map(|&k| (k as f64 / self.fft_size as f64 - 0.5) * sample_rate).collect()
     }
 
+    /// The share of the subcarriers that are used.
+    pub(crate) fn occupancy(&self) -> f32 {
+        self.used.len() as f32 / self.fft_size as f32
+    }
+
     /// Samples in a symbol, prefix included.
     pub(crate) fn symbol_samples(&self) -> usize {
         self.fft_size + self.prefix

@@ -83,7 +83,10 @@ pub(crate) struct Quality {
     pub(crate) samples: usize,
     /// The mean power of signal and noise together, with full scale as one.
     pub(crate) power: f64,
+    /// Distortion counts as noise.
     pub(crate) snr: f64,
+    /// Whether nonlinear distortion, more than noise, is what limits the SNR.
+    pub(crate) is_distorted: bool,
     /// As a fraction of the sample rate.
     pub(crate) carrier_offset: f64,
     /// Positive if the transmitter's clock is the faster.

@@ -7,6 +7,7 @@ mod apsk;
 mod apsk_sweeps;
 mod bounds;
 mod check;
+mod distortion;
 mod errors;
 mod every_waveform;
 mod faults;

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use num_complex::Complex32;
 
 use super::delay::DelayProfile;
+use super::distortion::DistortionMeter;
 use super::drift::{self, add_products};
 use super::observe::{Pilots, Sounding, average_preamble};
 use super::twist::{Ramp, cut_windows, twist};
@@ -73,6 +74,7 @@ pub(crate) struct Demodulator {
     grid: Arc<Grid>,
     fft: Fft,
     delays: DelayProfile,
+    distortion: DistortionMeter,
     routes: Vec<Route>,
     resampler: Option<Resampler>,
     resampled: Vec<Complex32>,
@@ -96,6 +98,7 @@ impl Demodulator {
             simd,
             fft: Fft::forward(simd, grid.fft_size),
             delays: DelayProfile::new(simd, &grid),
+            distortion: DistortionMeter::default(),
             routes: (0..grid.beams)
                 .flat_map(|antenna| grids.iter().map(move |grid| route(antenna, grid)))
                 .collect(),
@@ -164,8 +167,7 @@ impl Demodulator {
     }
 
     fn note_snr(&self, lock: &mut Lock) {
-        let occupied = self.grid.used.len() as f32 / self.grid.fft_size as f32;
-        lock.snr = occupied * self.total(|sounding| sounding.signal)
+        lock.snr = self.grid.occupancy() * self.total(|sounding| sounding.signal)
             / self.total(|sounding| sounding.noise_and_interference);
     }
 
@@ -217,6 +219,16 @@ impl Demodulator {
             (done, reach) = (end, 4 * reach);
         }
         self.note_snr(lock);
+    }
+
+    /// The power of the body's distortion over the signal's, on the scale of [`Lock::snr`], or zero if none shows.
+    /// `cells` are those that were last demodulated.
+    pub(crate) fn distortion(&mut self, cells: &[Complex32]) -> f32 {
+        let (grid, length) = (&self.grid, cells.len() / self.grid.beams);
+        let steps = (length / grid.fft_size - grid.training_symbols()) / grid.beams;
+        let routes =
+            self.routes.iter().map(|route| (&*route.grid, &route.sounding, &cells[route.antenna * length..]));
+        self.distortion.measure(grid, routes, steps) / grid.occupancy()
     }
 
     /// Pairs each pilot with the one a period before it, and those of the first with the preamble.

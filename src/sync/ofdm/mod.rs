@@ -2,7 +2,7 @@
 //!
 //! 1. [`Search`] scores every position of the stream for the preamble's pattern of signs.
 //! 2. [`Acquirer`] checks a peak against the training symbol, and finds the carrier offset.
-//! 3. [`Demodulator`] refines timing, carrier and clock, and turns samples into cells.
+//! 3. [`Demodulator`] refines timing, carrier and clock, turns samples into cells, and measures distortion.
 //! 4. [`Estimator`] finds the channel and the noise at every cell.
 //!
 //! A whole frame is at hand, so each estimate uses what comes after a symbol as well as before it.
@@ -10,6 +10,7 @@
 mod acquire;
 mod delay;
 mod demodulate;
+mod distortion;
 mod drift;
 mod estimate;
 mod observe;

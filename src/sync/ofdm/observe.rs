@@ -18,9 +18,10 @@ pub(super) struct Sounding {
     pub(super) signal: f32,
     pub(super) noise: f32,
     pub(super) noise_and_interference: f32,
+    /// The power of each subcarrier's noise and interference.
+    pub(super) variance: Vec<f32>,
     /// The training points through `response`.
     expected: Vec<Complex32>,
-    variance: Vec<f32>,
     sorted: Vec<f32>,
 }
 

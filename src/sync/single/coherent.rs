@@ -25,6 +25,13 @@ const MAX_ROUNDS: usize = 4;
 const PROGRESS: f32 = 0.8;
 /// With the closest points' squared distance this far above the noise, deciding again would change nothing.
 const SAFE: f32 = 60.0;
+/// Where the squared least distance is under this many times the noise power, wrong decisions hide some of the noise.
+const DOUBTFUL: f32 = 14.0;
+/// An amplifier also scatters each symbol, by its neighbours, so the rings' displacement is only a part of its harm.
+const COMPRESSION_OVER_SCATTER: f32 = 0.25;
+/// A limiter leaves under this share of the variation in the cells' power, which so many cells suffice to show.
+const LIMITED: f32 = 0.6;
+const LEAST_CELLS: usize = 96;
 
 /// What a receiver knows of a frame beforehand. Its length is a multiple of sixteen.
 pub(crate) struct Known<'a> {
@@ -38,10 +45,50 @@ pub(crate) struct Known<'a> {
 
 /// Frequencies are in turns a sample.
 pub(crate) struct Fit {
-    /// Of a symbol.
+    /// Of a symbol, with distortion counted as noise.
     pub(crate) snr: f64,
+    /// Whether an amplifier's compression is what limits the SNR.
+    pub(crate) is_distorted: bool,
     pub(crate) carrier: f64,
     pub(crate) stretch: f64,
+}
+
+/// The constellation as it arrives, split into a scaled copy of the one that was sent and the rest.
+struct Rings {
+    /// The mean powers of the two parts.
+    signal: f32,
+    distortion: f32,
+    /// Whether the outer rings have shrunk against the inner ones. Noise pushes the learned rings apart.
+    is_compressed: bool,
+}
+
+impl Rings {
+    fn compare(points: &[Complex32], nominal: &[Complex32]) -> Self {
+        let pairs = || points.iter().zip(nominal);
+        let energy: f32 = nominal.iter().map(Complex32::norm_sqr).sum();
+        let gain = pairs().map(|(point, nominal)| point * nominal.conj()).sum::<Complex32>() / energy;
+        let (mut distortion, mut expansion) = (0.0, 0.0);
+        for (point, nominal) in pairs() {
+            let error = point - gain * nominal;
+            distortion += error.norm_sqr();
+            expansion += (error * (gain * nominal).conj()).re * nominal.norm_sqr();
+        }
+        let count = points.len() as f32;
+        Self {
+            signal: gain.norm_sqr() * energy / count,
+            distortion: distortion / count,
+            is_compressed: expansion < 0.0,
+        }
+    }
+}
+
+/// The variance of the points' power over the square of its mean, and the number of points.
+fn power_variation<'a>(points: impl Iterator<Item = &'a Complex32>) -> (f32, usize) {
+    let (mut count, mut sum, mut squares) = (0, 0.0, 0.0);
+    for power in points.map(Complex32::norm_sqr) {
+        (count, sum, squares) = (count + 1, sum + power, squares + power * power);
+    }
+    (squares * count as f32 / (sum * sum) - 1.0, count)
 }
 
 pub(crate) struct Coherent {
@@ -165,7 +212,31 @@ impl Coherent {
             &mut self.weights,
         );
         let turns = f64::from(self.gain.radians) / TAU / SAMPLES_PER_SYMBOL as f64;
-        Fit { snr: f64::from(power / noise), carrier: carrier + turns, stretch: stretch - slip }
+        let Rings { signal, distortion, is_compressed } = Rings::compare(&self.points, &self.nominal);
+        // Wrong decisions hide some of the noise, and mislead the rings, so neither is then relied on alone.
+        let is_doubtful = DOUBTFUL * noise > self.least_distance * power;
+        let scatter = if is_doubtful { self.pilot_noise(known).max(noise) } else { noise } / power;
+        Fit {
+            snr: f64::from(signal / (scatter + distortion)),
+            is_distorted: (is_compressed && distortion > COMPRESSION_OVER_SCATTER * scatter)
+                || (is_doubtful && self.is_limited(known)),
+            carrier: carrier + turns,
+            stretch: stretch - slip,
+        }
+    }
+
+    /// The power of the errors at the body's pilots.
+    fn pilot_noise(&mut self, known: &Known<'_>) -> f32 {
+        let [heard, gains, pilots] =
+            [&self.heard, &self.gain.gains, known.symbols].map(|all| &all[known.opening..]);
+        compare(self.simd, heard, gains, pilots, &mut self.wanted, &mut self.errors).0
+    }
+
+    /// Whether the data's power varies far less than the constellation's. Noise and fading only make it vary more.
+    fn is_limited(&self, known: &Known<'_>) -> bool {
+        let data = self.cells.iter().zip(known.symbols).filter(|(_, known)| **known == Complex32::ZERO);
+        let (heard, count) = power_variation(data.map(|(cell, _)| cell).take(2 * LEAST_CELLS));
+        count >= LEAST_CELLS && heard < LIMITED * power_variation(self.nominal.iter()).0
     }
 
     /// The channel at so many turns a symbol, as far as the equaliser has undone it.

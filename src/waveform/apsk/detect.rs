@@ -96,6 +96,7 @@ impl Detect {
             samples: signal.frame_samples(OPENING - PREAMBLE),
             power,
             snr: f64::from(gain.norm_sqr() / noise) / SAMPLES_PER_SYMBOL as f64,
+            is_distorted: false,
             carrier_offset: carrier,
             clock_offset_ppm: 0.0,
         };

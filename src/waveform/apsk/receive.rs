@@ -33,6 +33,7 @@ impl Stage for Equalise {
         let (known, quality) = (Known { symbols, opening: OPENING, signs }, &mut burst.quality);
         let fit = self.coherent.receive(&burst.samples, burst.first_peak, quality.carrier_offset, &known);
         quality.snr = fit.snr / SAMPLES_PER_SYMBOL as f64;
+        quality.is_distorted = fit.is_distorted;
         (quality.carrier_offset, quality.clock_offset_ppm) = (fit.carrier, -1e6 * fit.stretch);
         burst.cells.clear();
         burst.weights.clear();

@@ -154,6 +154,7 @@ impl<F: Framing> Detect<F> {
             samples: grid.frame_samples(self.framing.header_symbols()),
             power: f64::from(power),
             snr: f64::from(lock.snr),
+            is_distorted: false,
             carrier_offset: header_lock.carrier,
             clock_offset_ppm: -1e6 * header_lock.stretch,
         };

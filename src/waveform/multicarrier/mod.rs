@@ -24,6 +24,8 @@ pub(super) use soft_bits::{SoftBits, header_bits};
 
 /// A receiver holds a few whole frames, so their length bounds its memory.
 pub(super) const MAX_FRAME_SAMPLES: usize = 1 << 22;
+/// Distortion that is this many times as strong as the noise is what limits a frame.
+const DISTORTION_OVER_NOISE: f32 = 2.0;
 
 /// Gives the soft bits of the header, from the cells up to its end.
 pub(super) type HeaderBits = Box<dyn FnMut(&[Complex32], &Lock, &mut [i8]) + Send>;
@@ -114,7 +116,11 @@ impl<F: Framing> Stage for Demodulate<F> {
         let Burst { frame, samples, lock, cells, quality, .. } = burst;
         let undone = self.demodulator.undo_stretch(samples, lock);
         self.demodulator.demodulate(samples, lock, self.framing.symbols(&frame.header), cells);
-        quality.snr = f64::from(lock.snr);
+        let distortion = self.demodulator.distortion(cells);
+        // The preamble's distortion repeats, so it was taken for a part of the signal.
+        let noise = (1.0 + distortion * self.framing.grid().occupancy()) / lock.snr;
+        quality.snr = f64::from(noise + distortion).recip();
+        quality.is_distorted = distortion > DISTORTION_OVER_NOISE * noise;
         quality.carrier_offset = lock.carrier;
         quality.clock_offset_ppm = -1e6 * (undone + lock.stretch);
     }
