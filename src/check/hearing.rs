@@ -12,19 +12,16 @@ use num_complex::Complex32;
 use super::excerpts::Excerpts;
 use super::listener::Listener;
 use super::measure::{Block, REGION};
-use super::signal::sample_rate;
+use super::signal::rates;
+use crate::Result;
 use crate::io::{Faults, Flow, Radio, SampleSink, SampleSource, Signal};
 use crate::modem::level::Level;
-use crate::settings::with_prefix;
 use crate::simd::Simd;
-use crate::{Error, Result};
 
 const CHUNK: usize = 1 << 15;
 /// Measuring is slower than a fast radio, and catches up between gain steps.
 const QUEUED_CHUNKS: usize = 1024;
 const PATIENCE: Duration = Duration::from_millis(20);
-/// The most by which the resampler lowers a rate, less room for a clock offset.
-const MAX_RATIO: f64 = 250.0;
 
 struct Arrival {
     samples: Vec<Complex32>,
@@ -54,16 +51,6 @@ pub(crate) struct Hearing {
     stop: Arc<AtomicBool>,
     thread: Option<JoinHandle<()>>,
     simd: Simd,
-}
-
-/// The rates of the test signal and of a source or sink that was opened with `radio`.
-pub(super) fn rates(radio: &Radio, signal: &Signal) -> Result<(f64, f64)> {
-    let (own, outer) = (sample_rate(signal), radio.sample_rate.unwrap_or(signal.sample_rate));
-    if outer > MAX_RATIO * own {
-        let highest = with_prefix(MAX_RATIO * own, "S/s");
-        return Err(Error::invalid(format!("a check of so narrow a signal reaches {highest}; lower --rate")));
-    }
-    Ok((own, outer))
 }
 
 impl Hearing {

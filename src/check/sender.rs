@@ -4,9 +4,8 @@ use std::time::Instant;
 
 use num_complex::Complex32;
 
-use super::hearing::rates;
 use super::label::Label;
-use super::signal::{BLOCK, TestSignal};
+use super::signal::{BLOCK, TestSignal, rates};
 use crate::io::{Endpoint, Radio, Signal, SinkAtGain, Tuner};
 use crate::modem::level::Level;
 use crate::settings::with_prefix;

@@ -1,17 +1,19 @@
 //! The test signal. A block is a marker to find it by, a known body to measure, a label, and silence.
 //!
 //! The first three are each periodic, and run on into a guard at both ends. Lengths are in samples at the
-//! signal's own [rate](sample_rate), and frequencies in cycles per sample.
+//! signal's own [rate](rates), and frequencies in cycles per sample.
 
 use std::f32::consts::{FRAC_PI_2, PI};
 
 use num_complex::Complex32;
 
 use super::label::{LABEL_BYTES, Label};
-use crate::io::Signal;
+use crate::io::{Radio, Signal};
 use crate::modem::fft::Fft;
 use crate::random::Random;
+use crate::settings::with_prefix;
 use crate::simd::Simd;
+use crate::{Error, Result};
 
 const GUARD: usize = 256;
 /// The outer half of each guard is a raised-cosine ramp, which keeps the spectrum clean.
@@ -30,11 +32,20 @@ pub(super) const SILENCE_AT: usize = LABEL_AT + LABEL + GUARD;
 pub(super) const BLOCK: usize = SILENCE_AT + SILENCE;
 /// The share of the sample rate that the signal fills.
 pub(super) const OCCUPIED: f64 = 51.0 / 64.0;
+/// The most by which the resampler lowers a rate, less room for a clock offset.
+const MAX_RATIO: f64 = 250.0;
 const SEED: u64 = 0x63_6865_636b;
 
-/// The rate at which the test signal is as wide as the flowgraph's, or as the resampler can pass.
-pub(super) fn sample_rate(signal: &Signal) -> f64 {
-    signal.bandwidth_hz.min(0.85 * signal.sample_rate) / OCCUPIED
+/// The test signal's rate, and that of a source or sink that was opened with `radio`. The first makes the signal as
+/// wide as the flowgraph's, or as the resampler can pass.
+pub(super) fn rates(radio: &Radio, signal: &Signal) -> Result<(f64, f64)> {
+    let own = signal.bandwidth_hz.min(0.85 * signal.sample_rate) / OCCUPIED;
+    let outer = radio.sample_rate.unwrap_or(signal.sample_rate);
+    if outer > MAX_RATIO * own {
+        let highest = with_prefix(MAX_RATIO * own, "S/s");
+        return Err(Error::invalid(format!("a check of so narrow a signal reaches {highest}; lower --rate")));
+    }
+    Ok((own, outer))
 }
 
 /// The bins that the signal fills of an FFT of `size`, from the lowest frequency to the highest.

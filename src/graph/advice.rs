@@ -101,12 +101,12 @@ fn cause_of_loss(config: &Config, status: &Status, stream: &Stream, report: &Rec
             facts.max_clock_offset_ppm
         )
     } else if 2 * stream.funnel.frames_lost_to_distortion > report.frames_lost {
-        let receiver =
-            if report.clipped_samples > 0 { ", or the receiver's gain, as its samples clip" } else { "" };
-        format!(
-            "Frames were lost to distortion, as from an overdriven amplifier. Lower the transmitter's gain or \
-             waveform.level_dbfs{receiver}."
-        )
+        let advice = "Frames were lost to distortion, as from an overdriven amplifier. Lower the transmitter's gain \
+                      or waveform.level_dbfs.";
+        match report.clipped_samples {
+            0 => advice.to_owned(),
+            _ => format!("{advice} The receiver's samples clip too. {}", config.radio.lower_gain_advice()),
+        }
     } else if report.length.is_none() && report.missing.len() == 1 && report.frames_lost <= 1 {
         "The signal ends before the file does. Check that the recording is whole.".to_owned()
     } else {

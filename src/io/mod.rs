@@ -29,7 +29,7 @@ pub(crate) use format::Format;
 pub use input::Input;
 pub use output::Output;
 pub(crate) use output::{is_standard_output, write_all};
-pub(crate) use radio::{DeviceGain, Radio};
+pub(crate) use radio::Radio;
 pub(crate) use raw::TWO_INTERLEAVED;
 pub(crate) use recorder::Recorder;
 pub(crate) use replace::{check_replaceable, write_whole};

@@ -84,11 +84,6 @@ impl Radio {
         self.tuning_offset_hz - tuning_hz * (self.ppm * 1e-6)
     }
 
-    /// Whether the user has given any gain.
-    pub(crate) fn sets_gain(&self) -> bool {
-        self.gain_db.is_some() || !self.gains_db.is_empty()
-    }
-
     /// How to tell a user to turn the receiver down.
     pub(crate) fn lower_gain_advice(&self) -> &'static str {
         if self.device_gain.is_some_and(|gain| gain.is_reduction) {

@@ -105,7 +105,7 @@ fn samples_that_clip_point_to_the_receivers_gain_too() {
     );
     let report = hear(&folder, "ofdm", DENSE_OFDM, &heard);
     assert_blames(&report, true);
-    assert!(report["advice"].to_string().contains("or the receiver's gain"), "{report}");
+    assert!(report["advice"].to_string().contains("Lower the receiver's gain"), "{report}");
     assert_near(&report, "snr_db", true_ratio_db(&sent, &heard), 1.0);
 }
 

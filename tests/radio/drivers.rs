@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::process::{Command, Stdio};
 
-use serde_json::Value;
+use kaskad::Complex32;
 
 use crate::bench::*;
 use crate::support::*;
@@ -24,7 +24,7 @@ fn send(bench: &Bench, options: &str, link: &str, radio: &str) -> Running {
 
 /// Each radio is a driver's name and more flags. The start of each burst is spoiled.
 #[track_caller]
-fn crosses(bytes: usize, link: &str, transmitter: &str, receiver: &str) -> Value {
+fn crosses(bytes: usize, link: &str, transmitter: &str, receiver: &str) {
     let bench = Bench::new(bytes);
     let listening = listen(&bench, "", link, receiver);
     let sent = send(&bench, "spoil=500", link, transmitter).finish().expect(0).json();
@@ -32,16 +32,13 @@ fn crosses(bytes: usize, link: &str, transmitter: &str, receiver: &str) -> Value
     let received = listening.finish().expect(0).json();
     bench.assert_arrived();
     assert_eq!([&sent["underruns"], &received["overflows"], &received["frames_lost"]], [0; 3], "{received}");
-    received
 }
 
 #[test]
 fn files_cross_from_a_hackrf_to_an_rtl_sdr() {
     crosses(1, NARROW, "hackrf --gain 0 --rate 8M --offset 1M", "rtlsdr");
     crosses(10_000, NARROW, "hackrf --gain 0 --rate 1M", "rtlsdr --rate 250k");
-    // Eight bits allow 38 dB at this level if they are rounded, and 5 dB less if they are cut off.
-    let received = crosses(200_000, WIDE, "hackrf --gain 0", "rtlsdr");
-    assert!(number(&received, "snr_db") > 32.0, "{received}");
+    crosses(200_000, WIDE, "hackrf --gain 0", "rtlsdr");
 }
 
 #[test]
@@ -74,6 +71,9 @@ fn tx_succeeds_only_once_its_last_sample_has_left() {
         bench.assert_silent();
         bench.json("rx ofdm --from tap.cf32 -o out", 0);
         bench.assert_arrived();
+        // Eight bits keep the energy if they are rounded, and lose 3% of it if they are cut off.
+        let energy = |samples: Vec<Complex32>| samples.iter().map(|x| f64::from(x.norm_sqr())).sum::<f64>();
+        assert!((energy(bench.samples("tap.cf32")) / energy(bench.transmit("")) - 1.0).abs() < 1e-3);
     }
     let run = send(&Bench::new(50_000), "unplug_after=300000", WIDE, "hackrf --gain 0").finish();
     run.expect(2).says(&["stopped sending before the end"]);

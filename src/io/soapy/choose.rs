@@ -101,7 +101,7 @@ impl Found {
         let listed = SERIALS.iter().find_map(|key| self.all.get(*key).cloned());
         let asked = || {
             let info = self.open().ok()?.hardware_info().ok()?;
-            SERIALS.iter().find_map(|key| info.get(*key).map(str::to_owned))
+            SERIALS.iter().find_map(|key| info.get(key).map(str::to_owned))
         };
         listed.or_else(asked).filter(|serial| !serial.is_empty())
     }

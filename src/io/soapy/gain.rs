@@ -5,7 +5,7 @@ use soapysdr::Direction;
 use super::description::Abilities;
 use super::port::Port;
 use crate::Result;
-use crate::io::{DeviceGain, Radio};
+use crate::io::radio::{DeviceGain, Radio};
 use crate::settings::with_prefix;
 
 /// A gain that reads back further off than this was not merely rounded to a step.
@@ -18,6 +18,13 @@ pub(super) struct Stage {
     channel: usize,
     name: String,
     gain_db: f64,
+}
+
+impl Radio {
+    /// Whether the user has given any gain.
+    pub(super) fn sets_gain(&self) -> bool {
+        self.gain_db.is_some() || !self.gains_db.is_empty()
+    }
 }
 
 impl Port {

@@ -1,6 +1,6 @@
 //! The sample format between us and the driver: CF32 where it is offered, or else integers at the
 //! full scale that the driver reports. An 8-bit transmitter gets integers in any case, since its driver
-//! would cut floats off where we round them, and so add about 5 dB of quantisation noise.
+//! would cut floats off where we round them, and so add about 3 dB of quantisation noise.
 
 use num_complex::{Complex, Complex32};
 use soapysdr::{Direction, Format, StreamSample};
