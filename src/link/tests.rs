@@ -83,13 +83,17 @@ fn packets_of_any_size_arrive_once_and_in_order_through_losses() {
 }
 
 #[test]
-fn a_long_round_trip_causes_next_to_no_repeats() {
-    // The last is longer than the first timeout, and so has to be learned from repeated frames.
-    for (round_trip_ms, most) in [(200, 0), (600, 0), (1000, 0), (2400, 60)] {
+fn a_long_round_trip_causes_repeats_only_until_the_first_answer() {
+    for round_trip_ms in [200, 600, 1000, 2400] {
         let mut pair = Pair::with_delay(round_trip_ms / 10, 1000, 7, 0.0);
+        pair.ends[0].offer(&[1], pair.now);
+        pair.run(1000);
+        // Only the last is longer than the first timeout, and so has to be learned from a repeated frame.
+        let first = pair.ends[0].counts.frames_resent;
+        assert_eq!(first, u64::from(round_trip_ms == 2400));
         let sent = pair.exchange(3000);
         assert!(pair.got.iter().all(|got| *got == sent), "{round_trip_ms}: {:?}", pair.ends[0].counts);
-        assert!(pair.ends[0].counts.frames_resent <= most, "{round_trip_ms}: {:?}", pair.ends[0].counts);
+        assert_eq!(pair.ends[0].counts.frames_resent, first, "{round_trip_ms}");
     }
 }
 
