@@ -9,7 +9,6 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::RecvTimeoutError;
 use num_complex::Complex32;
 
 use super::queue::{Chunk, Side};
@@ -104,7 +103,13 @@ impl<W: Wire> Writer<W> {
 
     /// Whether a chunk came in time.
     fn fetch(&mut self, wait: Duration) -> bool {
-        match self.queue.take.recv_timeout(wait) {
+        // Even a wait of zero yields the processor, for longer than a short burst lasts on a busy machine.
+        let answer = if wait.is_zero() {
+            self.queue.take.try_recv().map_err(|error| error.is_disconnected())
+        } else {
+            self.queue.take.recv_timeout(wait).map_err(|error| error.is_disconnected())
+        };
+        match answer {
             Ok(chunk) => {
                 let zeros =
                     chunk.samples.iter().rev().take_while(|sample| **sample == Complex32::ZERO).count();
@@ -113,8 +118,8 @@ impl<W: Wire> Writer<W> {
                 self.pending.push_back(chunk);
                 true
             }
-            Err(error) => {
-                self.has_all = error == RecvTimeoutError::Disconnected;
+            Err(is_disconnected) => {
+                self.has_all = is_disconnected;
                 false
             }
         }
