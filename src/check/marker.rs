@@ -2,8 +2,8 @@
 
 use num_complex::Complex32;
 
-use super::signal::{PERIOD, TONES, hann};
-use crate::modem::fft::Fft;
+use super::signal::{PERIOD, TONES};
+use crate::modem::fft::{Fft, hann};
 use crate::simd::Simd;
 
 /// A tone is compared with the bins this far to each side. The next tone is 20 bins away or more.

@@ -9,9 +9,9 @@ use super::impairments::Impairments;
 use super::label::Label;
 use super::signal::{
     BLOCK, BODY, BODY_AT, LABEL, LABEL_AT, MARKER, OCCUPIED, PERIOD, SILENCE, SILENCE_AT, TestSignal,
-    analyse, dot, hann,
+    analyse, dot,
 };
-use crate::modem::fft::Fft;
+use crate::modem::fft::{Fft, hann};
 use crate::modem::level::{Level, mean_and_variance};
 use crate::modem::mixer::Mixer;
 use crate::modem::resample::Resampler;
@@ -228,10 +228,11 @@ impl Meter {
 
     /// From the median bin, which a DC offset or a spur does not move.
     fn noise_power(&mut self, silence: &[Complex32]) -> f64 {
-        let windowed: Vec<Complex32> =
-            silence.iter().zip(hann(PERIOD)).map(|(x, weight)| x * weight).collect();
+        let window = hann(PERIOD);
+        let power_gain = window.iter().map(|weight| weight * weight).sum::<f32>() / PERIOD as f32;
+        let windowed: Vec<Complex32> = silence.iter().zip(window).map(|(x, weight)| x * weight).collect();
         let mut bins = analyse(&mut self.period_fft, &windowed);
         bins.sort_by(|a, b| a.norm_sqr().total_cmp(&b.norm_sqr()));
-        f64::from(bins[bins.len() / 2].norm_sqr()) / LN_2
+        f64::from(bins[bins.len() / 2].norm_sqr() / power_gain) / LN_2
     }
 }

@@ -22,6 +22,7 @@ pub(crate) struct Sender {
     pub(super) radio: Radio,
     /// With the test signal's own rate.
     signal: Signal,
+    test_signal: TestSignal,
     power: f64,
     /// That of each step. A sink with no gain has one step.
     pub(super) gains_db: Vec<Option<f64>>,
@@ -61,6 +62,7 @@ impl Sender {
             sinks,
             radio: Radio { sample_rate: Some(sink_rate), ..radio },
             signal: Signal { sample_rate, ..signal.clone() },
+            test_signal: TestSignal::new(signal.simd),
             power,
             gains_db,
             blocks: (STEP_SECONDS * sample_rate / BLOCK as f64).ceil().clamp(BLOCKS[0], BLOCKS[1]) as u8,
@@ -91,7 +93,7 @@ impl Sender {
 
     /// All are made beforehand, so that a slow computer adds neither delay nor underruns.
     fn samples(&self, step: usize) -> Vec<Complex32> {
-        let (signal, mut samples) = (TestSignal::new(self.signal.simd), Vec::new());
+        let mut samples = Vec::new();
         for block in 0..self.blocks {
             let label = Label {
                 step: step as u8,
@@ -101,7 +103,7 @@ impl Sender {
                 gain_db: self.gains_db[step],
                 offset_hz: self.radio.corrected_offset_hz() as f32,
             };
-            signal.append_block(label, self.power, &mut samples);
+            self.test_signal.append_block(label, self.power, &mut samples);
         }
         if let Some(mut tuner) = Tuner::transmitting(&self.radio, &self.signal) {
             tuner.process(&std::mem::take(&mut samples), &mut samples);

@@ -148,8 +148,3 @@ pub(super) fn dot(a: &[Complex32], b: &[Complex32]) -> Complex32 {
 pub(super) fn mean_power(values: &[Complex32]) -> f64 {
     values.iter().map(|value| f64::from(value.norm_sqr())).sum::<f64>() / values.len().max(1) as f64
 }
-
-/// Hann's window, scaled to keep the mean power.
-pub(super) fn hann(size: usize) -> Vec<f32> {
-    (0..size).map(|n| (1.0 - (2.0 * PI * n as f32 / size as f32).cos()) * (2.0f32 / 3.0).sqrt()).collect()
-}

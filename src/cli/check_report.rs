@@ -33,6 +33,10 @@ fn db(value: Option<f64>, unit: &str, otherwise: &str) -> String {
     value.map_or(otherwise.to_owned(), |value| format!("{value:.1} {unit}"))
 }
 
+fn gain_label(figures: &Figures) -> String {
+    figures.gain_db.map(|db| format!("gain {db} dB: ")).unwrap_or_default()
+}
+
 fn quality(figures: &Figures) -> String {
     let [level, snr, evm] = [(figures.level_dbfs, "dBFS"), (figures.snr_db, "dB"), (figures.evm_db, "dB")]
         .map(|(value, unit)| db(value, unit, "beyond measure"));
@@ -40,7 +44,7 @@ fn quality(figures: &Figures) -> String {
 }
 
 fn step_text(step: &Step, has_receiver: bool) -> String {
-    let gain = step.figures.gain_db.map(|db| format!("gain {db} dB: ")).unwrap_or_default();
+    let gain = gain_label(&step.figures);
     let clipping = match step.clipping {
         Some(Clipping::Converter) => ", the receiver clips".to_owned(),
         Some(Clipping::Amplifier) => {
@@ -59,8 +63,7 @@ fn add_figures(lines: &mut Lines, best: &Figures) {
     const NONE: &str = "none found";
     let percent =
         best.evm_db.map(|db| format!(" ({:.1}%)", 100.0 * 10f64.powf(db / 20.0))).unwrap_or_default();
-    let gain = best.gain_db.map(|db| format!("gain {db} dB: ")).unwrap_or_default();
-    lines.add("Best", format!("{gain}{}{percent}", quality(best)));
+    lines.add("Best", format!("{}{}{percent}", gain_label(best), quality(best)));
     let carrier = best.frequency_error_ppm.map(|ppm| format!("{ppm:+.2} ppm by the carrier"));
     let clock = best.clock_error_ppm.map(|ppm| format!("{ppm:+.1} ppm by the sample clock"));
     let errors: Vec<String> = carrier.into_iter().chain(clock).collect();

@@ -1,4 +1,4 @@
-//! Unnormalised FFTs that own their scratch and honour the SIMD choice.
+//! Unnormalised FFTs that own their scratch and honour the SIMD choice, and a window for them.
 
 use std::sync::Arc;
 
@@ -43,4 +43,11 @@ impl Fft {
             self.plan.process_with_scratch(values, &mut self.scratch);
         }
     }
+}
+
+/// A Hann window with a sum of one.
+pub(crate) fn hann(length: usize) -> Vec<f32> {
+    let shape = (0..length).map(|n| (std::f32::consts::PI * (n as f32 + 0.5) / length as f32).sin().powi(2));
+    let sum: f32 = shape.clone().sum();
+    shape.map(|weight| weight / sum).collect()
 }

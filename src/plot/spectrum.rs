@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use crate::modem::fft::Fft;
+use crate::modem::fft::{Fft, hann};
 use crate::simd::Simd;
 
 pub(super) const BINS: usize = 1024;
@@ -21,13 +21,6 @@ pub(crate) fn spectrum(samples: &[Complex32], simd: Simd) -> Vec<f64> {
     let mut welch = Welch::new(simd);
     welch.push(samples);
     welch.finish().0.into_iter().map(|(_, db)| db).collect()
-}
-
-/// A Hann window with a sum of one.
-fn hann(length: usize) -> Vec<f32> {
-    let shape = (0..length).map(|n| (std::f32::consts::PI * (n as f32 + 0.5) / length as f32).sin().powi(2));
-    let sum: f32 = shape.clone().sum();
-    shape.map(|weight| weight / sum).collect()
 }
 
 impl Welch {
