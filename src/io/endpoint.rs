@@ -3,9 +3,9 @@
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
-use super::output::display_name;
 use super::raw::{RawSink, RawSource};
 use super::recording::{Recording, check_offset};
+use super::stream::display_name;
 use super::{
     Format, Input, Radio, Recorder, SampleSink, SampleSource, Signal, SinkAtGain, is_standard_output, sigmf,
     soapy, wav,

@@ -1,6 +1,7 @@
 //! Where bytes and samples come from and go to.
 
 mod bell;
+mod claim;
 mod dataset;
 mod datatype;
 mod endpoint;
@@ -15,6 +16,7 @@ mod replace;
 mod sigmf;
 mod signals;
 pub(crate) mod soapy;
+mod stream;
 pub(crate) mod tun;
 mod tune;
 mod wav;
@@ -24,17 +26,18 @@ use num_complex::Complex32;
 use crate::Result;
 use crate::simd::Simd;
 pub(crate) use bell::Bell;
+pub(crate) use claim::Claim;
 pub(crate) use endpoint::{Endpoint, Origin};
 pub(crate) use format::Format;
 pub use input::Input;
 pub use output::Output;
-pub(crate) use output::{is_standard_output, write_all};
 pub(crate) use radio::Radio;
 pub(crate) use raw::TWO_INTERLEAVED;
 pub(crate) use recorder::Recorder;
 pub(crate) use replace::{check_replaceable, write_whole};
 pub(crate) use sigmf::{Annotation, Annotations, find as find_recording, flowgraph as recorded_flowgraph};
 pub(crate) use signals::watch_for_stop;
+pub(crate) use stream::{is_standard_output, write_all};
 pub(crate) use tune::Tuner;
 
 /// What a source or sink needs to know of the flowgraph.

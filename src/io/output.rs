@@ -4,6 +4,9 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
+use super::Claim;
+use super::claim::follow_links;
+use super::stream::{display_name, is_standard_output, open_stream};
 use crate::frame::Store;
 use crate::{Error, Result};
 
@@ -29,6 +32,7 @@ struct Partial {
     position: Option<u64>,
     is_new: bool,
     is_committed: bool,
+    _claim: Claim,
 }
 
 impl Output {
@@ -49,7 +53,7 @@ impl Output {
         if path.file_name().is_none() || name.ends_with(std::path::is_separator) {
             return Err(fail(ErrorKind::IsADirectory.into()));
         }
-        let partial = Self::partial_path(path);
+        let (_claim, partial) = (Claim::new(path)?, Self::partial_path(path));
         let is_new = !partial.exists();
         let file = File::options()
             .read(true)
@@ -59,9 +63,9 @@ impl Output {
             .open(&partial)
             .map_err(fail)?;
         let file = BufWriter::with_capacity(BUFFER_BYTES, file);
-        let destination = follow_link(path);
+        let destination = follow_links(path);
         let partial =
-            Partial { file, path: partial, destination, position: None, is_new, is_committed: false };
+            Partial { file, path: partial, destination, position: None, is_new, is_committed: false, _claim };
         Ok(Self { name, target: Target::File(partial) })
     }
 
@@ -74,7 +78,7 @@ impl Output {
     }
 
     pub(crate) fn partial_path(path: &Path) -> PathBuf {
-        let mut partial = follow_link(path).into_os_string();
+        let mut partial = follow_links(path).into_os_string();
         partial.push(".partial");
         partial.into()
     }
@@ -184,36 +188,4 @@ impl Store for Output {
         }
         .map_err(|error| self.failure(error))
     }
-}
-
-/// Renaming onto a symbolic link would replace the link and not the file that it names.
-fn follow_link(path: &Path) -> PathBuf {
-    let target = path.is_symlink().then(|| path.canonicalize().ok()).flatten();
-    target.unwrap_or_else(|| path.to_owned())
-}
-
-pub(crate) fn is_standard_output(path: &Path) -> bool {
-    ["-", "/dev/stdout", "/dev/fd/1"].iter().any(|name| path == Path::new(name))
-}
-
-pub(super) fn display_name(path: &Path) -> String {
-    if is_standard_output(path) { "standard output".to_owned() } else { path.display().to_string() }
-}
-
-/// Opens a path, or standard output, for writes that go straight through.
-pub(super) fn open_stream(path: &Path) -> io::Result<Box<dyn Write + Send>> {
-    if !is_standard_output(path) {
-        return Ok(Box::new(File::create(path)?));
-    }
-    // The standard handle searches everything written for line ends.
-    #[cfg(unix)]
-    return Ok(Box::new(File::from(std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned()?)));
-    #[cfg(not(unix))]
-    Ok(Box::new(io::stdout()))
-}
-
-/// Writes a small file whole, or to standard output for `-`.
-pub(crate) fn write_all(path: &Path, bytes: &[u8]) -> Result<()> {
-    let written = open_stream(path).and_then(|mut stream| stream.write_all(bytes));
-    written.map_err(|error| Error::io(format!("cannot write {}", display_name(path)), error))
 }

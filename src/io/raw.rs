@@ -5,7 +5,7 @@ use std::path::Path;
 
 use num_complex::Complex32;
 
-use super::output::{display_name, open_stream};
+use super::stream::{display_name, open_stream};
 use super::{Bell, Flow, Format, Input, SampleSink, SampleSource, Signal};
 use crate::simd::Simd;
 use crate::{Error, Result};
