@@ -78,7 +78,7 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     }
     let mut report = Report { name: &config.name, bounds: bounds.as_ref(), curve: None, rows: Vec::new() };
     let mut is_complete = true;
-    args.forms.prepare(&config.files, None, &mut console)?;
+    let _claims = args.forms.prepare(&config.files, None, &mut console)?;
     match points(shared.snr.as_deref(), args.ebn0.as_deref()) {
         Some(points) if args.error_rate.is_empty() => {
             let mut curve = measure(&config, report.bounds, points?, args.max_frames, shared, &console)?;

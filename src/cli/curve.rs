@@ -7,7 +7,7 @@ use super::console::{Console, complain};
 use super::curve_plot;
 use super::forms::{Forms, columns, rate_cell, rate_cells};
 use crate::analysis::{Curve, Point};
-use crate::io::is_standard_output;
+use crate::io::{Claim, is_stream};
 use crate::{Error, Result};
 
 /// The live table keeps to this many points, so that it fits a terminal.
@@ -33,21 +33,23 @@ pub(super) struct Outputs {
 }
 
 impl Outputs {
-    /// Finds what would fail at the end of a long run. Returns the curves of `--with`.
-    pub(super) fn prepare(&self, read: &[PathBuf], console: &mut Console) -> Result<Vec<Curve>> {
+    /// Finds what would fail at the end of a long run. Returns the curves of `--with`, and the claims on the outputs.
+    pub(super) fn prepare(
+        &self,
+        read: &[PathBuf],
+        console: &mut Console,
+    ) -> Result<(Vec<Curve>, Vec<Claim>)> {
         let is_csv =
             |path: &Path| path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv"));
-        let is_no_file =
-            |path: &Path| is_standard_output(path) || path.metadata().is_ok_and(|file| !file.is_file());
-        if self.output.as_deref().is_some_and(|path| is_csv(path) || is_no_file(path)) {
+        if self.output.as_deref().is_some_and(|path| is_csv(path) || is_stream(path)) {
             return Err(Error::invalid("-o keeps JSON in a plain file; for other forms use --json or --csv"));
         }
-        self.forms.prepare(&[read, &self.with].concat(), self.output.as_deref(), console)?;
+        let claims = self.forms.prepare(&[read, &self.with].concat(), self.output.as_ref(), console)?;
         let others = self.with.iter().map(|path| Curve::read(path)).collect::<Result<Vec<_>>>()?;
         if let Some(key) = &self.against {
             others.iter().try_for_each(|other| curve_plot::setting(other, key).map(drop))?;
         }
-        Ok(others)
+        Ok((others, claims))
     }
 
     pub(super) fn name(&self, curve: &mut Curve) {

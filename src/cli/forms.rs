@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use super::console::Console;
 use super::guards::keep_apart;
 use crate::analysis::Axis;
-use crate::io::{is_standard_output, write_all};
-use crate::{Error, Result, plot};
+use crate::io::{Claim, check_replaceable, is_standard_output, is_stream, write_all, write_whole};
+use crate::{Result, plot};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Output")]
@@ -21,36 +21,25 @@ pub(super) struct Forms {
 
 impl Forms {
     /// Finds what would fail at the end of a long run, or write over a file that is `read` or `saved`.
+    /// Claims `saved` and the forms' own files.
     pub(super) fn prepare(
         &self,
         read: &[PathBuf],
-        saved: Option<&Path>,
+        saved: Option<&PathBuf>,
         console: &mut Console,
-    ) -> Result<()> {
+    ) -> Result<Vec<Claim>> {
         if let Some(path) = &self.csv {
             console.sends_data_to(path)?;
-            if !is_standard_output(path)
-                && !path.parent().is_some_and(|folder| Path::new(".").join(folder).is_dir())
-            {
-                return Err(Error::io(
-                    format!("cannot write {}", path.display()),
-                    std::io::ErrorKind::NotFound.into(),
-                ));
+            if !is_stream(path) || (path.is_dir() && !is_standard_output(path)) {
+                check_replaceable(path, "")?;
             }
         }
         self.plot.as_deref().map(plot::check_path).transpose()?;
-        let mut taken = Vec::from_iter(saved);
-        for written in self.csv.iter().chain(&self.plot).filter(|path| !is_standard_output(path)) {
-            read.iter().map(PathBuf::as_path).chain(saved).try_for_each(|read| keep_apart(read, written))?;
-            if taken.contains(&written.as_path()) {
-                return Err(Error::invalid(format!(
-                    "{} is named twice; give each output its own file",
-                    written.display()
-                )));
-            }
-            taken.push(written);
+        let written = self.csv.iter().chain(&self.plot).filter(|path| !is_standard_output(path));
+        for written in written.clone() {
+            read.iter().chain(saved).try_for_each(|read| keep_apart(read, written))?;
         }
-        Ok(())
+        Claim::all(written.chain(saved))
     }
 
     /// Tries both, so that one that fails does not lose the other.
@@ -59,7 +48,14 @@ impl Forms {
         csv: impl FnOnce() -> String,
         draw: impl FnOnce(&Path) -> Result<()>,
     ) -> Result<()> {
-        let written = self.csv.as_deref().map_or(Ok(()), |path| write_all(path, csv().as_bytes()));
+        let written = self.csv.as_deref().map_or(Ok(()), |path| {
+            let text = csv();
+            if is_stream(path) {
+                write_all(path, text.as_bytes())
+            } else {
+                write_whole(path, "", text.as_bytes(), true)
+            }
+        });
         written.and(self.plot.as_deref().map_or(Ok(()), draw))
     }
 }

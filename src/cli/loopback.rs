@@ -8,7 +8,7 @@ use super::guards::{check_plot, keep_all_apart, keep_distinct, output_files};
 use super::report::Lines;
 use super::{Outcome, rx};
 use crate::graph::{Config, Job, Options, Received, Sent};
-use crate::io::Input;
+use crate::io::{Claim, Input};
 use crate::random::Random;
 use crate::waveform::Facts;
 use crate::{Error, Result};
@@ -76,6 +76,7 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
         .transpose()?;
     let users = if args.input.is_empty() { facts.users } else { args.input.len() };
     check_files(args, &config, users)?;
+    let _claims = Claim::all(&args.plot)?;
     let server = args.watch.bind()?;
     // With nothing to send and nowhere to put it, a watched run goes on until it is stopped.
     let is_endless = server.is_some() && args.input.is_empty() && args.output.is_empty();

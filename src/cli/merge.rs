@@ -23,7 +23,7 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args, mut console: Console) -> Result<Outcome> {
     let (mut curve, unfinished) = merge(&args.files)?;
-    let others = args.outputs.prepare(&args.files, &mut console)?;
+    let (others, _claims) = args.outputs.prepare(&args.files, &mut console)?;
     // An earlier merge of fewer shards may be replaced, but nothing that this one lacks.
     if let Some(path) =
         args.outputs.output.as_deref().filter(|path| path.metadata().is_ok_and(|file| file.len() > 0))

@@ -9,7 +9,7 @@ use super::flags::{Radio, Shared, Watch, announce, parse_format};
 use super::guards::{check_plot, is_same_place, keep_all_apart, keep_distinct, output_files};
 use super::report::Lines;
 use crate::graph::{Config, Job, Received, reporting, save_report};
-use crate::io::{Endpoint, Format, Origin, Output, check_replaceable, is_standard_output};
+use crate::io::{Claim, Endpoint, Format, Origin, Output, check_replaceable, is_standard_output};
 use crate::plot::{self, Probe};
 use crate::{Error, Result};
 
@@ -115,6 +115,7 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     if let Some(path) = &args.record {
         console.sends_data_to(path)?;
     }
+    let _claims = Claim::all(args.plot.iter().chain(&args.channel_report))?;
     let server = args.watch.bind()?;
     let source = origin.source(&mut config.radio, &signal)?;
     let outputs =

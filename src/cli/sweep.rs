@@ -84,7 +84,7 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     let (axis, values) = points(shared.snr.as_deref(), args.ebn0.as_deref()).ok_or_else(|| {
         Error::invalid("give the points with one of --snr and --ebn0, such as --ebn0 0:0.5:4")
     })??;
-    let others = args.outputs.prepare(&config.files, &mut console)?;
+    let (others, _claims) = args.outputs.prepare(&config.files, &mut console)?;
     let mut trials = config.trials(options)?;
     let mut curve = Curve::new(&config, trials[0].as_ref(), axis, &values, options.seed(), args.limits()?);
     curve.shards = args.shard.clone().unwrap_or(curve.shards);

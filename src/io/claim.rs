@@ -3,15 +3,17 @@
 //! The owner holds a lock on a hidden file beside the path, so the path itself can be replaced, or not exist yet.
 //! The system ends a lock with its process, so a file that a killed run left behind is simply taken over.
 
+use std::ffi::OsStr;
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 
 use same_file::Handle;
 
+use super::stream::is_stream;
 use crate::{Error, Result};
 
-/// The part of an output's name that fits into the name of its lock.
+/// The part of an output's name that fits into the name of a file beside it.
 const NAME_BYTES: usize = 200;
 const MAX_LINKS: usize = 40;
 
@@ -27,9 +29,13 @@ impl Claim {
     pub(crate) fn new(path: &Path) -> Result<Self> {
         let target = follow_links(path);
         let fail = |error| Error::io(format!("cannot write {}", path.display()), error);
-        let name = target.file_name().ok_or_else(|| fail(ErrorKind::IsADirectory.into()))?.to_string_lossy();
-        let lock_name = format!(".kaskad-{}.lock", &name[..name.floor_char_boundary(NAME_BYTES)]);
-        Self::by_lock(&target.with_file_name(lock_name), path)
+        let name = target.file_name().ok_or_else(|| fail(ErrorKind::IsADirectory.into()))?;
+        Self::by_lock(&target.with_file_name(format!(".kaskad-{}.lock", shortened(name))), path)
+    }
+
+    /// Claims each path that is not a pipe, a device or standard output.
+    pub(crate) fn all<'a>(paths: impl IntoIterator<Item = &'a PathBuf>) -> Result<Vec<Self>> {
+        paths.into_iter().filter(|path| !is_stream(path)).map(|path| Self::new(path)).collect()
     }
 
     /// The same with the lock in a given place.
@@ -62,6 +68,17 @@ impl Drop for Claim {
             // A lock file that stays behind stops nobody.
             fs::remove_file(&self.path).ok();
         }
+    }
+}
+
+/// A name with room for additions. Where some of it is lost, a checksum keeps it apart from others.
+pub(super) fn shortened(name: &OsStr) -> String {
+    let text = name.to_string_lossy();
+    let start = &text[..text.floor_char_boundary(NAME_BYTES)];
+    if name == start {
+        start.to_owned()
+    } else {
+        format!("{start}-{:08x}", crc32fast::hash(name.as_encoded_bytes()))
     }
 }
 
@@ -110,7 +127,8 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let path = |name: &str| folder.path().join(name);
         let claim = Claim::new(&path("out")).unwrap();
-        assert!(Claim::new(&path("./out")).is_err() && Claim::new(&path(&"long".repeat(63))).is_ok());
+        assert!(Claim::new(&path("./out")).is_err());
+        Claim::all(&["a", "b"].map(|end| path(&("long".repeat(63) + end)))).unwrap();
         #[cfg(unix)]
         {
             std::os::unix::fs::symlink("out", path("link")).unwrap();

@@ -37,7 +37,7 @@ pub(crate) use recorder::Recorder;
 pub(crate) use replace::{check_replaceable, write_whole};
 pub(crate) use sigmf::{Annotation, Annotations, find as find_recording, flowgraph as recorded_flowgraph};
 pub(crate) use signals::watch_for_stop;
-pub(crate) use stream::{is_standard_output, write_all};
+pub(crate) use stream::{is_standard_output, is_stream, write_all};
 pub(crate) use tune::Tuner;
 
 /// What a source or sink needs to know of the flowgraph.

@@ -4,13 +4,10 @@
 
 use std::fs::File;
 use std::io::{self, ErrorKind, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
+use super::claim::follow_links;
 use crate::{Error, Result};
-
-fn target(path: &Path) -> PathBuf {
-    path.canonicalize().unwrap_or_else(|_| path.to_owned())
-}
 
 fn folder(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
@@ -36,7 +33,7 @@ pub(crate) fn check_replaceable(path: &Path, what: &str) -> Result<()> {
         Ok(old) if old.permissions().readonly() => ErrorKind::PermissionDenied.into(),
         Err(error) if error.kind() != ErrorKind::NotFound => error,
         _ => {
-            return tempfile::tempfile_in(folder(&target(path)))
+            return tempfile::tempfile_in(folder(&follow_links(path)))
                 .map(drop)
                 .map_err(|error| unwritable(path, what, error));
         }
@@ -44,11 +41,24 @@ pub(crate) fn check_replaceable(path: &Path, what: &str) -> Result<()> {
     Err(unwritable(path, what, cause))
 }
 
+/// Gives `file` the permissions of the one at `old`, and its owner and group as far as the system allows.
+pub(super) fn inherit_permissions(file: &File, old: &Path) {
+    let Ok(old) = old.metadata() else { return };
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        fchown(file, Some(old.uid()), Some(old.gid())).or_else(|_| fchown(file, None, Some(old.gid()))).ok();
+    }
+    // Some file systems, such as a memory card's, have no permissions to set.
+    file.set_permissions(old.permissions()).ok();
+}
+
 /// A reader, or a kill, finds either the old file or the new. Unless it `may_replace`, it fails if there is an old one.
 pub(crate) fn write_whole(path: &Path, what: &str, bytes: &[u8], may_replace: bool) -> Result<()> {
     let write = || -> io::Result<()> {
-        let (path, create) = (target(path), |name: &Path| File::create_new(name));
+        let (path, create) = (follow_links(path), |name: &Path| File::create_new(name));
         let mut file = tempfile::Builder::new().prefix(".kaskad").make_in(folder(&path), create)?;
+        inherit_permissions(file.as_file(), &path);
         file.as_file_mut().write_all(bytes)?;
         file.as_file().sync_data()?;
         if may_replace { file.persist(&path) } else { file.persist_noclobber(&path) }?;

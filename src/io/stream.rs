@@ -4,10 +4,17 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::path::Path;
 
+use super::claim::follow_links;
 use crate::{Error, Result};
 
 pub(crate) fn is_standard_output(path: &Path) -> bool {
     ["-", "/dev/stdout", "/dev/fd/1"].iter().any(|name| path == Path::new(name))
+}
+
+/// Whether `path` can only be written through, and not replaced. That includes an open file that has lost its name.
+pub(crate) fn is_stream(path: &Path) -> bool {
+    is_standard_output(path)
+        || path.metadata().is_ok_and(|found| !found.is_file() || !follow_links(path).exists())
 }
 
 pub(super) fn display_name(path: &Path) -> String {
@@ -26,7 +33,7 @@ pub(super) fn open_stream(path: &Path) -> io::Result<Box<dyn Write + Send>> {
     Ok(Box::new(io::stdout()))
 }
 
-/// Writes a small file whole, or to standard output for `-`.
+/// Writes to a pipe or a device, or to standard output for `-`.
 pub(crate) fn write_all(path: &Path, bytes: &[u8]) -> Result<()> {
     let written = open_stream(path).and_then(|mut stream| stream.write_all(bytes));
     written.map_err(|error| Error::io(format!("cannot write {}", display_name(path)), error))

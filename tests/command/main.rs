@@ -22,6 +22,7 @@ mod noncoherent;
 mod noncoherent_sweeps;
 mod ofdm;
 mod outer;
+mod outputs;
 mod plots;
 mod recordings_read;
 mod recordings_wav;

@@ -48,7 +48,7 @@ struct Designed {
 }
 
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
-    args.output.prepare(&mut console)?;
+    let _claim = args.output.prepare(&mut console)?;
     let (live, scenario) = (console.live_text(), shared.overrides(None));
     let bench = Bench {
         options: shared.parallel_options(usize::MAX)?,

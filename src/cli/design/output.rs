@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::cli::console::Console;
-use crate::io::{check_replaceable, is_standard_output, write_all, write_whole};
+use crate::io::{Claim, check_replaceable, is_standard_output, write_all, write_whole};
 use crate::{Error, Result};
 
 #[derive(clap::Args)]
@@ -18,12 +18,12 @@ pub(super) struct Output {
 }
 
 impl Output {
-    /// Finds what would fail at the end of the search. Leaves nothing behind.
-    pub(super) fn prepare(&self, console: &mut Console) -> Result<()> {
-        let Some(path) = &self.output else { return Ok(()) };
+    /// Finds what would fail at the end of the search, and claims the file.
+    pub(super) fn prepare(&self, console: &mut Console) -> Result<Option<Claim>> {
+        let Some(path) = &self.output else { return Ok(None) };
         console.sends_data_to(path)?;
         if is_standard_output(path) {
-            return Ok(());
+            return Ok(None);
         } else if !self.force
             && path.symlink_metadata().is_ok()
             && path.metadata().ok().is_none_or(|old| old.is_file())
@@ -33,7 +33,8 @@ impl Output {
                 path.display()
             )));
         }
-        check_replaceable(path, "")
+        check_replaceable(path, "")?;
+        Claim::new(path).map(Some)
     }
 
     pub(super) fn write(&self, flowgraph: Result<String>) -> Result<()> {
