@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use super::console::Console;
 use super::guards::keep_apart;
 use crate::analysis::Axis;
-use crate::io::{Claim, check_replaceable, is_standard_output, is_stream, write_all, write_whole};
+use crate::io::{
+    Claim, check_replaceable, is_standard_output, is_stream, spare_work, write_all, write_whole,
+};
 use crate::{Result, plot};
 
 #[derive(clap::Args)]
@@ -30,6 +32,10 @@ impl Forms {
     ) -> Result<Vec<Claim>> {
         if let Some(path) = &self.csv {
             console.sends_data_to(path)?;
+            spare_work(
+                path,
+                "--csv takes the next word as its file, so name another, or put --csv last to print the CSV",
+            )?;
             if !is_stream(path) || (path.is_dir() && !is_standard_output(path)) {
                 check_replaceable(path, "")?;
             }

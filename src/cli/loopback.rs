@@ -56,6 +56,7 @@ fn check_files(args: &Args, config: &Config, users: usize) -> Result<()> {
     }
     let written: Vec<PathBuf> = args.output.iter().flat_map(|path| output_files(Some(path))).collect();
     check_plot(args.plot.as_deref(), &[&args.input[..], &config.files].concat(), &written)?;
+    keep_all_apart(&config.files, &written)?;
     if users > 1 {
         keep_distinct(&written)?;
         return keep_all_apart(&args.input, &written);

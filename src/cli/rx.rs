@@ -9,7 +9,7 @@ use super::flags::{Radio, Shared, Watch, announce, parse_format};
 use super::guards::{check_plot, is_same_place, keep_all_apart, keep_distinct, output_files};
 use super::report::Lines;
 use crate::graph::{Config, Job, Received, reporting, save_report};
-use crate::io::{Claim, Endpoint, Format, Origin, Output, check_replaceable, is_standard_output};
+use crate::io::{Claim, Endpoint, Format, Origin, Output, check_replaceable, is_standard_output, spare_work};
 use crate::plot::{self, Probe};
 use crate::{Error, Result};
 
@@ -84,7 +84,7 @@ fn plan_files(args: &Args, paths: &[Option<PathBuf>], read: &[PathBuf]) -> Resul
         if is_standard_output(path) {
             return Err(Error::invalid("--channel-report needs the name of a plain file"));
         }
-        check_replaceable(path, "")?;
+        check_replaceable(path, "").and_then(|()| spare_work(path, "give --channel-report another path"))?;
         outputs.push(path.clone());
         keep_distinct(&outputs)?;
     }

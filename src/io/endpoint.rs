@@ -8,7 +8,7 @@ use super::recording::{Recording, check_offset};
 use super::stream::display_name;
 use super::{
     Format, Input, Radio, Recorder, SampleSink, SampleSource, Signal, SinkAtGain, is_standard_output, sigmf,
-    soapy, wav,
+    soapy, spare_work, wav,
 };
 use crate::{Error, Result};
 
@@ -110,6 +110,12 @@ impl Endpoint {
 
     /// The same, as a plain sink.
     pub(crate) fn create(&self, radio: &Radio, signal: &Signal) -> Result<Box<dyn SampleSink>> {
+        // Any other name says that its file holds samples.
+        if let Self::Raw { path, .. } = self
+            && Self::format_of(path).is_none()
+        {
+            spare_work(path, "give the samples another path")?;
+        }
         match self {
             Self::Device(_) => {
                 Err(Error::invalid("a radio cannot keep a recording; name a file with --record"))

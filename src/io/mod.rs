@@ -16,6 +16,7 @@ mod replace;
 mod sigmf;
 mod signals;
 pub(crate) mod soapy;
+mod spare;
 mod stream;
 pub(crate) mod tun;
 mod tune;
@@ -37,6 +38,7 @@ pub(crate) use recorder::Recorder;
 pub(crate) use replace::{check_replaceable, write_whole};
 pub(crate) use sigmf::{Annotation, Annotations, find as find_recording, flowgraph as recorded_flowgraph};
 pub(crate) use signals::watch_for_stop;
+pub(crate) use spare::{spare_sweep, spare_work};
 pub(crate) use stream::{is_standard_output, is_stream, write_all};
 pub(crate) use tune::Tuner;
 

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::canvas::Canvas;
 use super::render;
-use crate::io::{check_replaceable, write_whole};
+use crate::io::{check_replaceable, spare_work, write_whole};
 use crate::{Error, Result};
 
 enum Format {
@@ -25,7 +25,8 @@ fn format(path: &Path) -> Result<Format> {
 
 /// Refuses a path that a figure could not be written to. Leaves nothing behind.
 pub(crate) fn check_path(path: &Path) -> Result<()> {
-    format(path).and_then(|_| check_replaceable(path, "the plot "))
+    format(path).and_then(|_| check_replaceable(path, "the plot "))?;
+    spare_work(path, "give the plot another path")
 }
 
 pub(super) fn save(path: &Path, canvas: &Canvas) -> Result<()> {

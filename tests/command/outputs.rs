@@ -31,3 +31,31 @@ fn a_second_run_is_refused_each_file_of_a_sweep() {
     }
     folder.json(&format!("{BOUND} --csv a.csv --plot a.svg"), 0);
 }
+
+#[test]
+fn no_output_lands_on_a_saved_sweep_or_a_flowgraph_file() {
+    let folder = Folder::with_input(100);
+    for (shard, name) in [(1, "a.json"), (2, "b.json")] {
+        folder.json(&format!("{SWEEP} --shard {shard}/2 -o {name}"), 0);
+    }
+    folder.write("own.toml", folder.run("show ofdm --toml").expect(0).stdout);
+    let before = ["a.json", "own.toml"].map(|name| folder.read(name));
+    folder.run("merge --csv a.json b.json").expect(2).says(&["a.json is a saved sweep", "put --csv last"]);
+    folder.run("design apsk --force -o a.json").expect(2).says(&["a saved sweep"]);
+    folder.run("loopback own.toml -o own.toml").expect(2).says(&["destroy"]);
+    for command in [
+        &format!("{SWEEP} --csv"),
+        &format!("{BOUND} --csv"),
+        "tx ofdm -i in --format cs8 --to",
+        "rx ofdm --from - --record-format cs8 --record",
+        "rx adaptive --from - --channel-report",
+    ] {
+        folder.run(&format!("{command} a.json")).expect(2).says(&["a saved sweep"]);
+        folder.run(&format!("{command} own.toml")).expect(2).says(&["a flowgraph file"]);
+    }
+    assert_eq!(["a.json", "own.toml"].map(|name| folder.read(name)), before);
+
+    folder.json(&format!("{BOUND} --csv table"), 0);
+    folder.json("merge --csv table a.json b.json", 0);
+    assert_eq!(folder.read("table"), folder.run("merge a.json b.json --csv").expect(0).stdout);
+}

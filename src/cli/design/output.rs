@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::cli::console::Console;
-use crate::io::{Claim, check_replaceable, is_standard_output, write_all, write_whole};
+use crate::io::{Claim, check_replaceable, is_standard_output, spare_sweep, write_all, write_whole};
 use crate::{Error, Result};
 
 #[derive(clap::Args)]
@@ -22,6 +22,7 @@ impl Output {
     pub(super) fn prepare(&self, console: &mut Console) -> Result<Option<Claim>> {
         let Some(path) = &self.output else { return Ok(None) };
         console.sends_data_to(path)?;
+        spare_sweep(path, "give -o another path")?;
         if is_standard_output(path) {
             return Ok(None);
         } else if !self.force
