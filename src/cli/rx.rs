@@ -120,7 +120,6 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     let source = origin.source(&mut config.radio, &signal)?;
     let outputs =
         paths.iter().map(|path| open_output(path.as_deref(), &mut console)).collect::<Result<_>>()?;
-    // This comes last, as it empties any recording of that name.
     let recorder =
         record.map(|record| record.recorder(&config.radio, &origin.describe(&signal))).transpose()?;
     let progress = Progress::SamplesRead(source.length());
@@ -131,7 +130,7 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
         announce(server, &job, &config, false)?;
         console.run(job, progress)
     });
-    let recorded = recorder.map_or(Ok(()), |recorder| recorder.finish());
+    let recorded = recorder.map_or(Ok(()), |recorder| recorder.finish(status.is_err()));
     let source_name = args.from.file_name().filter(|name| *name != "-").unwrap_or("standard input".as_ref());
     // What was heard is worth seeing even if the run failed.
     let drawn = draw(plot, &config, &format!("received from {}", source_name.display()));

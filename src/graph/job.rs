@@ -11,7 +11,7 @@ use crate::blocks::{
     Deframe, Filter, Frame, Kit, Link, LinkIn, LinkOut, Monitor, Sink, Source, Stage, Status, runtime,
 };
 use crate::channel::{Channel, Settings};
-use crate::io::{Input, Output, Radio, Recorder, SampleSink, SampleSource, Tuner};
+use crate::io::{Draft, Input, Output, Radio, Recorder, SampleSink, SampleSource, Tuner};
 use crate::link::Endpoint;
 use crate::plot::Probe;
 use crate::random::Random;
@@ -55,6 +55,8 @@ pub(crate) struct Job<'a> {
     ends: Vec<BlockId>,
     joints: Vec<(BlockId, BlockId, Joint)>,
     stops_when_whole: bool,
+    /// The sink's recording, which replaces an old one only if no block fails.
+    draft: Option<Draft>,
 }
 
 /// FutureSDR does not export the trait that a function would need as its bound.
@@ -77,6 +79,7 @@ impl<'a> Job<'a> {
             ends: Vec::new(),
             joints: Vec::new(),
             stops_when_whole: false,
+            draft: None,
         })
     }
 
@@ -252,7 +255,8 @@ impl<'a> Job<'a> {
         self
     }
 
-    fn sink(mut self, sink: Box<dyn SampleSink>, limits: bool) -> Self {
+    fn sink(mut self, mut sink: Box<dyn SampleSink>, limits: bool) -> Self {
+        self.draft = sink.take_draft();
         append!(self, Stream, Sink::new(&self.kit, sink, limits));
         self
     }
@@ -325,6 +329,7 @@ impl<'a> Job<'a> {
             }
         }
         let status = monitor.status().clone();
-        monitor.take_error().map_or(Ok(status), Err)
+        monitor.take_error().map_or(Ok(()), Err)?;
+        self.draft.map_or(Ok(()), Draft::commit).map(|()| status)
     }
 }

@@ -4,11 +4,13 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use num_complex::Complex32;
 
 use super::datatype::Datatype;
-use super::{Bell, Flow, Format, SampleSource};
+use super::{Bell, Draft, Flow, Format, SampleSource};
 use crate::simd::Simd;
 use crate::{Error, Result};
 
@@ -107,6 +109,9 @@ pub(super) struct DatasetWriter {
     pub(super) path: PathBuf,
     /// Bytes of samples written in full.
     pub(super) length: u64,
+    pub(super) draft: Option<Draft>,
+    has_samples: Arc<AtomicBool>,
+    has_failed: bool,
     start: u64,
     format: Format,
     simd: Simd,
@@ -114,26 +119,39 @@ pub(super) struct DatasetWriter {
 }
 
 impl DatasetWriter {
-    /// Leaves what the file holds until [`begin`](Self::begin).
-    pub(super) fn open(path: &Path, format: Format, simd: Simd) -> Result<Self> {
-        require_file(path)?;
-        let file = File::options().write(true).create(true).truncate(false).open(path);
-        let file = file.map_err(|error| unwritable(path, error))?;
-        Ok(Self { file, path: path.to_owned(), length: 0, start: 0, format, simd, bytes: Vec::new() })
-    }
-
-    pub(super) fn begin(&mut self, header: &[u8]) -> Result<()> {
-        self.start = header.len() as u64;
-        let begun = self.file.set_len(0).and_then(|()| self.file.write_all(header));
-        begun.map_err(|error| unwritable(&self.path, error))
+    /// The samples go to the first file of `draft`.
+    pub(super) fn new(draft: Draft, header: &[u8], format: Format, simd: Simd) -> Result<Self> {
+        let (path, has_samples) = (draft.path(0).to_owned(), draft.has_samples.clone());
+        let file = File::options().write(true).open(&path);
+        let file = file.and_then(|mut file| file.write_all(header).map(|()| file));
+        Ok(Self {
+            file: file.map_err(|error| unwritable(&path, error))?,
+            path,
+            length: 0,
+            draft: Some(draft),
+            has_samples,
+            has_failed: false,
+            start: header.len() as u64,
+            format,
+            simd,
+            bytes: Vec::new(),
+        })
     }
 
     /// Returns the bytes that were written.
-    pub(super) fn write(&mut self, samples: &[Complex32]) -> Result<&[u8]> {
-        self.format.encode(self.simd, samples, &mut self.bytes);
-        self.file.write_all(&self.bytes).map_err(|error| unwritable(&self.path, error))?;
-        self.length += self.bytes.len() as u64;
-        Ok(&self.bytes)
+    pub(super) fn write<'a>(&'a mut self, samples: &'a [Complex32]) -> Result<&'a [u8]> {
+        let bytes = self.format.bytes_of(self.simd, samples, &mut self.bytes);
+        let written = self.file.write_all(bytes);
+        self.has_failed |= written.is_err();
+        written.map_err(|error| unwritable(&self.path, error))?;
+        self.length += bytes.len() as u64;
+        self.has_samples.store(self.length > 0, Relaxed);
+        Ok(bytes)
+    }
+
+    /// Call it once the recording is finished. It commits the draft, unless that was taken or a write failed.
+    pub(super) fn commit(&mut self) -> Result<()> {
+        self.draft.take().filter(|_| !self.has_failed).map_or(Ok(()), Draft::commit)
     }
 
     /// Drops what a failed write left, and moves to the end of the samples.

@@ -3,9 +3,9 @@
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
-use super::raw::{RawSink, RawSource};
+use super::raw::{self, RawSource};
 use super::recording::{Recording, check_offset};
-use super::stream::display_name;
+use super::stream::{display_name, is_stream};
 use super::{
     Format, Input, Radio, Recorder, SampleSink, SampleSource, Signal, SinkAtGain, is_standard_output, sigmf,
     soapy, spare_work, wav,
@@ -100,7 +100,10 @@ impl Endpoint {
             return soapy::sinks(arguments, radio, signal);
         }
         let (endpoint, mut radio, signal) = (self.clone(), radio.clone(), signal.clone());
-        Ok(Box::new(move |_| endpoint.sink(&mut radio, &signal)))
+        // A file is claimed at once. A pipe is opened when its burst is due, as that waits for a reader.
+        let is_pipe = matches!(self, Self::Raw { path, .. } if is_stream(path));
+        let mut opened = (!is_pipe).then(|| self.sink(&mut radio, &signal)).transpose()?;
+        Ok(Box::new(move |_| opened.take().map_or_else(|| endpoint.sink(&mut radio, &signal), Ok)))
     }
 
     /// For the samples of a source that was opened with `radio`.
@@ -123,7 +126,7 @@ impl Endpoint {
             Self::Raw { path, .. } if is_standard_output(path) && std::io::stdout().is_terminal() => Err(
                 Error::invalid("samples would garble the terminal; pipe them on, or name a file with --to"),
             ),
-            Self::Raw { path, format } => Ok(Box::new(RawSink::create(path, *format, signal.simd)?)),
+            Self::Raw { path, format } => raw::sink(path, *format, signal.simd),
             Self::Sigmf { path, format } => Ok(Box::new(sigmf::Sink::create(path, *format, radio, signal)?)),
             Self::Wav { path, format } => Ok(Box::new(wav::Sink::create(path, *format, radio, signal)?)),
         }

@@ -4,6 +4,7 @@ mod bell;
 mod claim;
 mod dataset;
 mod datatype;
+mod draft;
 mod endpoint;
 mod format;
 mod input;
@@ -28,6 +29,7 @@ use crate::Result;
 use crate::simd::Simd;
 pub(crate) use bell::Bell;
 pub(crate) use claim::Claim;
+pub(crate) use draft::Draft;
 pub(crate) use endpoint::{Endpoint, Origin};
 pub(crate) use format::Format;
 pub use input::Input;
@@ -98,6 +100,10 @@ pub(crate) trait SampleSink: Send {
     fn write(&mut self, samples: &[Complex32]) -> Result<()>;
     /// `is_stopping` is true after Ctrl-C or an error, when what is still queued may be dropped.
     fn finish(&mut self, is_stopping: bool) -> Result<()>;
+    /// Takes over the decision to replace an old recording, which `finish` makes otherwise.
+    fn take_draft(&mut self) -> Option<Draft> {
+        None
+    }
     /// Where to note the frames, if the sink keeps them.
     fn annotations(&self) -> Option<Annotations> {
         None

@@ -31,8 +31,11 @@ impl Recorder {
         self.sink().annotations()
     }
 
-    pub(crate) fn finish(&self) -> Result<()> {
-        self.sink().finish(false)
+    /// The recording of a run that `has_failed` is finished too, but replaces no old one.
+    pub(crate) fn finish(&self, has_failed: bool) -> Result<()> {
+        let mut sink = self.sink();
+        let _uncommitted = has_failed.then(|| sink.take_draft());
+        sink.finish(false)
     }
 
     fn sink(&self) -> MutexGuard<'_, Box<dyn SampleSink>> {
@@ -115,7 +118,7 @@ mod tests {
         for _ in 0..5 {
             source.read(&mut [Complex32::ZERO; 10]).unwrap();
         }
-        recorder.finish().unwrap();
+        recorder.finish(false).unwrap();
         let meta: serde_json::Value = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
         let starts = meta["captures"].as_array().unwrap().iter().map(|capture| &capture["core:sample_start"]);
         assert_eq!(starts.collect::<Vec<_>>(), [0, 5, 15]);

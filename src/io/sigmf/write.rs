@@ -1,7 +1,6 @@
 //! Writes a SigMF recording. Valid metadata is there from the start; the hash, the later captures and
 //! the annotations join it at the end, in one step.
 
-use std::fs::File;
 use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
@@ -13,9 +12,10 @@ use super::archive::{BLOCK, Layout};
 use super::names::{ARCHIVE, DATA, META, folder, has_extension, sibling};
 use super::{Annotations, EXTENSION, EXTENSION_VERSION};
 use crate::Result;
-use crate::io::dataset::{DatasetWriter, require_file, unwritable};
+use crate::io::dataset::{DatasetWriter, unwritable};
 use crate::io::recording::centre_hz;
-use crate::io::{Format, Radio, SampleSink, Signal};
+use crate::io::replace::inherit_permissions;
+use crate::io::{Draft, Format, Radio, SampleSink, Signal};
 
 const SIGMF_VERSION: &str = "1.2.0";
 
@@ -64,27 +64,20 @@ impl Sink {
         });
         let annotations = Annotations::new(path, radio, signal)?;
         let contents = Contents { global, centre_hz: centre_hz(radio), captures: vec![0], annotations };
-        let (mut data, container, head);
+        let (draft, container, head);
         if has_extension(path, ARCHIVE) {
-            let (mut draft, fail) = (Vec::new(), |error| unwritable(path, error));
-            contents.write(0, &mut draft).map_err(fail)?;
-            let layout = Layout::new(path, draft);
+            let (mut meta, fail) = (Vec::new(), |error| unwritable(path, error));
+            contents.write(0, &mut meta).map_err(fail)?;
+            let layout = Layout::new(path, meta);
             head = layout.head(None).map_err(fail)?;
-            (data, container) = (DatasetWriter::open(path, format, signal.simd)?, Container::Archive(layout));
+            (draft, container) = (Draft::new(&[path.to_owned()])?, Container::Archive(layout));
         } else {
-            let meta = sibling(path, META);
-            let fail = |error| unwritable(&meta, error);
-            require_file(&meta)?;
-            // Renaming would pass over a file's write protection, and replace a link to it.
-            let target = meta.canonicalize().unwrap_or_else(|_| meta.clone());
-            if target.exists() {
-                File::options().write(true).open(&target).map_err(fail)?;
-            }
-            data = DatasetWriter::open(&sibling(path, DATA), format, signal.simd)?;
-            contents.replace(&target, &data.file, 0).map_err(fail)?;
-            (container, head) = (Container::Pair(target), Vec::new());
+            draft = Draft::new(&[sibling(path, DATA), sibling(path, META)])?;
+            let meta = draft.path(1).to_owned();
+            contents.replace(&meta, 0).map_err(|error| unwritable(&meta, error))?;
+            (container, head) = (Container::Pair(meta), Vec::new());
         }
-        data.begin(&head)?;
+        let data = DatasetWriter::new(draft, &head, format, signal.simd)?;
         let stride = (signal.antennas * format.sample_bytes()) as u64;
         Ok(Self { data, container, contents, hash: Sha512::new(), stride })
     }
@@ -131,14 +124,13 @@ impl Contents {
         writeln!(out, "\n  ]\n}}")
     }
 
-    /// Puts the metadata at `path`, whole or not at all, with the permissions of `data`.
-    fn replace(&self, path: &Path, data: &File, samples: u64) -> io::Result<()> {
+    /// Puts the metadata at `path`, whole or not at all.
+    fn replace(&self, path: &Path, samples: u64) -> io::Result<()> {
         let mut out = BufWriter::new(tempfile::NamedTempFile::new_in(folder(path))?);
         self.write(samples, &mut out)?;
-        let draft = out.into_inner()?;
-        // Some file systems, such as a memory card's, have no permissions to set.
-        draft.as_file().set_permissions(data.metadata()?.permissions()).ok();
-        draft.persist(path)?;
+        let file = out.into_inner()?;
+        inherit_permissions(file.as_file(), path);
+        file.persist(path)?;
         Ok(())
     }
 }
@@ -156,16 +148,21 @@ impl SampleSink for Sink {
         self.data.trim().map_err(|error| unwritable(&data, error))?;
         match &self.container {
             Container::Pair(meta) => {
-                self.contents.replace(meta, &self.data.file, samples).map_err(|error| unwritable(meta, error))
+                self.contents.replace(meta, samples).map_err(|error| unwritable(meta, error))
             }
             Container::Archive(layout) => {
                 Self::close_archive(&mut self.data, layout, &self.contents, samples).map_err(|error| {
-                    // The draft still describes the samples, if nothing else follows them.
+                    // The first metadata still describes the samples, if nothing else follows them.
                     self.data.trim().ok();
                     unwritable(&data, error)
                 })
             }
-        }
+        }?;
+        self.data.commit()
+    }
+
+    fn take_draft(&mut self) -> Option<Draft> {
+        self.data.draft.take()
     }
 
     fn annotations(&self) -> Option<Annotations> {

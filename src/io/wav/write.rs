@@ -7,7 +7,7 @@ use num_complex::Complex32;
 use super::{AUXI_CENTRE, FLOAT, PCM};
 use crate::io::dataset::{DatasetWriter, unwritable};
 use crate::io::recording::centre_hz;
-use crate::io::{Format, Radio, SampleSink, Signal};
+use crate::io::{Draft, Format, Radio, SampleSink, Signal};
 use crate::{Error, Result};
 
 /// The sizes of the `ds64` chunk, whose place a `JUNK` chunk keeps, and of the `auxi` chunk.
@@ -50,8 +50,8 @@ impl Sink {
         let centre_hz = centre_hz(radio).and_then(|hz| u32::try_from(hz.round() as u64).ok());
         let header =
             Header { format, antennas: signal.antennas as u16, rate: rate.round() as u32, centre_hz };
-        let mut data = DatasetWriter::open(path, format, signal.simd)?;
-        data.begin(&header.to_bytes(None))?;
+        let data =
+            DatasetWriter::new(Draft::new(&[path.to_owned()])?, &header.to_bytes(None), format, signal.simd)?;
         Ok(Self { data, header })
     }
 }
@@ -106,7 +106,12 @@ impl SampleSink for Sink {
     fn finish(&mut self, _: bool) -> Result<()> {
         let header = self.header.to_bytes(Some(self.data.length));
         let finished = self.data.trim().and_then(|()| self.data.replace_header(&header));
-        finished.map_err(|error| unwritable(&self.data.path, error))
+        finished.map_err(|error| unwritable(&self.data.path, error))?;
+        self.data.commit()
+    }
+
+    fn take_draft(&mut self) -> Option<Draft> {
+        self.data.draft.take()
     }
 }
 
