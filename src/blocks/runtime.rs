@@ -1,16 +1,21 @@
 //! A FutureSDR runtime that keeps to itself.
 
 use std::env;
+use std::fs::File;
+use std::io::{self, Read, Write};
 use std::path::Path;
 use std::sync::Once;
 
+use futuresdr::runtime::buffer::CpuBufferWriter;
 use futuresdr::runtime::scheduler::Scheduler;
 use futuresdr::runtime::{Runtime, config};
 use num_complex::Complex32;
 
-use super::BUFFER;
 use super::scheduler::Gated;
+use super::{BUFFER, Kit};
 use crate::{Error, Result};
+
+const BUFFER_BYTES: usize = BUFFER * size_of::<Complex32>();
 
 /// A runtime with `threads` workers. Unlike FutureSDR's own, it loses no message at start-up.
 ///
@@ -24,14 +29,33 @@ pub fn runtime(threads: usize) -> Runtime<impl Scheduler + Sync> {
 
 /// Configures FutureSDR, and fails where it would panic: it maps each buffer from a temporary file.
 pub(super) fn prepare() -> Result<()> {
+    // The file is twice the buffer's length for a moment, but only the buffer takes room.
+    let try_one = |mut file: File| {
+        file.set_len(2 * BUFFER_BYTES as u64).and_then(|()| file.write_all(&vec![0; BUFFER_BYTES]))
+    };
+    tempfile::tempfile().and_then(try_one).map_err(no_buffer)?;
     configure();
-    let bytes = (2 * BUFFER * size_of::<Complex32>()) as u64;
-    tempfile::tempfile().and_then(|file| file.set_len(bytes)).map_err(|error| {
-        Error::Failed(format!(
-            "cannot make a stream buffer in {}: {error}; set TMPDIR to a folder with room for {bytes} bytes",
-            env::temp_dir().display()
-        ))
-    })
+    Ok(())
+}
+
+impl Kit {
+    /// Has the disk set aside every page of an output's buffer, which must be connected and still empty.
+    ///
+    /// The buffer's file is sparse, so a store to a new page on a full disk would kill the process with SIGBUS.
+    /// When the system does the storing, as in a read, that is an error instead.
+    pub(crate) fn reserve(output: &mut impl CpuBufferWriter<Item = Complex32>) -> Result<()> {
+        let Ok(mut zeros) = File::open("/dev/zero") else { return Ok(()) };
+        let filled = zeros.read_exact(bytemuck::cast_slice_mut(output.slice()));
+        filled.map_err(|_| no_buffer(io::ErrorKind::StorageFull.into()))
+    }
+}
+
+fn no_buffer(error: io::Error) -> Error {
+    Error::Failed(format!(
+        "cannot make a stream buffer in {}: {}; set TMPDIR to a folder with a few megabytes free",
+        env::temp_dir().display(),
+        error.kind()
+    ))
 }
 
 fn configure() {

@@ -45,6 +45,9 @@ enum Joint {
     Message,
 }
 
+/// Reserves the buffer of one block's stream output, once that is connected.
+type Reserve = Box<dyn FnOnce(&mut Flowgraph) -> std::result::Result<Result<()>, futuresdr::runtime::Error>>;
+
 /// A chain of blocks, built from its head.
 pub(crate) struct Job<'a> {
     config: &'a Config,
@@ -54,15 +57,19 @@ pub(crate) struct Job<'a> {
     /// The blocks that the next one follows: more than one where several receivers meet.
     ends: Vec<BlockId>,
     joints: Vec<(BlockId, BlockId, Joint)>,
+    buffers: Vec<Reserve>,
     stops_when_whole: bool,
     /// The sink's recording, which replaces an old one only if no block fails.
     draft: Option<Draft>,
 }
 
 /// FutureSDR does not export the trait that a function would need as its bound.
+/// A block that writes a stream names its `output` too.
 macro_rules! append {
-    ($job:ident, $joint:ident, $block:expr) => {{
-        let id = $job.flowgraph.add($block).id();
+    ($job:ident, $joint:ident, $block:expr $(, $output:ident)?) => {{
+        let block = $job.flowgraph.add($block);
+        let id = block.id();
+        $($job.buffers.push(Box::new(move |graph| block.with_mut(graph, |block| Kit::reserve(block.$output()))));)?
         let ends = std::mem::replace(&mut $job.ends, vec![id]);
         $job.joints.extend(ends.into_iter().map(|end| (end, id, Joint::$joint)));
     }};
@@ -78,6 +85,7 @@ impl<'a> Job<'a> {
             flowgraph: Flowgraph::new(),
             ends: Vec::new(),
             joints: Vec::new(),
+            buffers: Vec::new(),
             stops_when_whole: false,
             draft: None,
         })
@@ -193,7 +201,7 @@ impl<'a> Job<'a> {
         for stage in self.config.waveform.design().transmit_stages(self.options.simd) {
             append!(self, Message, Stage::new(&self.kit, stage));
         }
-        append!(self, Message, self.kit.emit());
+        append!(self, Message, self.kit.emit(), output);
         self
     }
 
@@ -220,13 +228,14 @@ impl<'a> Job<'a> {
         append!(
             self,
             Stream,
-            <Filter>::channel(&self.kit, make(doppler_hz), Some((doppler_hz, Box::new(make))))
+            <Filter>::channel(&self.kit, make(doppler_hz), Some((doppler_hz, Box::new(make)))),
+            output
         );
         self
     }
 
     pub(super) fn inspector(mut self) -> Self {
-        append!(self, Stream, <Filter>::inspector(&self.kit));
+        append!(self, Stream, <Filter>::inspector(&self.kit), output);
         self
     }
 
@@ -237,21 +246,21 @@ impl<'a> Job<'a> {
 
     fn tune_to(mut self, radio: &Radio) -> Self {
         if let Some(tuner) = Tuner::transmitting(radio, &self.config.signal(self.options.simd)) {
-            append!(self, Stream, <Filter>::tuner(&self.kit, "tune-out", tuner));
+            append!(self, Stream, <Filter>::tuner(&self.kit, "tune-out", tuner), output);
         }
         self
     }
 
     pub(super) fn tune_in(mut self) -> Self {
         if let Some(tuner) = Tuner::receiving(&self.config.radio, &self.config.signal(self.options.simd)) {
-            append!(self, Stream, <Filter>::tuner(&self.kit, "tune-in", tuner));
+            append!(self, Stream, <Filter>::tuner(&self.kit, "tune-in", tuner), output);
         }
         self
     }
 
     fn source(mut self, source: Box<dyn SampleSource>) -> Self {
         self.stops_when_whole = source.is_live();
-        append!(self, Stream, Source::new(&self.kit, source));
+        append!(self, Stream, Source::new(&self.kit, source), output);
         self
     }
 
@@ -294,6 +303,9 @@ impl<'a> Job<'a> {
                 Joint::Message => self.flowgraph.message(from, "out", to, "in"),
             }
             .map_err(failed)?;
+        }
+        for reserve in std::mem::take(&mut self.buffers) {
+            reserve(&mut self.flowgraph).map_err(failed)??;
         }
         let (monitor, threads) = (self.monitor(), self.options.threads.min(self.joints.len() + 1));
         let (sender, finished) = crossbeam_channel::bounded(1);

@@ -174,3 +174,35 @@ fn a_replaced_file_keeps_its_link_and_its_permissions() {
     }
     assert!(!names(&folder).iter().any(|name| name.starts_with('.') || name.contains("draft")));
 }
+
+/// Runs a shell script, in which `$0` is the command, with a `TMPDIR` of so many KiB.
+#[cfg(target_os = "linux")]
+fn with_small_tmpdir(folder: &Folder, kibibytes: usize, script: &str) -> Run {
+    let script = format!("mkdir -p small && mount -t tmpfs -o size={kibibytes}k none small && {script}");
+    let mut shell = std::process::Command::new("unshare");
+    shell.args(["-m", "sh", "-c", &script, env!("CARGO_BIN_EXE_kaskad")]).current_dir(folder.path(""));
+    finish(shell.env("TMPDIR", "small").stderr(std::process::Stdio::piped()).spawn().unwrap())
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+#[ignore = "needs the right to make a mount namespace"]
+fn a_full_tmpdir_is_refused_at_the_start_and_harmless_later() {
+    let folder = Folder::with_input(20_000);
+    let old = folder.transmit("");
+    // The first has room for no buffer, and the second for one of the two.
+    for kibibytes in [4, 400] {
+        for command in ["tx ofdm -i in --rate 5M --to sent.cf32", "loopback ofdm -i in -o out"] {
+            with_small_tmpdir(&folder, kibibytes, &format!("exec \"$0\" {command}"))
+                .expect(2)
+                .says(&["TMPDIR"]);
+            assert!(folder.samples("sent.cf32") == old);
+            assert_eq!(names(&folder), ["in", "sent.cf32", "small"]);
+        }
+    }
+    // The disk fills once the receiver has recorded its first sample.
+    let script = r#"{ head -c 8 sent.cf32; until [ -s heard.cf32 ]; do sleep 0.01; done
+        cat /dev/zero >small/rest; tail -c +9 sent.cf32; } | "$0" rx ofdm --from - --record heard.cf32 -o out -q"#;
+    with_small_tmpdir(&folder, 1024, script).expect(0).says(&["No space left"]);
+    folder.assert_arrived();
+}
