@@ -3,8 +3,8 @@
 use std::env;
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::path::Path;
-use std::sync::Once;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use futuresdr::runtime::buffer::CpuBufferWriter;
 use futuresdr::runtime::scheduler::Scheduler;
@@ -13,17 +13,20 @@ use num_complex::Complex32;
 
 use super::scheduler::Gated;
 use super::{BUFFER, Kit};
+use crate::mutex::lock;
 use crate::{Error, Result};
 
 const BUFFER_BYTES: usize = BUFFER * size_of::<Complex32>();
 
 /// A runtime with `threads` workers. Unlike FutureSDR's own, it loses no message at start-up.
 ///
-/// Left alone, FutureSDR logs to standard output, opens a control port and obeys any `config.toml`
-/// in the working directory. This function and [`Kit::new`](super::Kit::new) turn all that off, for
-/// the whole process. If there is such a file, the first call leaves the directory for a moment.
+/// Left alone, FutureSDR logs to standard output, opens a control port, and obeys `FUTURESDR_*` variables and any
+/// `config.toml` in the working directory or the user's configuration. This function and [`Kit::new`] turn all
+/// that off, for the whole process. If there are such settings, the first call leaves the directory for a moment.
+/// Only `FUTURESDR_LOG` still counts, in a program that has no `tracing` subscriber of its own.
 pub fn runtime(threads: usize) -> Runtime<impl Scheduler + Sync> {
-    configure();
+    // A failure here is one that `Kit::new` reports.
+    Kit::configure().ok();
     Runtime::with_scheduler(Gated::new(threads.max(1)))
 }
 
@@ -34,11 +37,33 @@ pub(super) fn prepare() -> Result<()> {
         file.set_len(2 * BUFFER_BYTES as u64).and_then(|()| file.write_all(&vec![0; BUFFER_BYTES]))
     };
     tempfile::tempfile().and_then(try_one).map_err(no_buffer)?;
-    configure();
-    Ok(())
+    Kit::configure()
 }
 
 impl Kit {
+    /// Gives FutureSDR our settings and no others. A call before any thread starts spares those the change of directory.
+    pub(crate) fn configure() -> Result<()> {
+        static IS_DONE: Mutex<bool> = Mutex::new(false);
+        let mut is_done = lock(&IS_DONE);
+        if *is_done {
+            return Ok(());
+        }
+        if has_foreign_settings() {
+            load_defaults().map_err(|error| {
+                Error::Failed(format!(
+                    "cannot set FutureSDR's own settings aside: {error}; run from another folder, or remove its \
+                     config.toml and the FUTURESDR_ variables"
+                ))
+            })?;
+        }
+        config::set("ctrlport_enable", false);
+        config::set("log_level", "off");
+        config::set("queue_size", 256);
+        config::set("stack_size", 16 << 20);
+        *is_done = true;
+        Ok(())
+    }
+
     /// Has the disk set aside every page of an output's buffer, which must be connected and still empty.
     ///
     /// The buffer's file is sparse, so a store to a new page on a full disk would kill the process with SIGBUS.
@@ -58,21 +83,28 @@ fn no_buffer(error: io::Error) -> Error {
     ))
 }
 
-fn configure() {
-    static ONCE: Once = Once::new();
-    ONCE.call_once(|| {
-        // The file is read on first use, and a value that FutureSDR dislikes makes it panic.
-        let has_file = |folder: &Path| folder.join("config.toml").exists();
-        let home = env::current_dir().ok().filter(|home| has_file(home));
-        let away = [Path::new("/dev").to_owned(), env::temp_dir()];
-        let has_left =
-            home.is_some() && away.iter().any(|away| !has_file(away) && env::set_current_dir(away).is_ok());
-        config::set("ctrlport_enable", false);
-        if let Some(home) = home.filter(|_| has_left) {
-            env::set_current_dir(home).expect("the working directory was there a moment ago");
-        }
-        config::set("log_level", "off");
-        config::set("queue_size", 256);
-        config::set("stack_size", 16 << 20);
-    });
+/// Whether FutureSDR would find settings of the user's.
+fn has_foreign_settings() -> bool {
+    let home = env::home_dir().unwrap_or_default();
+    let named = ["XDG_CONFIG_HOME", "APPDATA"].into_iter().filter_map(env::var_os).map(PathBuf::from);
+    let mut folders = named.chain([home.join(".config"), home.join("Library/Application Support")]);
+    // FutureSDR also tries each name with the extension added.
+    let has_file =
+        |folder: &Path| ["config.toml", "config.toml.toml"].iter().any(|name| folder.join(name).exists());
+    has_file(Path::new("."))
+        || folders.any(|folder| has_file(&folder.join("futuresdr")))
+        || env::vars_os().any(|(name, _)| name.to_string_lossy().to_lowercase().starts_with("futuresdr_"))
+}
+
+/// FutureSDR reads its settings on first use, and panics at a value that it dislikes. But if one of its sources is
+/// malformed it drops them all, so its first use is made in a folder with such a file. Unlike a change to the
+/// environment, that is sound while other threads run.
+fn load_defaults() -> io::Result<()> {
+    let (home, away) = (env::current_dir()?, tempfile::tempdir()?);
+    std::fs::write(away.path().join("config.toml"), "Kaskad ignores the settings of FutureSDR.")?;
+    // The way back is tried before leaving.
+    env::set_current_dir(&home)?;
+    env::set_current_dir(away.path())?;
+    config::config();
+    env::set_current_dir(home)
 }

@@ -53,10 +53,22 @@ fn a_bad_environment_is_named() {
 #[test]
 fn the_runtime_s_configuration_and_log_never_reach_the_user() {
     let folder = Folder::with_input(3000);
-    folder.write("config.toml", "log_level = \"chatty\"\nbuffer_size = \"big\"\nctrlport_enable = true\n");
-    let child = folder.command("loopback ofdm -i in -o - -q").env("FUTURESDR_LOG", "trace").spawn().unwrap();
-    let run = finish(child).expect(0);
-    assert!(run.stdout == folder.read("in") && run.stderr.is_empty(), "{}", run.stderr);
+    let check = |variables: &[(&str, &str)]| {
+        let mut command = folder.command("loopback ofdm -i in -o - -q");
+        command.env("HOME", folder.path("")).env_remove("XDG_CONFIG_HOME").envs(variables.iter().copied());
+        let run = finish(command.spawn().unwrap()).expect(0);
+        assert!(run.stdout == folder.read("in") && run.stderr.is_empty(), "{variables:?}: {}", run.stderr);
+    };
+    check(&[("FUTURESDR_LOG", "trace")]);
+    check(&[("FUTURESDR_LOG", "a=b=[")]);
+    check(&[("FUTURESDR_CTRLPORT_ENABLE", "1"), ("FUTURESDR_BUFFER_SIZE", "big")]);
+    check(&[("futuresdr_queue_size", "-1")]);
+    std::fs::create_dir_all(folder.path(".config/futuresdr")).unwrap();
+    for name in ["config.toml", ".config/futuresdr/config.toml"] {
+        folder.write(name, "log_level = \"chatty\"\nbuffer_size = \"big\"\nctrlport_enable = true\n");
+        check(&[]);
+        std::fs::remove_file(folder.path(name)).unwrap();
+    }
 }
 
 #[test]
