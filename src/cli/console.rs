@@ -1,6 +1,6 @@
 //! The terminal: reports, logs, the progress bar and Ctrl-C.
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -25,6 +25,8 @@ pub(super) struct Console {
     quiet: bool,
     /// Standard output carries data, so the report goes to standard error.
     has_data: bool,
+    /// Standard output was a terminal at the start. One that has closed no longer says so.
+    has_terminal: bool,
     interrupted: Arc<AtomicBool>,
 }
 
@@ -55,7 +57,8 @@ impl Console {
         #[cfg(unix)]
         signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())
             .map_err(|error| Error::io("cannot watch for a file that grows too large", error))?;
-        Ok(Self { json: shared.json, quiet: shared.quiet, has_data: false, interrupted })
+        let has_terminal = io::stdout().is_terminal();
+        Ok(Self { json: shared.json, quiet: shared.quiet, has_data: false, has_terminal, interrupted })
     }
 
     /// Declares where the command's data goes.
@@ -131,7 +134,13 @@ impl Console {
         }
         let json = self.json.then(|| serde_json::to_string_pretty(value).expect("reports are plain data"));
         let text = json.unwrap_or_else(|| printable(text.trim_end()));
-        writeln!(io::stdout(), "{text}").map_err(|error| Error::io("cannot write standard output", error))
+        writeln!(io::stdout(), "{text}").map_err(|error| {
+            let is_closed = self.has_terminal && error.raw_os_error() == Some(libc::EIO);
+            Error::io(
+                "cannot write standard output",
+                if is_closed { io::ErrorKind::BrokenPipe.into() } else { error },
+            )
+        })
     }
 }
 

@@ -120,11 +120,58 @@ mod linux {
     #[test]
     fn ctrl_c_ends_a_transmitter_whose_reader_has_stalled() {
         let folder = Folder::with_input(100_000);
-        let mut child = folder.spawn("tx ofdm -i in --to -");
-        let mut stalled = child.stdout.take().unwrap();
-        stalled.read_exact(&mut [0; 8]).unwrap();
-        signal(&child, "INT");
-        finish(child).expect(1).says(&["stopped"]);
+        let stopped = ["INT", "TERM", "HUP"].map(|how| {
+            let mut child = folder.spawn("tx ofdm -i in --to -");
+            let mut stalled = child.stdout.take().unwrap();
+            stalled.read_exact(&mut [0; 8]).unwrap();
+            signal(&child, how);
+            (child, stalled)
+        });
+        for (child, _stalled) in stopped {
+            finish(child).expect(1).says(&["stopped"]);
+        }
+    }
+
+    /// A terminal's two sides: the window's and the program's.
+    #[allow(unsafe_code, reason = "the C boundary")]
+    fn terminal() -> (std::fs::File, std::fs::File) {
+        use std::os::fd::{AsRawFd, FromRawFd};
+        let window = std::fs::File::options().read(true).write(true).open("/dev/ptmx").unwrap();
+        // SAFETY: the descriptor is open, and the one that comes back has no other owner.
+        unsafe {
+            assert_eq!(libc::unlockpt(window.as_raw_fd()), 0);
+            let mut name = [0; 64];
+            assert_eq!(libc::ptsname_r(window.as_raw_fd(), name.as_mut_ptr(), name.len()), 0);
+            let program = libc::open(name.as_ptr(), libc::O_RDWR | libc::O_NOCTTY | libc::O_CLOEXEC);
+            assert!(program >= 0);
+            (window, std::fs::File::from_raw_fd(program))
+        }
+    }
+
+    #[test]
+    fn a_closed_terminal_stops_a_run_and_its_files_are_finished() {
+        let folder = Folder::new();
+        for (command, growing, finished, mark) in [
+            ("tx ofdm -i - --to t.sigmf-meta", "t.sigmf-data", "t.sigmf-meta", "core:sha512"),
+            ("rx ofdm --from - --record r.sigmf-meta", "r.sigmf-data", "r.sigmf-meta", "core:sha512"),
+            (
+                "sweep papers/uncoded --ebn0 30 --max-frames 1e12 -o s.json --csv s.csv",
+                "s.json",
+                "s.csv",
+                "snr_db",
+            ),
+        ] {
+            let (window, program) = terminal();
+            let mut child =
+                folder.command(command).stdout(program.try_clone().unwrap()).stderr(program).spawn().unwrap();
+            let mut input = child.stdin.take().unwrap();
+            input.write_all(&[0; 4000]).unwrap();
+            assert!(eventually(|| folder.has(growing) && !folder.read(growing).is_empty()));
+            drop(window);
+            signal(&child, "HUP");
+            finish(child).expect(1);
+            assert!(String::from_utf8(folder.read(finished)).unwrap().contains(mark), "{command}");
+        }
     }
 
     #[test]

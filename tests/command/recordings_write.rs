@@ -91,9 +91,14 @@ fn frames_are_marked_where_they_lie_sent_or_heard() {
 fn a_stopped_or_killed_recorder_leaves_a_recording() {
     let (folder, samples) = signal_of_a_file();
     let bytes = [folder.read("sent.cf32"), vec![0; 8 * samples.len()]].concat();
-    for (how, name) in
-        [("INT", "a.sigmf-data"), ("KILL", "b.sigmf-data"), ("KILL", "c.sigmf"), ("KILL", "d.wav")]
-    {
+    for (how, name) in [
+        ("INT", "a.sigmf-data"),
+        ("TERM", "t.sigmf-data"),
+        ("HUP", "h.sigmf-data"),
+        ("KILL", "b.sigmf-data"),
+        ("KILL", "c.sigmf"),
+        ("KILL", "d.wav"),
+    ] {
         let mut child = folder.spawn(&format!("rx ofdm --from - --record {name} --record-format cf32"));
         let mut input = child.stdin.take().unwrap();
         input.write_all(&bytes).unwrap();
@@ -105,7 +110,9 @@ fn a_stopped_or_killed_recorder_leaves_a_recording() {
         child.wait().unwrap();
         decodes(&folder, name);
     }
-    assert_eq!(column(&sealed(&folder, "a"), "kaskad:good"), [true; 5]);
+    for stem in ["a", "t", "h"] {
+        assert_eq!(column(&sealed(&folder, stem), "kaskad:good"), [true; 5]);
+    }
 }
 
 #[test]

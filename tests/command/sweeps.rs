@@ -135,11 +135,13 @@ fn a_killed_sweep_resumes_to_the_same_counts() {
 fn time_and_ctrl_c_end_a_point() {
     let folder = Folder::new();
     assert_eq!(folder.json(&format!("{LDPC} --ebn0 30 --max-seconds 0.1"), 0)["points"][0]["finished"], true);
-    let child = folder.spawn(&format!("{LDPC} --ebn0 30 --max-frames 1e12 -o a.json"));
-    assert!(eventually(|| folder.has("a.json")));
-    signal(&child, "INT");
-    finish(child).expect(1).says(&["resumes from a.json"]);
-    folder.run("merge a.json").expect(1).says(&["unfinished"]);
+    for how in ["INT", "TERM", "HUP"] {
+        let child = folder.spawn(&format!("{LDPC} --ebn0 30 --max-frames 1e12 -o {how}.json"));
+        assert!(eventually(|| folder.has(&format!("{how}.json"))));
+        signal(&child, how);
+        finish(child).expect(1).says(&[&format!("resumes from {how}.json")]);
+        folder.run(&format!("merge {how}.json")).expect(1).says(&["unfinished"]);
+    }
 }
 
 #[test]
