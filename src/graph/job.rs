@@ -341,6 +341,9 @@ impl<'a> Job<'a> {
             }
         }
         let status = monitor.status().clone();
+        // Even with nothing to pass on, a transmitter ends with silence and a channel with its tail.
+        let passed_on = if status.emitted.samples > 0 { status.frames_sent } else { status.received.samples };
+        self.draft.iter().filter(|_| passed_on == 0).for_each(Draft::mark_empty);
         monitor.take_error().map_or(Ok(()), Err)?;
         self.draft.map_or(Ok(()), Draft::commit).map(|()| status)
     }

@@ -65,6 +65,11 @@ impl Draft {
         &self.parts[index].path
     }
 
+    /// Says of a finished recording that it holds only padding, which counts as no samples.
+    pub(crate) fn mark_empty(&self) {
+        self.has_samples.store(false, Relaxed);
+    }
+
     /// Puts the finished recording in the place of any old one, unless it has no samples.
     pub(crate) fn commit(mut self) -> Result<()> {
         if self.parts.iter().any(|part| part.path != part.target) {

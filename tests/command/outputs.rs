@@ -87,7 +87,8 @@ fn a_run_without_samples_replaces_nothing() {
     for name in RECORDINGS {
         let folder = with_old_recording(name);
         let before = contents(&folder);
-        for command in ["rx ofdm --from - --record", "channel ofdm --from - --to", "check --from - --record"]
+        for command in
+            ["rx ofdm --from - --record", "channel hopping --from - --to", "check --from - --record"]
         {
             folder.run(&format!("{command} {name}")).says(&["no samples", "left as it was"]);
             assert!(contents(&folder) == before, "{command} {name}");
