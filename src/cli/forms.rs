@@ -6,7 +6,7 @@ use super::console::Console;
 use super::guards::keep_apart;
 use crate::analysis::Axis;
 use crate::io::{
-    Claim, check_replaceable, is_standard_output, is_stream, spare_work, write_all, write_whole,
+    Claim, check_replaceable, is_fixed, is_standard_output, is_stream, spare_work, write_all, write_whole,
 };
 use crate::{Result, plot};
 
@@ -36,7 +36,7 @@ impl Forms {
                 path,
                 "--csv takes the next word as its file, so name another, or put --csv last to print the CSV",
             )?;
-            if !is_stream(path) || (path.is_dir() && !is_standard_output(path)) {
+            if !(is_stream(path) || is_fixed(path)) || (path.is_dir() && !is_standard_output(path)) {
                 check_replaceable(path, "")?;
             }
         }
@@ -56,7 +56,7 @@ impl Forms {
     ) -> Result<()> {
         let written = self.csv.as_deref().map_or(Ok(()), |path| {
             let text = csv();
-            if is_stream(path) {
+            if is_stream(path) || is_fixed(path) {
                 write_all(path, text.as_bytes())
             } else {
                 write_whole(path, "", text.as_bytes(), true)

@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 
 use same_file::Handle;
 
+use super::replace::is_fixed;
 use super::stream::is_stream;
 use crate::{Error, Result};
 
@@ -21,7 +22,8 @@ const MAX_LINKS: usize = 40;
 #[derive(Debug)]
 pub(crate) struct Claim {
     lock: File,
-    path: PathBuf,
+    /// None if the lock is on the owned file itself.
+    path: Option<PathBuf>,
 }
 
 impl Claim {
@@ -35,7 +37,18 @@ impl Claim {
 
     /// Claims each path that is not a pipe, a device or standard output.
     pub(crate) fn all<'a>(paths: impl IntoIterator<Item = &'a PathBuf>) -> Result<Vec<Self>> {
-        paths.into_iter().filter(|path| !is_stream(path)).map(|path| Self::new(path)).collect()
+        let claim = |path: &PathBuf| if is_fixed(path) { Self::in_place(path) } else { Self::new(path) };
+        paths.into_iter().filter(|path| !is_stream(path)).map(claim).collect()
+    }
+
+    /// A file that cannot be replaced can carry the lock itself.
+    fn in_place(path: &Path) -> Result<Self> {
+        let lock = File::options().write(true).open(path);
+        let mut lock = lock.map_err(|error| Error::io(format!("cannot write {}", path.display()), error))?;
+        match lock.try_lock() {
+            Err(TryLockError::WouldBlock) => Err(taken(path, &mut lock)),
+            _ => Ok(Self { lock, path: None }),
+        }
     }
 
     /// The same with the lock in a given place.
@@ -56,7 +69,7 @@ impl Claim {
             if is_at(&lock, &path) {
                 // The number only serves another run's message, so a full disk is no reason to fail here.
                 lock.set_len(0).and_then(|()| write!(lock, "{}", std::process::id())).ok();
-                return Ok(Self { lock, path });
+                return Ok(Self { lock, path: Some(path) });
             }
         }
     }
@@ -64,9 +77,9 @@ impl Claim {
 
 impl Drop for Claim {
     fn drop(&mut self) {
-        if is_at(&self.lock, &self.path) {
+        if let Some(path) = self.path.as_ref().filter(|path| is_at(&self.lock, path)) {
             // A lock file that stays behind stops nobody.
-            fs::remove_file(&self.path).ok();
+            fs::remove_file(path).ok();
         }
     }
 }

@@ -122,7 +122,7 @@ impl DatasetWriter {
     /// The samples go to the first file of `draft`.
     pub(super) fn new(draft: Draft, header: &[u8], format: Format, simd: Simd) -> Result<Self> {
         let (path, has_samples) = (draft.path(0).to_owned(), draft.has_samples.clone());
-        let file = File::options().write(true).open(&path);
+        let file = File::options().write(true).truncate(true).open(&path);
         let file = file.and_then(|mut file| file.write_all(header).map(|()| file));
         Ok(Self {
             file: file.map_err(|error| unwritable(&path, error))?,

@@ -1,7 +1,8 @@
 //! The files of a recording while it is written.
 //!
 //! A new recording grows in place. Where there is an old one, the new one grows beside it as `NAME.draft.EXT`, and
-//! takes its place only when it is finished, holds samples and is on the disk.
+//! takes its place only when it is finished, holds samples and is on the disk. Only in a folder that takes no new
+//! file is the old one rewritten in place.
 
 use std::fs::{self, File};
 use std::io::ErrorKind;
@@ -11,7 +12,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::claim::{Claim, follow_links, shortened};
 use super::dataset::{require_file, unwritable};
-use super::replace::inherit_permissions;
+use super::replace::{inherit_permissions, is_fixed};
 use crate::Result;
 
 /// Dropped without [`commit`](Self::commit), it replaces nothing, and leaves its files only if they hold samples.
@@ -40,7 +41,7 @@ impl Draft {
         for name in names {
             // Renaming would pass over a file's write protection.
             match File::options().write(true).open(name).and_then(|old| old.metadata()) {
-                Ok(old) => has_old |= old.len() > 0,
+                Ok(old) => has_old |= old.len() > 0 && !is_fixed(name),
                 Err(error) if error.kind() == ErrorKind::NotFound => {}
                 Err(error) => return Err(unwritable(name, error)),
             }

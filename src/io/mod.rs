@@ -37,7 +37,7 @@ pub use output::Output;
 pub(crate) use radio::Radio;
 pub(crate) use raw::TWO_INTERLEAVED;
 pub(crate) use recorder::Recorder;
-pub(crate) use replace::{check_replaceable, write_whole};
+pub(crate) use replace::{check_replaceable, is_fixed, write_whole};
 pub(crate) use sigmf::{Annotation, Annotations, find as find_recording, flowgraph as recorded_flowgraph};
 pub(crate) use signals::watch_for_stop;
 pub(crate) use spare::{spare_sweep, spare_work};

@@ -19,6 +19,14 @@ fn unwritable(path: &Path, what: &str, error: io::Error) -> Error {
     Error::io(format!("cannot write {what}{}", path.display()), error)
 }
 
+/// Whether `path` is a file in a folder that takes no new ones, so that it can only be rewritten in place.
+pub(crate) fn is_fixed(path: &Path) -> bool {
+    let is_shut = |error: io::Error| {
+        matches!(error.kind(), ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem)
+    };
+    path.is_file() && tempfile::tempfile_in(folder(&follow_links(path))).is_err_and(is_shut)
+}
+
 /// Finds what would fail at the end of a long run. Leaves nothing behind.
 pub(crate) fn check_replaceable(path: &Path, what: &str) -> Result<()> {
     let cause = match path.metadata() {
