@@ -5,20 +5,37 @@ use std::sync::Arc;
 use futuresdr::runtime::dev::prelude::*;
 
 use super::Kit;
+use super::courier::{Courier, Pace};
 use super::monitor::{Meter, Monitor, Stream};
 use super::parcel::Parcel;
-use crate::frame::Joiner;
 use crate::io::{Annotation, Output};
+use crate::random::Random;
 use crate::waveform::Burst;
+
+/// Throws away a share of the good frames at random, for trials.
+pub(crate) struct Loss {
+    share: f64,
+    random: Random,
+}
+
+impl Loss {
+    pub(crate) fn new(share: f64, seed: u64) -> Self {
+        Self { share, random: Random::new(seed) }
+    }
+
+    pub(super) fn spares(&mut self) -> bool {
+        self.random.uniform() >= self.share
+    }
+}
 
 /// Joins frames into a file or stream. Made by [`Kit::deframe`].
 #[derive(Block)]
 #[message_inputs(r#in)]
 pub struct Deframe {
-    /// For each stream from the first. The frames of any others are dropped.
-    streams: Vec<(Joiner, Output)>,
-    /// After a failed write the block goes on taking frames, so that those before it can end.
-    has_failed: bool,
+    /// It has an output for each of so many streams from the first. The frames of any others are dropped.
+    courier: Courier,
+    outputs: usize,
+    loss: Loss,
     /// The receivers that send it frames, and those of them that have not ended.
     branches: usize,
     open: usize,
@@ -27,16 +44,29 @@ pub struct Deframe {
 }
 
 impl Deframe {
-    pub(crate) fn new(kit: &Kit, outputs: Vec<Output>, branches: usize) -> Self {
+    pub(crate) fn new(kit: &Kit, outputs: Vec<Output>, branches: usize, pace: Pace) -> Self {
         kit.monitor.status().more.resize(outputs.len() - 1, Stream::default());
+        let (monitor, meter) = (kit.monitor.clone(), kit.monitor.meter("deframe", "frames"));
         Self {
-            streams: outputs.into_iter().map(|output| (Joiner::default(), output)).collect(),
-            has_failed: false,
+            outputs: outputs.len(),
+            courier: Courier::start(
+                outputs,
+                pace,
+                kit.waveform.facts().frame_bytes,
+                monitor.clone(),
+                meter.clone(),
+            ),
+            loss: Loss::new(0.0, 0),
             branches,
             open: branches,
-            monitor: kit.monitor.clone(),
-            meter: kit.monitor.meter("deframe", "frames"),
+            monitor,
+            meter,
         }
+    }
+
+    pub(crate) fn with_loss(mut self, loss: Loss) -> Self {
+        self.loss = loss;
+        self
     }
 
     async fn r#in(
@@ -70,11 +100,12 @@ impl Deframe {
                 .into_iter()
                 .for_each(|stream| stream.funnel.frames_for_others += 1);
             return;
+        } else if burst.stream >= self.outputs {
+            return;
         }
-        let Some((joiner, output)) = self.streams.get_mut(burst.stream) else { return };
-        let packet = burst.frame.open();
-        if let Some(packet) = packet.filter(|_| !self.has_failed) {
-            self.has_failed = self.monitor.check(joiner.accept(packet, output)).is_none();
+        let packet = burst.frame.open().filter(|_| self.loss.spares());
+        if let Some(packet) = packet {
+            self.monitor.check(self.courier.post(burst.stream, header.sequence, packet));
         }
         self.monitor.annotate(Annotation {
             start: quality.start,
@@ -82,35 +113,16 @@ impl Deframe {
             header: Some(header),
             reception: Some((packet.is_some(), quality.snr)),
         });
-        if let Some(Stream { funnel, delivery, .. }) = self.monitor.status().stream(burst.stream) {
-            funnel.decoded(header.sequence, packet.is_some(), &quality);
-            (delivery.bytes, delivery.hash_matches) =
-                (joiner.delivery().bytes, joiner.delivery().hash_matches);
+        if let Some(stream) = self.monitor.status().stream(burst.stream) {
+            stream.funnel.decoded(header.sequence, packet.map(|packet| packet.transfer), &quality);
         }
     }
 }
 
 #[doc(hidden)]
 impl Kernel for Deframe {
-    async fn work(&mut self, _: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
-        for (_, output) in &mut self.streams {
-            self.has_failed = self.has_failed || self.monitor.check(output.flush_stream()).is_none();
-        }
-        Ok(())
-    }
-
     async fn deinit(&mut self, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
-        for (index, (joiner, output)) in self.streams.iter_mut().enumerate() {
-            if !self.has_failed {
-                self.monitor.check(joiner.finish(output));
-            }
-            let heard =
-                self.monitor.status().stream(index).is_some_and(|stream| stream.funnel.frames_detected > 0);
-            let partial_file = self.monitor.check(output.close(heard)).flatten();
-            if let Some(stream) = self.monitor.status().stream(index) {
-                (stream.delivery, stream.partial_file) = (joiner.delivery().clone(), partial_file);
-            }
-        }
+        self.monitor.check(self.courier.finish());
         Ok(())
     }
 }

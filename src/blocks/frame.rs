@@ -1,15 +1,17 @@
 //! The block that reads bytes and sends them on as sealed frames.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use futuresdr::runtime::dev::prelude::*;
 
 use super::Kit;
-use super::feed::{Feed, State};
-use super::monitor::{Meter, Monitor, wait};
+use super::feed::{Feed, Load, Sending, State};
+use super::monitor::{Meter, Monitor, wait_at_most};
+use super::pace::Pacer;
 use super::parcel::{PAUSE, Pool};
 use crate::frame::Supply;
-use crate::io::{Bell, Input};
+use crate::io::Bell;
 use crate::waveform::Burst;
 
 const READ_BYTES: usize = 1 << 14;
@@ -17,7 +19,8 @@ const READ_BYTES: usize = 1 << 14;
 enum Step {
     Post(Pmt),
     Again,
-    Wait(Bell),
+    /// For any of the bells, and no longer than this.
+    Wait(Vec<Bell>, Duration),
     /// A pause, and then the end.
     Finish,
 }
@@ -29,30 +32,40 @@ pub struct Frame {
     /// One for each user, with what its cutter last had to offer.
     feeds: Vec<(Feed, Supply)>,
     bytes: Vec<u8>,
-    /// Whether the pause for a block's repair frames has been sent.
-    is_waiting: bool,
+    /// Whether a frame has been sent since the last pause.
+    owes_pause: bool,
+    pacer: Option<Pacer>,
+    started: Instant,
     pool: Pool,
     monitor: Arc<Monitor>,
     meter: Arc<Meter>,
 }
 
 impl Frame {
+    /// `frame_time` is a full frame's on the air, by which repair keeps a deadline.
     pub(crate) fn new(
         kit: &Kit,
-        inputs: Vec<Input>,
+        loads: Vec<Load>,
         seed: Option<u64>,
-        repair_percent: f64,
+        sending: Sending,
+        frame_time: Duration,
     ) -> crate::Result<Self> {
-        let facts = kit.waveform.facts();
-        let feed = |input| Ok((Feed::new(&facts, input, seed, repair_percent)?, Supply::Empty));
+        let feed = |load| Ok((Feed::new(&kit.waveform, frame_time, load, seed, sending)?, Supply::Empty));
         Ok(Self {
-            feeds: inputs.into_iter().map(feed).collect::<crate::Result<_>>()?,
+            feeds: loads.into_iter().map(feed).collect::<crate::Result<_>>()?,
             bytes: vec![0; READ_BYTES],
-            is_waiting: false,
-            pool: Pool::new(&facts),
+            owes_pause: false,
+            pacer: None,
+            started: Instant::now(),
+            pool: Pool::new(&kit.waveform.facts()),
             monitor: kit.monitor.clone(),
             meter: kit.monitor.meter("frame", "frames"),
         })
+    }
+
+    /// Has it keep just ahead of a radio's sample clock.
+    pub(crate) fn pace(&mut self, kit: &Kit, sample_rate: f64) {
+        self.pacer = Some(Pacer::new(kit, sample_rate));
     }
 
     /// Gives the burst a frame of each user that has one.
@@ -63,15 +76,31 @@ impl Frame {
         {
             frame.body.clear();
             if *supply == Supply::Ready {
-                let bytes = feed.cutter.next(frame);
-                self.monitor.status().bytes_sent += bytes.unwrap_or(0) as u64;
+                feed.next(frame);
             }
         }
         self.monitor.feedback.collect(&mut burst.reports);
         self.meter.count(1);
     }
 
+    fn post_frame(&mut self) -> Step {
+        if !self.monitor.feedback.may_send() {
+            return Step::Wait(vec![self.monitor.feedback.bell.clone()], Duration::MAX);
+        }
+        let Some(parcel) = self.pool.take() else {
+            return Step::Wait(vec![self.pool.bell.clone()], Duration::MAX);
+        };
+        parcel.with(|burst| self.fill(burst));
+        self.pacer.iter_mut().for_each(|pacer| pacer.posted += 1);
+        self.owes_pause = true;
+        Step::Post(parcel.into_message())
+    }
+
     fn step(&mut self) -> Step {
+        let now = self.started.elapsed();
+        if let Some(time) = self.pacer.as_mut().and_then(|pacer| pacer.wait_for_frame(now, &self.monitor)) {
+            return Step::Wait(vec![self.pool.bell.clone()], time);
+        }
         let mut has_read = false;
         for (feed, supply) in &mut self.feeds {
             *supply = feed.cutter.supply();
@@ -79,33 +108,29 @@ impl Frame {
                 *supply == Supply::Empty && self.monitor.check(feed.read(&mut self.bytes)) != Some(false);
         }
         let any = |wanted: Supply| self.feeds.iter().any(|(_, supply)| *supply == wanted);
+        let feeds = || self.feeds.iter().map(|(feed, _)| feed);
         if has_read {
-            Step::Again
+            return Step::Again;
         } else if any(Supply::Ready) {
-            self.is_waiting = false;
-            if !self.monitor.feedback.may_send() {
-                return Step::Wait(self.monitor.feedback.bell.clone());
-            }
-            let Some(parcel) = self.pool.take() else { return Step::Wait(self.pool.bell.clone()) };
-            parcel.with(|burst| self.fill(burst));
-            Step::Post(parcel.into_message())
-        } else if any(Supply::Busy) {
-            // A radio would run dry in the meantime, so the burst is ended properly.
-            if std::mem::replace(&mut self.is_waiting, true) {
-                Step::Wait(self.pool.bell.clone())
-            } else {
-                Step::Post(PAUSE)
-            }
-        } else if let Some((feed, _)) = self.feeds.iter_mut().find(|(feed, _)| feed.state == State::Flushing)
-        {
-            feed.state = State::Quiet;
-            Step::Post(PAUSE)
-        } else if let Some((feed, _)) = self.feeds.iter().find(|(feed, _)| feed.state != State::Ended) {
-            Step::Wait(feed.input.bell().clone())
-        } else {
+            return self.post_frame();
+        } else if !any(Supply::Busy) && feeds().all(|feed| feed.state == State::Ended) {
             self.monitor.status().input_ended = true;
-            Step::Finish
+            return Step::Finish;
         }
+        // A radio would run dry in the meantime, so the burst is ended properly.
+        let needs_pause =
+            self.owes_pause && (any(Supply::Busy) || feeds().any(|feed| feed.state == State::Quiet));
+        let until_pause =
+            self.pacer.as_ref().filter(|_| needs_pause).and_then(|pacer| pacer.wait_for_pause(now));
+        if needs_pause && until_pause.is_none() {
+            self.owes_pause = false;
+            return Step::Post(PAUSE);
+        }
+        let idle = self.feeds.iter().filter(|(_, supply)| *supply == Supply::Empty);
+        let due =
+            idle.filter_map(|(feed, _)| feed.due()).map(|due| due.saturating_duration_since(Instant::now()));
+        let bells = feeds().filter_map(Feed::bell).cloned().collect();
+        Step::Wait(bells, due.chain(until_pause).min().unwrap_or(Duration::MAX))
     }
 }
 
@@ -114,13 +139,14 @@ impl Kernel for Frame {
     async fn work(&mut self, io: &mut WorkIo, outputs: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
         let step =
             if self.monitor.is_stopping() { Step::Finish } else { self.meter.clone().time(|| self.step()) };
-        (io.call_again, io.finished) = (!matches!(step, Step::Wait(_)), matches!(step, Step::Finish));
+        self.monitor.status().sent = self.feeds.iter().map(|(feed, _)| feed.sent()).sum();
+        (io.call_again, io.finished) = (!matches!(step, Step::Wait(..)), matches!(step, Step::Finish));
         let message = match step {
             Step::Post(message) => message,
             Step::Finish => PAUSE,
             Step::Again => return Ok(()),
-            Step::Wait(bell) => {
-                wait(io, &bell);
+            Step::Wait(bells, longest) => {
+                wait_at_most(io, &bells, longest);
                 return Ok(());
             }
         };

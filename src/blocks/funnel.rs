@@ -5,6 +5,7 @@ use crate::waveform::{Heard, Quality};
 
 /// A header alone is believed about this many lost frames at most.
 const BELIEVABLE_JUMP: u32 = 1024;
+const MAX_TRANSMITTERS: usize = 16;
 /// No modulation loses frames at this SNR, which is 35 dB, so distortion that is weaker explains no loss.
 const AMPLE_SNR: f64 = 3162.0;
 
@@ -22,7 +23,10 @@ pub(crate) struct Funnel {
     pub(crate) frames_lost_to_distortion: u64,
     /// Frames that the sequence numbers show were sent.
     frames_expected: u64,
-    last_sequence: Option<u32>,
+    /// The transfer and the sequence number that each transmitter was last heard with. The latest is the last.
+    transmitters: Vec<(Option<u32>, u32)>,
+    /// The receiver stays up, so what a transmitter sent before it was first heard is no loss.
+    pub(crate) joins_late: bool,
     /// Over frames with a good header, and over the rest for want of any.
     sound: Sums,
     doubtful: Sums,
@@ -69,17 +73,29 @@ impl Funnel {
         }
     }
 
-    pub(super) fn decoded(&mut self, sequence: u32, is_good: bool, quality: &Quality) {
+    /// `transfer` is known if the frame was good.
+    pub(super) fn decoded(&mut self, sequence: u32, transfer: Option<u32>, quality: &Quality) {
+        let is_good = transfer.is_some();
         self.frames_good += u64::from(is_good);
         self.frames_lost_to_distortion +=
             u64::from(!is_good && quality.is_distorted && quality.snr < AMPLE_SNR);
         self.sound.add(quality);
-        let ahead = self.last_sequence.map(|last| sequence.wrapping_sub(last) % SEQUENCE_MODULUS);
-        // A number that does not rise starts another transmission, counted from zero.
-        let sent = ahead.filter(|ahead| (1..SEQUENCE_MODULUS / 2).contains(ahead)).unwrap_or(sequence + 1);
+        // A frame is of the transmitter that last sent its transfer, or else of the one that it follows most closely.
+        let from_zero = if self.joins_late { 1 } else { sequence + 1 };
+        let is_own = |known: Option<u32>| is_good && known == transfer;
+        let steps = self.transmitters.iter().enumerate().filter_map(|(index, &(known, last))| {
+            let step = sequence.wrapping_sub(last) % SEQUENCE_MODULUS;
+            let longest = if is_own(known) { SEQUENCE_MODULUS / 2 } else { from_zero.max(BELIEVABLE_JUMP) };
+            (1..=longest.min(SEQUENCE_MODULUS / 2)).contains(&step).then_some((!is_own(known), step, index))
+        });
+        // A number that follows none starts another transmission.
+        let (sent, index) = steps.min().map_or((from_zero, None), |(_, step, index)| (step, Some(index)));
         if is_good || sent <= BELIEVABLE_JUMP {
             self.frames_expected += u64::from(sent);
-            self.last_sequence = Some(sequence);
+            let known = index.and_then(|index| self.transmitters.remove(index).0);
+            self.transmitters.retain(|&(known, _)| !is_own(known));
+            self.transmitters.drain(..(self.transmitters.len() + 1).saturating_sub(MAX_TRANSMITTERS));
+            self.transmitters.push((transfer.or(known), sequence));
         }
     }
 
@@ -112,7 +128,9 @@ mod tests {
 
     fn lost(frames: &[(u32, bool)]) -> u64 {
         let mut funnel = Funnel::default();
-        frames.iter().for_each(|&(sequence, is_good)| funnel.decoded(sequence, is_good, &Quality::default()));
+        frames.iter().for_each(|&(sequence, is_good)| {
+            funnel.decoded(sequence, is_good.then_some(7), &Quality::default())
+        });
         funnel.frames_lost()
     }
 
@@ -123,5 +141,15 @@ mod tests {
         assert_eq!(lost(&[(0, true), (5_000_000, false), (1, true)]), 0, "a header made of noise");
         let top = SEQUENCE_MODULUS - 1;
         assert_eq!(lost(&[(top, true), (1, true)]) - lost(&[(top, true)]), 1, "the numbers wrap");
+        assert_eq!(lost(&[(0, true), (1, true), (0, false), (1, true)]), 1, "a restart with a bad frame");
+    }
+
+    #[test]
+    fn transmitters_that_take_turns_are_counted_apart() {
+        let mut funnel = Funnel { joins_late: true, ..Funnel::default() };
+        for (sequence, transfer) in [(70, 1), (9000, 2), (71, 1), (9002, 2), (73, 3), (9003, 4), (74, 3)] {
+            funnel.decoded(sequence, Some(transfer), &Quality::default());
+        }
+        assert_eq!(funnel.frames_lost(), 2);
     }
 }

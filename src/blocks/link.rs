@@ -8,19 +8,16 @@ use std::time::{Duration, Instant};
 use futuresdr::runtime::dev::prelude::*;
 
 use super::Kit;
+use super::deframe::Loss;
 use super::monitor::{Meter, Monitor, wait_at_most};
+use super::pace::{Pacer, SOON};
 use super::parcel::{PAUSE, Parcel, Pool};
 use crate::Error;
 use crate::frame::{Kind, Packet};
 use crate::link::Endpoint;
 use crate::mutex::lock;
-use crate::random::Random;
 use crate::waveform::Burst;
 
-/// The signal that is made ahead of the air: enough to ride out a busy processor, and little to wait behind.
-const LEAD: Duration = Duration::from_millis(25);
-/// Frames go out this much slower than the sample clock, so that a slow radio builds up no queue.
-const PACE: f64 = 1.001;
 /// What stands in a link's frames for a file's identity.
 const TRANSFER: u32 = 0x1c4b;
 
@@ -64,14 +61,8 @@ impl Link {
 #[message_outputs(out)]
 pub(crate) struct LinkOut {
     link: Arc<Link>,
-    /// The air time of a sample of one antenna, and the number of antennas.
-    sample_time: f64,
-    antennas: u64,
+    pacer: Pacer,
     payload: Vec<u8>,
-    posted: u64,
-    /// The samples that have been made, and when the last of them will have been sent.
-    emitted: u64,
-    busy_until: Duration,
     owes_pause: bool,
     monitor: Arc<Monitor>,
     meter: Arc<Meter>,
@@ -81,12 +72,8 @@ impl LinkOut {
     pub(crate) fn new(kit: &Kit, link: Arc<Link>, sample_rate: f64) -> Self {
         Self {
             link,
-            sample_time: PACE / sample_rate,
-            antennas: kit.waveform.facts().antennas as u64,
+            pacer: Pacer::new(kit, sample_rate),
             payload: Vec::new(),
-            posted: 0,
-            emitted: 0,
-            busy_until: Duration::ZERO,
             owes_pause: false,
             monitor: kit.monitor.clone(),
             meter: kit.monitor.meter("pack", "frames"),
@@ -95,28 +82,16 @@ impl LinkOut {
 
     /// A message, or else how long there is nothing to do.
     fn step(&mut self) -> std::result::Result<Pmt, Duration> {
-        let (now, status) = (self.link.started.elapsed(), self.monitor.status());
-        let (frames, emitted) = (status.frames_sent, status.emitted.samples / self.antennas);
-        drop(status);
-        if emitted > self.emitted {
-            self.busy_until = self.busy_until.max(now)
-                + Duration::from_secs_f64((emitted - self.emitted) as f64 * self.sample_time);
-            self.emitted = emitted;
-        }
-        // A frame's length is known only once it is made, so one is made at a time.
-        let (ahead, soon) = (self.busy_until.saturating_sub(now), Duration::from_millis(1));
-        if frames < self.posted || ahead > LEAD {
-            return Err(ahead.saturating_sub(LEAD).max(soon));
-        }
+        let now = self.link.started.elapsed();
+        self.pacer.wait_for_frame(now, &self.monitor).map_or(Ok(()), Err)?;
         let mut endpoint = lock(&self.link.endpoint);
         let has_frame = endpoint.next_frame(now, &mut self.payload);
         self.monitor.status().link = Some(endpoint.counts);
         if !has_frame {
-            if self.owes_pause && ahead < LEAD / 2 {
-                self.owes_pause = false;
+            let until_pause = self.pacer.wait_for_pause(now).filter(|_| self.owes_pause);
+            if until_pause.is_none() && std::mem::take(&mut self.owes_pause) {
                 return Ok(PAUSE);
             }
-            let until_pause = self.owes_pause.then(|| ahead - LEAD / 2);
             return Err(endpoint
                 .deadline()
                 .map(|at| at.saturating_sub(now))
@@ -127,16 +102,16 @@ impl LinkOut {
         }
         drop(endpoint);
         // Were there none to take, the frame would be lost like any other.
-        let parcel = self.link.pool.take().ok_or(soon)?;
+        let parcel = self.link.pool.take().ok_or(SOON)?;
         parcel.with(|burst| {
             burst.frame.seal(
-                self.posted as u32,
+                self.pacer.posted as u32,
                 Packet { kind: Kind::Data, transfer: TRANSFER, offset: 0, payload: &self.payload },
             );
-            burst.not_before = ((now + ahead).as_secs_f64() / self.sample_time) as u64;
+            burst.not_before = self.pacer.next_start(now);
             self.monitor.feedback.collect(&mut burst.reports);
         });
-        (self.posted, self.owes_pause) = (self.posted + 1, true);
+        (self.pacer.posted, self.owes_pause) = (self.pacer.posted + 1, true);
         self.meter.count(1);
         Ok(parcel.into_message())
     }
@@ -151,7 +126,7 @@ impl Kernel for LinkOut {
                     outputs.post("out", message).await?;
                     io.call_again = true;
                 }
-                Err(idle) => wait_at_most(io, &self.link.pool.bell, idle),
+                Err(idle) => wait_at_most(io, std::slice::from_ref(&self.link.pool.bell), idle),
             }
         }
         Ok(())
@@ -163,22 +138,14 @@ impl Kernel for LinkOut {
 #[null_kernel]
 pub(crate) struct LinkIn {
     link: Arc<Link>,
-    /// The share of good frames to throw away, for trials.
-    loss: f64,
-    random: Random,
+    loss: Loss,
     monitor: Arc<Monitor>,
     meter: Arc<Meter>,
 }
 
 impl LinkIn {
-    pub(crate) fn new(kit: &Kit, link: Arc<Link>, loss: f64, seed: u64) -> Self {
-        Self {
-            link,
-            loss,
-            random: Random::new(seed),
-            monitor: kit.monitor.clone(),
-            meter: kit.monitor.meter("unpack", "frames"),
-        }
+    pub(crate) fn new(kit: &Kit, link: Arc<Link>, loss: Loss) -> Self {
+        Self { link, loss, monitor: kit.monitor.clone(), meter: kit.monitor.meter("unpack", "frames") }
     }
 
     async fn r#in(
@@ -201,8 +168,7 @@ impl LinkIn {
     fn accept(&mut self, burst: &mut Burst) {
         self.monitor.show(burst);
         let (sequence, mut endpoint) = (burst.frame.header.sequence, lock(&self.link.endpoint));
-        let (met, packet) =
-            (endpoint.counts.connections, burst.frame.open().filter(|_| self.random.uniform() >= self.loss));
+        let (met, packet) = (endpoint.counts.connections, burst.frame.open().filter(|_| self.loss.spares()));
         burst.reports.drain(..).for_each(|report| endpoint.report(report));
         if let Some(Packet { kind: Kind::Data, transfer: TRANSFER, payload, .. }) = packet {
             // The kernel refuses what is no packet, or comes while the interface is down. Either is as good as lost.
@@ -218,7 +184,7 @@ impl LinkIn {
             tracing::info!("The link is up{}.", if met > 0 { " again" } else { "" });
         }
         let mut status = self.monitor.status();
-        status.first.funnel.decoded(sequence, packet.is_some(), &burst.quality);
+        status.first.funnel.decoded(sequence, packet.map(|packet| packet.transfer), &burst.quality);
         (status.first.delivery.bytes, status.link) = (counts.bytes_received, Some(counts));
         self.link.pool.bell.ring();
     }

@@ -9,6 +9,7 @@
 //! A message lends one of a few reused buffers, so a slow block holds up those before it and memory
 //! stays flat. For that reason a message output takes one connection only.
 
+mod courier;
 mod deframe;
 mod detect;
 mod emit;
@@ -20,6 +21,7 @@ mod funnel;
 mod link;
 mod live;
 mod monitor;
+mod pace;
 mod parcel;
 mod runtime;
 mod scheduler;
@@ -28,10 +30,14 @@ mod source;
 mod stage;
 
 use std::sync::Arc;
+use std::time::Duration;
 
+pub(crate) use courier::Pace;
 pub use deframe::Deframe;
+pub(crate) use deframe::Loss;
 pub use detect::Detect;
 pub use emit::Emit;
+pub(crate) use feed::{Load, Sending, Tally};
 pub use filter::Filter;
 pub use frame::Frame;
 pub(crate) use link::{Link, LinkIn, LinkOut};
@@ -98,7 +104,7 @@ impl Kit {
 
     /// Cuts `input` into frames.
     pub fn frame(&self, input: Input) -> Result<Frame> {
-        Frame::new(self, vec![input], None, 0.0)
+        Frame::new(self, vec![Load::Input(input)], None, Sending::PLAIN, Duration::ZERO)
     }
 
     /// One of the waveform's stages, by the name that `kaskad show` gives it.
@@ -133,18 +139,18 @@ impl Kit {
 
     /// Checks decoded frames and joins them into `output`.
     pub fn deframe(&self, output: Output) -> Deframe {
-        Deframe::new(self, vec![output], 1)
+        Deframe::new(self, vec![output], 1, Pace::Simulated)
     }
 
     /// What has arrived so far, or the first error that any block met.
     pub fn reception(&self) -> Result<Reception> {
         self.monitor.take_error().map_or(Ok(()), Err)?;
-        let Stream { funnel, delivery, .. } = &self.monitor.status().first;
+        let Stream { funnel, delivery } = &self.monitor.status().first;
         Ok(Reception {
             frames_good: funnel.frames_good,
             frames_lost: funnel.frames_lost(),
             bytes: delivery.bytes,
-            complete: delivery.is_complete(),
+            complete: delivery.is_complete,
             snr_db: funnel.snr_db(),
         })
     }

@@ -1,16 +1,17 @@
 //! What the blocks of one flowgraph share: their counts, their first error, and the call to stop.
 
-use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::{Duration, Instant};
 
 use cpu_time::ThreadTime;
-use futuresdr::futures::future::select;
+use futuresdr::futures::FutureExt;
+use futuresdr::futures::future::select_all;
 use futuresdr::runtime::Timer;
 use futuresdr::runtime::dev::WorkIo;
 use num_complex::Complex32;
 
+use super::feed::Tally;
 use super::feedback::Feedback;
 use super::funnel::Funnel;
 use super::live::Live;
@@ -29,7 +30,7 @@ const PATIENCE: Duration = Duration::from_millis(20);
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Status {
     pub(crate) frames_sent: u64,
-    pub(crate) bytes_sent: u64,
+    pub(crate) sent: Tally,
     /// Whether the input was read to its end.
     pub(crate) input_ended: bool,
     /// Of the samples as the transmitter made them, as they were received, and as they were written.
@@ -49,7 +50,6 @@ pub(crate) struct Status {
 pub(crate) struct Stream {
     pub(crate) funnel: Funnel,
     pub(crate) delivery: Delivery,
-    pub(crate) partial_file: Option<PathBuf>,
 }
 
 impl Status {
@@ -58,7 +58,12 @@ impl Status {
     }
 
     pub(crate) fn is_complete(&self) -> bool {
-        self.more.iter().chain([&self.first]).all(|stream| stream.delivery.is_complete())
+        self.more.iter().chain([&self.first]).all(|stream| stream.delivery.is_complete)
+    }
+
+    /// Whether no output takes any more.
+    pub(crate) fn is_over(&self) -> bool {
+        self.more.iter().chain([&self.first]).all(|stream| stream.delivery.is_over)
     }
 }
 
@@ -169,6 +174,7 @@ impl Monitor {
             is_watched: false.into(),
             nanoseconds: 0.into(),
             items: 0.into(),
+            aside: 0.into(),
         });
         lock(&self.meters).push(meter.clone());
         meter
@@ -191,6 +197,8 @@ pub(crate) struct Meter {
     is_watched: AtomicBool,
     nanoseconds: AtomicU64,
     items: AtomicU64,
+    /// Items that the block's own thread has since dealt with.
+    aside: AtomicU64,
 }
 
 impl Meter {
@@ -208,6 +216,15 @@ impl Meter {
         self.items.fetch_add(items as u64, Relaxed);
     }
 
+    pub(super) fn count_aside(&self) {
+        self.aside.fetch_add(1, Relaxed);
+    }
+
+    /// Rises as long as the block gets on with its work.
+    pub(crate) fn progress(&self) -> u64 {
+        self.items() + self.aside.load(Relaxed)
+    }
+
     pub(crate) fn items(&self) -> u64 {
         self.items.load(Relaxed)
     }
@@ -219,12 +236,13 @@ impl Meter {
 
 /// Has the block called again when `bell` rings, or soon in any case.
 pub(super) fn wait(io: &mut WorkIo, bell: &Bell) {
-    wait_at_most(io, bell, PATIENCE);
+    wait_at_most(io, std::slice::from_ref(bell), PATIENCE);
 }
 
-pub(super) fn wait_at_most(io: &mut WorkIo, bell: &Bell, longest: Duration) {
-    let rung = bell.clone().rung();
+/// The same for any of several bells, and for no longer than `longest`.
+pub(super) fn wait_at_most(io: &mut WorkIo, bells: &[Bell], longest: Duration) {
+    let rings: Vec<_> = bells.iter().map(|bell| bell.clone().rung().boxed()).collect();
     io.block_on(async move {
-        select(std::pin::pin!(rung), std::pin::pin!(Timer::after(longest.min(PATIENCE)))).await;
+        select_all(rings.into_iter().chain([Timer::after(longest.min(PATIENCE)).map(drop).boxed()])).await;
     });
 }

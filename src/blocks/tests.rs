@@ -104,6 +104,7 @@ fn deframe_counts_a_damaged_frame_as_lost() {
         Parcel::in_message(&message).unwrap().with(|burst| burst.frame.body[12] ^= sequence as u8);
         mocker.post("in", message).unwrap();
     }
+    drop(mocker);
     let reception = kit.reception().unwrap();
     assert_eq!((reception.frames_good, reception.frames_lost, reception.bytes), (1, 1, 5));
 }

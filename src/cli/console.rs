@@ -27,7 +27,27 @@ pub(super) struct Console {
     has_data: bool,
     /// Standard output was a terminal at the start. One that has closed no longer says so.
     has_terminal: bool,
+    /// Events have come before the report, so as JSON it keeps to one line too.
+    has_events: bool,
+    bar: ProgressBar,
     interrupted: Arc<AtomicBool>,
+}
+
+/// Prints a line for each event of a run, from any thread.
+pub(super) struct Events {
+    json: bool,
+    quiet: bool,
+    bar: ProgressBar,
+}
+
+impl Events {
+    pub(super) fn print(&self, value: &serde_json::Value, text: &str) -> io::Result<()> {
+        if self.quiet && !self.json {
+            return Ok(());
+        }
+        let line = if self.json { value.to_string() } else { printable(text) } + "\n";
+        self.bar.suspend(|| io::stdout().write_all(line.as_bytes()))
+    }
 }
 
 /// What a progress bar counts, and up to what if that is known.
@@ -58,7 +78,15 @@ impl Console {
         signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())
             .map_err(|error| Error::io("cannot watch for a file that grows too large", error))?;
         let has_terminal = io::stdout().is_terminal();
-        Ok(Self { json: shared.json, quiet: shared.quiet, has_data: false, has_terminal, interrupted })
+        Ok(Self {
+            json: shared.json,
+            quiet: shared.quiet,
+            has_data: false,
+            has_terminal,
+            has_events: false,
+            bar: ProgressBar::hidden(),
+            interrupted,
+        })
     }
 
     /// Declares where the command's data goes.
@@ -70,6 +98,17 @@ impl Console {
             ));
         }
         Ok(())
+    }
+
+    /// Declares that standard output carries a line for each event.
+    pub(super) fn events(&mut self) -> Result<Events> {
+        if self.has_data {
+            return Err(Error::invalid(
+                "the lines of --into and a recording cannot share standard output; record to a file",
+            ));
+        }
+        self.has_events = true;
+        Ok(Events { json: self.json, quiet: self.quiet, bar: self.bar.clone() })
     }
 
     pub(super) fn is_interrupted(&self) -> bool {
@@ -101,7 +140,11 @@ impl Console {
         let is_hidden = self.quiet || (self.has_data && is_piped());
         let target = if is_hidden { ProgressDrawTarget::hidden() } else { ProgressDrawTarget::stderr() };
         let style = ProgressStyle::with_template(template).expect("the templates are fixed");
-        let bar = ProgressBar::with_draw_target(length, target).with_style(style);
+        let bar = &self.bar;
+        bar.set_style(style);
+        length.inspect(|&length| bar.set_length(length));
+        bar.reset();
+        bar.set_draw_target(target);
         let status = job.run(|status| {
             let funnel = &status.first.funnel;
             if let Some(snr_db) = funnel.snr_db() {
@@ -112,13 +155,24 @@ impl Console {
                 ));
             }
             bar.set_position(match progress {
-                Progress::BytesSent(_) => status.bytes_sent,
+                Progress::BytesSent(_) => status.sent.bytes,
                 Progress::SamplesRead(_) => status.received.samples / antennas,
             });
             !self.is_interrupted()
         });
         bar.finish_and_clear();
         status
+    }
+
+    /// The same for a job with no end of its own, which is normally stopped in the middle of a frame.
+    pub(super) fn run_until_stopped(&self, job: Job<'_>, progress: Progress) -> Result<Status> {
+        let monitor = job.monitor();
+        match self.run(job, progress) {
+            Err(Error::Io { source, .. }) if source.kind() == io::ErrorKind::Interrupted => {
+                Ok(monitor.status().clone())
+            }
+            status => status,
+        }
     }
 
     /// Prints a run's report. `-q` keeps back only the text of one that went well.
@@ -132,7 +186,8 @@ impl Console {
             complain(text.trim_end());
             return Ok(());
         }
-        let json = self.json.then(|| serde_json::to_string_pretty(value).expect("reports are plain data"));
+        let to_json = if self.has_events { serde_json::to_string } else { serde_json::to_string_pretty };
+        let json = self.json.then(|| to_json(value).expect("reports are plain data"));
         let text = json.unwrap_or_else(|| printable(text.trim_end()));
         writeln!(io::stdout(), "{text}").map_err(|error| {
             let is_closed = self.has_terminal && error.raw_os_error() == Some(libc::EIO);

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::console::complain;
+use crate::blocks::Sending;
 use crate::graph::{Config, Job, Options, Override};
 use crate::io::Format;
 use crate::settings::parse_number;
@@ -49,7 +50,7 @@ impl Shared {
         Ok(Options {
             simd: Simd::detect()?,
             seed: self.seed,
-            repair_percent: 0.0,
+            sending: Sending::PLAIN,
             threads: self.threads.map_or(cores, usize::from),
         })
     }
@@ -227,6 +228,12 @@ pub(super) fn parse_percent(text: &str) -> std::result::Result<f64, &'static str
     parse_number(text, "percent")
         .filter(|percent| (0.0..=1000.0).contains(percent))
         .ok_or("use a number from 0 to 1000")
+}
+
+/// A percentage of frames, as a share.
+pub(super) fn parse_loss(text: &str) -> std::result::Result<f64, &'static str> {
+    let percent = parse_number(text, "percent").filter(|percent| (0.0..=100.0).contains(percent));
+    percent.map(|percent| percent / 100.0).ok_or("use a number from 0 to 100")
 }
 
 #[derive(clap::Args)]

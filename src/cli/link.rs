@@ -1,7 +1,6 @@
 //! `kaskad link`.
 
 use std::hash::{BuildHasher, RandomState};
-use std::io::ErrorKind;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -9,15 +8,13 @@ use serde_json::json;
 
 use super::Outcome;
 use super::console::{Console, Progress};
-use super::flags::{EachDirection, Radio, Shared, Watch, announce, assign, parse_format};
+use super::flags::{EachDirection, Radio, Shared, Watch, announce, assign, parse_format, parse_loss};
 use super::guards::keep_all_apart;
-use super::points::Parsed;
 use super::report::Lines;
 use crate::graph::{Config, Job, Override, REPORT_VERSION, Received};
 use crate::io::tun::{self, Cidr};
 use crate::io::{Endpoint, Format, Origin, Signal, soapy};
 use crate::link::{self, Counts, Limits, MAX_PACKET_BYTES, MIN_FRAME_BYTES};
-use crate::settings::parse_number;
 use crate::{Error, Result};
 
 #[derive(clap::Args)]
@@ -68,12 +65,6 @@ pub(super) struct Args {
     radio: Radio,
 }
 
-fn parse_loss(text: &str) -> Parsed<f64> {
-    parse_number(text, "percent")
-        .filter(|percent| (0.0..=100.0).contains(percent))
-        .ok_or("use a number from 0 to 100")
-}
-
 fn limits(config: &Config, retries: u32) -> Result<Limits> {
     let facts = config.waveform.facts();
     if facts.frame_bytes < MIN_FRAME_BYTES {
@@ -120,25 +111,13 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     keep_all_apart(&[origin.files(), config.files.clone()].concat(), &sink.files())?;
     check_radios(&sink, &origin, &sending, &config)?;
     let (server, interface) = (args.watch.bind()?, tun::open(&args.tun, args.address, args.mtu)?);
-    let signal = Signal { is_two_way: true, ..config.signal(options.simd) };
+    let signal = Signal { is_low_latency: true, ..config.signal(options.simd) };
     let source = origin.source(&mut config.radio, &signal)?;
     let sink = sink.sink(&mut sending.radio, &signal)?;
-    let job = Job::link(
-        &config,
-        options,
-        (endpoint, interface),
-        source,
-        (sink, &sending.radio),
-        args.drop / 100.0,
-    )?;
+    let job = Job::link(&config, options, (endpoint, interface), source, (sink, &sending.radio), args.drop)?;
     announce(server, &job, &config, false)?;
     tracing::info!("{} is ready. Waiting for the other end; Ctrl-C ends the link.", args.tun);
-    let monitor = job.monitor();
-    let status = match console.run(job, Progress::SamplesRead(None)) {
-        // Being stopped in the middle of a frame is how a link ends.
-        Err(Error::Io { source, .. }) if source.kind() == ErrorKind::Interrupted => monitor.status().clone(),
-        status => status?,
-    };
+    let status = console.run_until_stopped(job, Progress::SamplesRead(None))?;
 
     let (heard, counts) = (Received::new(&config, &status, None), status.link.unwrap_or_default());
     let Counts {

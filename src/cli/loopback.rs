@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use super::console::{Console, Progress};
-use super::flags::{Shared, Watch, announce, parse_percent};
+use super::flags::{Shared, Watch, announce};
 use super::guards::{check_plot, keep_all_apart, keep_distinct, output_files};
+use super::receiving::open_output;
 use super::report::Lines;
-use super::{Outcome, rx};
+use super::{Outcome, rx, sending};
 use crate::graph::{Config, Job, Options, Received, Sent};
 use crate::io::{Claim, Input};
 use crate::random::Random;
@@ -27,15 +28,14 @@ pub(super) struct Args {
     /// A built-in name or the path of a flowgraph file.
     #[arg(default_value = "ofdm")]
     flowgraph: PathBuf,
-    /// The file to send, or - for standard input. With `adaptive`, repeat it for each user [default: a built-in payload]
+    /// The file to send, - for standard input, or udp://PORT. With `adaptive`, repeat it for each user [default: a built-in payload]
     #[arg(short, long, value_name = "FILE")]
     input: Vec<PathBuf>,
-    /// Where to put what arrives, or - for standard output: one for each -i [default: only check it]
+    /// The file for what arrives, - for standard output, or udp://PORT: one for each -i [default: only check it]
     #[arg(short, long, value_name = "FILE")]
     output: Vec<PathBuf>,
-    /// Add this many repair frames for each hundred data frames, so that the file survives losses.
-    #[arg(long, value_name = "PERCENT", default_value = "0", value_parser = parse_percent, help_heading = None)]
-    repair: f64,
+    #[command(flatten)]
+    sending: sending::Flags,
     /// Draw the spectrum, constellation and channel response in an .svg or .png file.
     #[arg(long, value_name = "FILE", help_heading = None)]
     plot: Option<PathBuf>,
@@ -81,16 +81,16 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     let server = args.watch.bind()?;
     // With nothing to send and nowhere to put it, a watched run goes on until it is stopped.
     let is_endless = server.is_some() && args.input.is_empty() && args.output.is_empty();
-    let input = |user: usize| match args.input.get(user) {
-        Some(path) => Input::open(path),
-        None if is_endless => Ok(Input::endless(options.seed().wrapping_add(user as u64))),
-        None => Ok(built_in_payload(&facts, options.seed().wrapping_add(user as u64))),
-    };
-    let inputs = (0..users).map(input).collect::<Result<Vec<_>>>()?;
-    let output = |user: usize| rx::open_output(args.output.get(user).map(PathBuf::as_path), &mut console);
+    let (sending, mut inputs) =
+        (args.sending.sending(&config, 1)?, args.sending.open_inputs(&args.input, &config)?);
+    let seeds = (inputs.len()..users).map(|user| options.seed().wrapping_add(user as u64));
+    inputs.extend(
+        seeds.map(|seed| if is_endless { Input::endless(seed) } else { built_in_payload(&facts, seed) }),
+    );
+    let output = |user: usize| open_output(args.output.get(user).map(PathBuf::as_path), &mut console);
     let outputs = (0..users).map(output).collect::<Result<_>>()?;
     let progress = Progress::BytesSent(inputs.iter().map(Input::length).sum());
-    let job = Job::loopback(&config, Options { repair_percent: args.repair, ..options }, inputs, outputs)?;
+    let job = Job::loopback(&config, Options { sending, ..options }, inputs, outputs)?;
     if server.is_some() {
         job.monitor().pace.get_or_init(|| config.sample_rate * facts.antennas as f64);
     }
@@ -100,7 +100,7 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     let drawn = rx::draw(plot, &config, "loopback through the simulated channel");
     let status = status?;
 
-    let sent = Sent::new(&config, &status);
+    let sent = Sent::new(&config, &status, false);
     let mut lines = Lines::flowgraph(&config);
     lines.channel(&config);
     lines.sent(&sent);

@@ -18,9 +18,11 @@ mod loopback;
 mod merge;
 mod points;
 mod profile;
+mod receiving;
 mod report;
 mod reproduce;
 mod rx;
+mod sending;
 mod show;
 mod sweep;
 mod tx;
@@ -59,9 +61,9 @@ struct Cli {
 enum Command {
     /// Send bytes through the transmitter, a simulated channel and the receiver.
     Loopback(loopback::Args),
-    /// Turn a file or stream into samples.
+    /// Turn files, a stream or datagrams into samples.
     Tx(tx::Args),
-    /// Turn samples back into the file or stream.
+    /// Turn samples back into the files, stream or datagrams.
     Rx(rx::Args),
     /// Carry IP packets both ways, as a network interface.
     Link(link::Args),

@@ -1,10 +1,11 @@
 //! Reports as text for people.
 
+use crate::frame::FolderCounts;
 use crate::graph::{ChannelReport, Config, Received, Sent};
 use crate::settings::with_prefix;
 
-/// The text lists this many gaps; the JSON has them all.
-const LISTED_GAPS: usize = 20;
+/// The text lists this many gaps or unfinished files; the JSON has them all.
+const LISTED: usize = 20;
 
 /// Lines of a label and its text.
 #[derive(Default)]
@@ -57,7 +58,7 @@ impl Lines {
 
     pub(super) fn sent(&mut self, sent: &Sent) {
         let Sent { bytes, frames, seconds, .. } = sent;
-        let early = if sent.complete { "" } else { ", then stopped before the end" };
+        let early = if sent.is_cut_short { ", then stopped before the end" } else { "" };
         self.add("Sent", format!("{bytes} bytes in {frames} frames, {seconds:.3} s of signal{early}"));
         if let (Some(level), Some(papr)) = (sent.level_dbfs, sent.papr_db) {
             let clipped = sent.clipped_samples;
@@ -65,6 +66,15 @@ impl Lines {
                 "",
                 format!("level {level:.1} dBFS, peak-to-average {papr:.1} dB, {clipped} samples clipped"),
             );
+        }
+        if let Some(files) = &sent.files {
+            self.add("Files", format!("{} sent, {} failed", files.files, files.files_failed));
+        }
+        if sent.passes > 1 {
+            self.add("Passes", sent.passes.to_string());
+        }
+        if let Some(counts) = &sent.datagrams {
+            self.add("Datagrams", format!("{} sent, {} dropped", counts.datagrams, counts.datagrams_dropped));
         }
         if sent.underruns > 0 {
             self.add("Radio", format!("{} underruns", sent.underruns));
@@ -107,27 +117,60 @@ impl Lines {
         if report.repaired_bytes > 0 {
             self.add("", format!("{} bytes regained from repair frames", report.repaired_bytes));
         }
-        if report.complete {
-            self.add("Result", format!("complete: {bytes} bytes, and the SHA-256 matches"));
+        if report.resumed_bytes > 0 {
+            self.add("", format!("{} bytes kept from an earlier run", report.resumed_bytes));
+        }
+        let is_joined = report.streams > 1;
+        let streams = if is_joined { format!(" in {} streams", report.streams) } else { String::new() };
+        if let Some(folder) = &report.folder {
+            self.folder(folder);
+        } else if let Some(counts) = &report.datagrams {
+            self.add(
+                "Result",
+                format!("{} datagrams of {bytes} bytes, {} lost", counts.datagrams, counts.datagrams_lost),
+            );
+        } else if report.complete {
+            self.add("Result", format!("complete: {bytes} bytes{streams}, and the SHA-256 matches"));
         } else {
             let whole = report.length.map(|length| format!(" of {length}")).unwrap_or_default();
             let kept =
                 report.partial_file.as_ref().map(|path| format!(", kept in {path}")).unwrap_or_default();
-            self.add("Result", format!("incomplete: {bytes}{whole} bytes{kept}"));
+            self.add("Result", format!("incomplete: {bytes}{whole} bytes{streams}{kept}"));
             self.gaps(report);
         }
         self.advice(&report.advice);
     }
 
+    fn folder(&mut self, folder: &FolderCounts) {
+        let counts = [
+            (folder.files_present, "already here"),
+            (folder.unfinished.len() as u64, "unfinished"),
+            (folder.files_dropped, "given up"),
+        ];
+        let others =
+            counts.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!(", {count} {what}"));
+        self.add("Result", format!("{} files received{}", folder.files, others.collect::<String>()));
+        for file in folder.unfinished.iter().rev().take(LISTED) {
+            let whole = file.length.map(|length| format!(" of {length}")).unwrap_or_default();
+            self.add(
+                "Unfinished",
+                format!("{}: {}{whole} bytes", file.name.as_ref().unwrap_or(&file.partial_file), file.bytes),
+            );
+        }
+        if folder.unfinished.len() > LISTED {
+            self.add("", format!("and {} more, which --json lists", folder.unfinished.len() - LISTED));
+        }
+    }
+
     fn gaps(&mut self, report: &Received) {
-        let mut gaps: Vec<String> = (report.missing.iter().take(LISTED_GAPS))
+        let mut gaps: Vec<String> = (report.missing.iter().take(LISTED))
             .map(|gap| {
                 gap.end
                     .map_or(format!("{} to the end", gap.start), |end| format!("{}-{}", gap.start, end - 1))
             })
             .collect();
-        if report.missing.len() > LISTED_GAPS {
-            gaps.push(format!("and {} more ranges, which --json lists", report.missing.len() - LISTED_GAPS));
+        if report.missing.len() > LISTED {
+            gaps.push(format!("and {} more ranges, which --json lists", report.missing.len() - LISTED));
         }
         if !gaps.is_empty() {
             self.add("Missing", format!("bytes {}", gaps.join(", ")));

@@ -5,11 +5,15 @@ use std::sync::Arc;
 
 use super::Outcome;
 use super::console::{Console, Progress};
-use super::flags::{Radio, Shared, Watch, announce, parse_format};
+use super::flags::{Radio, Shared, Watch, announce, parse_format, parse_loss};
 use super::guards::{check_plot, is_same_place, keep_all_apart, keep_distinct, output_files};
+use super::receiving::{Folder, is_udp, open_output};
 use super::report::Lines;
 use crate::graph::{Config, Job, Received, reporting, save_report};
-use crate::io::{Claim, Endpoint, Format, Origin, Output, check_replaceable, is_standard_output, spare_work};
+use crate::io::{
+    Claim, Endpoint, Format, Origin, Output, Signal, check_replaceable, is_standard_output, is_stream,
+    spare_work,
+};
 use crate::plot::{self, Probe};
 use crate::{Error, Result};
 
@@ -17,7 +21,8 @@ use crate::{Error, Result};
 #[command(after_help = "\
 Examples:
   kaskad rx signal.sigmf-meta --from signal.sigmf-meta -o copy.jpg
-  kaskad rx ofdm --from soapy:driver=rtlsdr --frequency 434M --set sample_rate=100k -o copy.jpg --monitor")]
+  kaskad rx ofdm --from soapy:driver=rtlsdr --frequency 434M --set sample_rate=100k -o copy.jpg --monitor
+  kaskad rx ofdm --from soapy:driver=rtlsdr --frequency 434M --set sample_rate=100k --into inbox")]
 pub(super) struct Args {
     /// A built-in name, a flowgraph file, or a SigMF recording that Kaskad made.
     flowgraph: PathBuf,
@@ -25,8 +30,8 @@ pub(super) struct Args {
     /// .sc16q11, .cs8, .cu8), or - for standard input.
     #[arg(long, value_name = "SOURCE")]
     from: PathBuf,
-    /// Where to put what arrives, or - for standard output. Each of waveform.more_keys goes to FILE.KEY
-    /// [default: only check it]
+    /// The file for what arrives, - for standard output, or udp://ADDRESS:PORT for datagrams. Each of
+    /// waveform.more_keys goes to FILE.KEY [default: only check it]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// How the source stores samples, if it has no header or metadata to say: cf32, cs16, sc16q11, cs8 or cu8
@@ -45,16 +50,35 @@ pub(super) struct Args {
     /// Save the last frame's estimate of the channel, for `tx adaptive --channel-report`.
     #[arg(long, value_name = "FILE")]
     channel_report: Option<PathBuf>,
+    /// Throw away this share of the good frames, to try the repair.
+    #[arg(long, value_name = "PERCENT", default_value = "0", value_parser = parse_loss)]
+    drop: f64,
     #[command(flatten)]
     watch: Watch,
+    #[command(flatten)]
+    folder: Folder,
+    /// Go on listening to a radio after a stream has ended, and pass on each one that follows.
+    #[arg(long, help_heading = "Staying up")]
+    follow: bool,
     #[command(flatten)]
     radio: Radio,
 }
 
-pub(super) fn open_output(path: Option<&Path>, console: &mut Console) -> Result<Output> {
-    let Some(path) = path else { return Ok(Output::from_writer(std::io::sink())) };
-    console.sends_data_to(path)?;
-    Output::create(path)
+impl Args {
+    /// Whether it is to listen for one transmission after another.
+    fn stays_up(&self, config: &Config) -> Result<bool> {
+        let output = self.output.as_deref();
+        if self.follow && output.is_some_and(|path| !is_stream(path) && !is_udp(path)) {
+            return Err(Error::invalid(
+                "--follow is for streams, and -o FILE takes one file; use --into FOLDER for files, or -o -",
+            ));
+        } else if self.folder.into.is_some() && config.waveform.design().streams().len() > 1 {
+            return Err(Error::invalid(
+                "--into listens for one key; run an rx for each, or drop waveform.more_keys",
+            ));
+        }
+        Ok(self.follow || self.folder.into.is_some() || output.is_some_and(is_udp))
+    }
 }
 
 /// Draws `--plot`, if it was asked for.
@@ -66,11 +90,9 @@ pub(super) fn draw(plot: Option<(&Path, Arc<Probe>)>, config: &Config, subject: 
 /// Where each stream goes: the first to `output`, and each other one to a file beside it.
 fn stream_paths(output: Option<&Path>, config: &Config) -> Result<Vec<Option<PathBuf>>> {
     let beside = |name: &String| match output {
-        Some(path) if is_standard_output(path) || path.metadata().is_ok_and(|found| !found.is_file()) => {
-            Err(Error::invalid(
-                "several keys need a file each; give -o a file's name, or drop waveform.more_keys",
-            ))
-        }
+        Some(path) if is_stream(path) || is_udp(path) => Err(Error::invalid(
+            "several keys need a file each; give -o a file's name, or drop waveform.more_keys",
+        )),
         _ => Ok(output.map(|path| path.with_added_extension(name))),
     };
     let names = config.waveform.design().streams();
@@ -107,7 +129,9 @@ fn plan_files(args: &Args, paths: &[Option<PathBuf>], read: &[PathBuf]) -> Resul
 
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
     let (mut config, options) = (shared.config(&args.flowgraph, Some(&args.radio))?, shared.options()?);
-    let signal = config.signal(options.simd);
+    let stays_up = args.stays_up(&config)?;
+    let signal =
+        Signal { is_low_latency: args.output.as_deref().is_some_and(is_udp), ..config.signal(options.simd) };
     args.channel_report.as_ref().map(|_| reporting(&config)).transpose()?;
     let origin = Origin::new(&args.from, args.format)?;
     let paths = stream_paths(args.output.as_deref(), &config)?;
@@ -118,18 +142,23 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     let _claims = Claim::all(args.plot.iter().chain(&args.channel_report))?;
     let server = args.watch.bind()?;
     let source = origin.source(&mut config.radio, &signal)?;
-    let outputs =
-        paths.iter().map(|path| open_output(path.as_deref(), &mut console)).collect::<Result<_>>()?;
+    let mut outputs = match args.folder.open(&mut console)? {
+        Some(folder) => vec![folder],
+        None => paths.iter().map(|path| open_output(path.as_deref(), &mut console)).collect::<Result<_>>()?,
+    };
+    outputs.iter_mut().filter(|_| source.is_live() && !args.follow).for_each(Output::stop_at_end);
     let recorder =
         record.map(|record| record.recorder(&config.radio, &origin.describe(&signal))).transpose()?;
     let progress = Progress::SamplesRead(source.length());
     let (mut plot, mut monitor) = (None, None);
-    let status = Job::receive(&config, options, source, outputs, recorder.as_ref()).and_then(|job| {
-        plot = args.plot.as_deref().map(|path| (path, job.probe()));
-        monitor = Some(job.monitor());
-        announce(server, &job, &config, false)?;
-        console.run(job, progress)
-    });
+    let status =
+        Job::receive(&config, options, source, outputs, recorder.as_ref(), args.drop).and_then(|job| {
+            job.monitor().status().first.funnel.joins_late = stays_up;
+            plot = args.plot.as_deref().map(|path| (path, job.probe()));
+            monitor = Some(job.monitor());
+            announce(server, &job, &config, false)?;
+            console.run(job, progress)
+        });
     let recorded = recorder.map_or(Ok(()), |recorder| recorder.finish(status.is_err()));
     let source_name = args.from.file_name().filter(|name| *name != "-").unwrap_or("standard input".as_ref());
     // What was heard is worth seeing even if the run failed.

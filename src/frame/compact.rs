@@ -2,25 +2,25 @@
 //!
 //! | bits | field |
 //! | --- | --- |
-//! | 2 | kind |
+//! | 2 | the low bits of the kind |
 //! | 1 | whether the payload is followed by the byte 0x80 and zeros |
 //! | 13 | the low bits of the transfer |
 //! | 8 | the low bits of the sequence number |
 //! | 32 | the low bits of the offset |
 //! | | payload |
-//! | 32 | CRC-32 of the version of the air format (one byte) and all the above |
+//! | 32 | CRC-32 of one byte, with the high bits of the kind and then the version, and of all the above |
 
 use super::header::VERSION;
-use super::{CRC_BYTES, Frame, Kind, Packet};
+use super::{CRC_BYTES, Fields, Frame, Kind, Packet};
 
 const FIELD_BYTES: usize = 7;
 pub(crate) const OVERHEAD: usize = FIELD_BYTES + CRC_BYTES;
-const KINDS: [Kind; 4] = [Kind::Data, Kind::End, Kind::Protected, Kind::Repair];
 const TRANSFER_MASK: u16 = (1 << 13) - 1;
+pub(crate) const FIELDS: Fields = Fields { transfer_mask: TRANSFER_MASK as u32, max_bytes: u32::MAX as u64 };
 
-fn crc(checked: &[u8]) -> [u8; CRC_BYTES] {
+fn crc(kind: Kind, checked: &[u8]) -> [u8; CRC_BYTES] {
     let mut crc = crc32fast::Hasher::new();
-    crc.update(&[VERSION]);
+    crc.update(&[(kind as u8 >> 2) << 4 | VERSION]);
     crc.update(checked);
     crc.finalize().to_be_bytes()
 }
@@ -32,14 +32,15 @@ pub(crate) fn pack(frame: &mut Frame, length: usize, bytes: &mut Vec<u8>) {
     let is_padded = payload.len() + OVERHEAD < length;
     bytes.clear();
     bytes.extend(
-        ((kind as u16) << 14 | u16::from(is_padded) << 13 | transfer as u16 & TRANSFER_MASK).to_be_bytes(),
+        ((kind as u16 & 3) << 14 | u16::from(is_padded) << 13 | transfer as u16 & TRANSFER_MASK)
+            .to_be_bytes(),
     );
     bytes.push(sequence as u8);
     bytes.extend((offset as u32).to_be_bytes());
     bytes.extend(payload);
     bytes.extend(is_padded.then_some(0x80));
     bytes.resize(length - CRC_BYTES, 0);
-    bytes.extend(crc(bytes));
+    bytes.extend(crc(kind, bytes));
     frame.scramble();
 }
 
@@ -56,22 +57,28 @@ impl Unpacker {
         let (checked, sum) = bytes.split_at(bytes.len() - CRC_BYTES);
         let (&[a, b, low, c, d, e, f], mut payload) =
             checked.split_first_chunk().expect("frames hold their fields");
-        let (lead, is_good) = (u16::from_be_bytes([a, b]), sum == crc(checked));
+        let lead = u16::from_be_bytes([a, b]);
+        let mut kinds = Kind::ALL.into_iter().filter(|&kind| kind as u16 & 3 == lead >> 14);
+        let found = kinds.find(|&kind| sum == crc(kind, checked));
+        let (kind, is_good) = (found.unwrap_or(Kind::ALL[usize::from(lead >> 14)]), found.is_some());
         if is_good && lead >> 13 & 1 == 1 {
             payload = &payload[..payload.iter().rposition(|&byte| byte != 0).unwrap_or(0)];
         }
         let transfer = u32::from(lead & TRANSFER_MASK);
-        let sequence = match self.last {
-            Some((_, last)) if !is_good => last.wrapping_add(1),
-            // A transmission starts at zero, with its first bytes.
-            Some((same, last)) if same == transfer && [low, c, d, e, f] != [0; 5] => {
-                last.wrapping_add(low.wrapping_sub(last as u8).into())
+        let offset = u32::from_be_bytes([c, d, e, f]).into();
+        // A transmission starts at zero, with its first bytes.
+        let is_first = (low, offset) == (0, 0) && !matches!(kind, Kind::Repair | Kind::LiveRepair);
+        let sequence = match self.last.map(|(same, last)| (same, last, low.wrapping_sub(last as u8))) {
+            Some((_, last, _)) if !is_good => last.wrapping_add(1),
+            Some((same, last, step)) if same == transfer && !is_first => last.wrapping_add(step.into()),
+            // Another transfer is the same transmitter's next file, unless a new start means fewer lost frames.
+            Some((same, last, step)) if same != transfer && step.wrapping_sub(1) <= low => {
+                last.wrapping_add(step.into())
             }
             _ => u32::from(low) * u32::from(is_good),
         };
         self.last = if is_good { Some((transfer, sequence)) } else { self.last };
-        let offset = u32::from_be_bytes([c, d, e, f]).into();
-        frame.seal(sequence, Packet { kind: KINDS[usize::from(lead >> 14)], transfer, offset, payload });
+        frame.seal(sequence, Packet { kind, transfer, offset, payload });
         let last = frame.body.len() - 1;
         frame.body[last] ^= u8::from(!is_good);
     }
@@ -82,12 +89,33 @@ mod tests {
     use super::*;
 
     #[test]
+    fn sequence_numbers_run_on_from_file_to_file_and_restart_with_a_transmission() {
+        let (mut unpacker, mut frame, mut bytes) = (Unpacker::default(), Frame::default(), Vec::new());
+        for (sequence, transfer, kind, offset) in [
+            (250, 1, Kind::Protected, 9),
+            (256, 1, Kind::Repair, 0),
+            (300, 1, Kind::End, 9),
+            (302, 2, Kind::Data, 0),
+            (0, 2, Kind::Data, 0),
+            (100, 2, Kind::Data, 9),
+            (1, 3, Kind::Data, 9),
+        ] {
+            frame.seal(sequence, Packet { kind, transfer, offset, payload: &[1] });
+            pack(&mut frame, 16, &mut bytes);
+            unpacker.unpack(&bytes, &mut frame);
+            assert_eq!(frame.header.sequence, sequence);
+        }
+    }
+
+    #[test]
     fn any_payload_comes_back_with_its_sequence_and_any_wrong_bit_is_caught() {
         let (mut unpacker, mut sent, mut got, mut bytes) =
             (Unpacker::default(), Frame::default(), Frame::default(), Vec::new());
-        for (index, payload) in [&[][..], &[0x80, 0], &[0; 4], &[1, 2, 3, 4, 0x80]].into_iter().enumerate() {
+        for (index, payload) in
+            [&[][..], &[0x80, 0], &[0; 4], &[1, 2, 3, 4, 0x80]].repeat(2).into_iter().take(7).enumerate()
+        {
             let (sequence, packet) =
-                (200 * index as u32, Packet { kind: KINDS[index], transfer: 77, offset: 9, payload });
+                (200 * index as u32, Packet { kind: Kind::ALL[index], transfer: 77, offset: 9, payload });
             sent.seal(sequence, packet);
             pack(&mut sent, 16, &mut bytes);
             for bit in 0..128 {

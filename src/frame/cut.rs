@@ -1,42 +1,64 @@
-//! Cuts a file or stream into frames, adds repair frames, and closes it with its length and hash.
+//! Cuts a file or stream into frames, adds repair frames, and tells its length and hash.
 
 use std::collections::VecDeque;
 use std::thread::JoinHandle;
+use std::time::Duration;
 
 use sha2::{Digest, Sha256};
 
-use super::repair::{self, Repairs};
-use super::{Frame, Hash, Kind, Packet};
-use crate::random::Random;
+use super::protect::{Coded, Protection};
+use super::repair::Repairs;
+use super::{Frame, Hash, Kind, Label, Live, PAYLOAD_SLACK, Packet};
 
 /// Without its end a file cannot be confirmed, so the end is sent more than once.
 const END_COPIES: usize = 3;
 /// On a link that needs repair, three copies are too few.
 const END_COPIES_WITH_REPAIR: usize = 12;
+/// A label comes before its file, after it, and between for a late listener.
+const OPENING_LABELS: usize = 2;
+const CLOSING_LABELS: usize = 1;
+const CLOSING_LABELS_WITH_REPAIR: usize = 4;
+const FRAMES_PER_LABEL_PART: usize = 64;
 
-enum Queued {
-    Packet {
-        kind: Kind,
-        offset: u64,
-        payload: Vec<u8>,
-    },
-    /// A large block takes a while to code, which must not hold up the frames before it.
-    Coding {
-        offset: u64,
-        thread: JoinHandle<Repairs>,
-        was_busy: bool,
-    },
-    Repairs {
-        offset: u64,
-        repairs: Box<Repairs>,
-    },
+/// One of several times that a file is sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Pass {
+    /// Pass 0 has the data. Each later one has new repair symbols in its place, which serve every listener alike.
+    pub(crate) number: u64,
+    pub(crate) is_last: bool,
 }
 
-/// The block that repair frames will cover.
-struct Protection {
-    percent: f64,
-    block_bytes: usize,
-    block: Vec<u8>,
+/// How a transfer is cut.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Plan {
+    pub(crate) transfer: u32,
+    /// The data in a full frame, and how long that takes on the air.
+    pub(crate) frame_bytes: usize,
+    pub(crate) frame_time: Duration,
+    /// The input's, if it is known.
+    pub(crate) length: Option<u64>,
+    /// Repair frames for each hundred data frames.
+    pub(crate) repair_percent: f64,
+    pub(crate) live: Option<Live>,
+    pub(crate) pass: Option<Pass>,
+    /// A label takes the place of the end frames, so that no receiver finishes the file without its name.
+    pub(crate) is_labelled: bool,
+}
+
+impl Plan {
+    pub(crate) fn deadline(&self) -> Option<Duration> {
+        self.live?.deadline
+    }
+
+    fn pass_number(&self) -> u64 {
+        self.pass.map_or(0, |pass| pass.number)
+    }
+}
+
+enum Queued {
+    Packet { kind: Kind, offset: u64, payload: Vec<u8> },
+    Coding { thread: JoinHandle<Repairs>, was_busy: bool },
+    Repairs(Box<Repairs>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,97 +69,55 @@ pub(crate) enum Supply {
     Empty,
 }
 
+#[derive(Default)]
 pub(crate) struct Cutter {
-    frame_bytes: usize,
-    transfer: u32,
-    sequence: u32,
+    plan: Plan,
     offset: u64,
     hasher: Sha256,
     /// Bytes that do not fill a frame yet.
     pending: Vec<u8>,
     protection: Option<Protection>,
     queue: VecDeque<Queued>,
+    /// The payloads of the label, the copies of it so far, and the other frames since the last.
+    label: Vec<Vec<u8>>,
+    labels_sent: u8,
+    unlabelled_frames: usize,
+    /// The input's bytes that frames have stood for.
+    counted: u64,
 }
 
 impl Cutter {
-    /// Transfers of the same `identity` are taken for the same data, and may fill each other's gaps.
-    pub(crate) fn new(frame_bytes: usize, identity: u64) -> Self {
-        Self {
-            frame_bytes,
-            transfer: Random::new(identity).next_u64() as u32,
-            sequence: 0,
-            offset: 0,
-            hasher: Sha256::new(),
-            pending: Vec::new(),
-            protection: None,
-            queue: VecDeque::new(),
-        }
+    pub(crate) fn new(plan: Plan) -> Self {
+        Self { plan, protection: Protection::new(&plan), ..Self::default() }
     }
 
-    /// Adds `percent` repair frames for each hundred data frames. `length` is the input's, if known.
-    pub(crate) fn with_repair(self, percent: f64, length: Option<u64>) -> Self {
-        let block_bytes = repair::block_bytes(self.frame_bytes, length);
-        Self {
-            protection: (percent > 0.0).then(|| Protection { percent, block_bytes, block: Vec::new() }),
-            ..self
-        }
+    pub(crate) fn labelled(plan: Plan, label: &Label) -> Self {
+        let label = label.parts(plan.frame_bytes + PAYLOAD_SLACK);
+        let mut cutter = Self { label, ..Self::new(Plan { is_labelled: true, ..plan }) };
+        (0..OPENING_LABELS).for_each(|_| cutter.queue_label(VecDeque::push_back));
+        cutter
     }
 
     pub(crate) fn push(&mut self, mut bytes: &[u8]) {
         self.hasher.update(bytes);
         while !bytes.is_empty() {
             // A full block is closed only now, when it is known not to be the last.
-            if self
-                .protection
-                .as_ref()
-                .is_some_and(|protection| protection.block.len() == protection.block_bytes)
-            {
+            if self.protection.as_ref().is_some_and(Protection::is_full) {
                 self.close_block(None);
             }
-            let (part, rest) = bytes.split_at(bytes.len().min(self.frame_bytes - self.pending.len()));
+            let (part, rest) = bytes.split_at(bytes.len().min(self.room()));
             self.pending.extend(part);
-            if self.pending.len() == self.frame_bytes {
-                self.queue_data();
+            if self.room() == 0 {
+                self.flush_frame();
             }
             bytes = rest;
         }
     }
 
-    /// Queues all that is held back: a short frame, and the repair frames for what came before it.
-    pub(crate) fn flush(&mut self) {
-        self.queue_data();
-        self.close_block(None);
-    }
-
-    pub(crate) fn finish(&mut self) {
-        let hash: Hash = self.hasher.clone().finalize().into();
-        self.queue_data();
-        self.close_block(Some(hash));
-        let copies = if self.protection.is_some() { END_COPIES_WITH_REPAIR } else { END_COPIES };
-        let end = || Queued::Packet { kind: Kind::End, offset: self.offset, payload: hash.to_vec() };
-        self.queue.extend(std::iter::repeat_with(end).take(copies));
-    }
-
-    fn queue_data(&mut self) {
-        if !self.pending.is_empty() {
-            let (offset, payload) = (self.offset, std::mem::take(&mut self.pending));
-            self.offset += payload.len() as u64;
-            let kind = self.protection.as_mut().map_or(Kind::Data, |protection| {
-                protection.block.extend(&payload);
-                Kind::Protected
-            });
-            self.queue.push_back(Queued::Packet { kind, offset, payload });
-        }
-    }
-
-    fn close_block(&mut self, hash: Option<Hash>) {
-        if let Some(protection) = self.protection.as_mut().filter(|protection| !protection.block.is_empty()) {
-            let (block, percent) = (std::mem::take(&mut protection.block), protection.percent);
-            let (offset, symbol_bytes) =
-                (self.offset - block.len() as u64, self.frame_bytes.min(block.len()));
-            let thread = std::thread::spawn(move || Repairs::new(block, symbol_bytes, percent, hash));
-            self.queue.push_back(Queued::Coding { offset, thread, was_busy: false });
-        }
+    /// The bytes that would fill the next frame. After a short frame, it takes only the rest of that one's symbol.
+    pub(crate) fn room(&self) -> usize {
+        let used = self.protection.as_ref().map_or(0, |block| block.len() % self.plan.frame_bytes);
+        self.plan.frame_bytes - used - self.pending.len()
     }
 
     /// Bytes that wait for their frame to fill.
@@ -145,11 +125,69 @@ impl Cutter {
         self.pending.len()
     }
 
-    /// Each block is busy at least once, so that the signal does not depend on the machine's speed.
+    /// Where the block that is being gathered starts, and how long its repair frames would take.
+    pub(crate) fn open_block(&self) -> Option<(u64, Duration)> {
+        let block = self.protection.as_ref().filter(|block| block.len() + self.pending.len() > 0)?;
+        Some((self.offset - block.len() as u64, block.repair_time()))
+    }
+
+    /// Queues the bytes that wait, as a short frame if need be.
+    pub(crate) fn flush_frame(&mut self) {
+        if self.pending.is_empty() {
+            return;
+        }
+        let (offset, payload) = (self.offset, std::mem::take(&mut self.pending));
+        self.offset += payload.len() as u64;
+        let kind = self.protection.as_mut().map_or(Kind::Data, |block| {
+            block.add(&payload);
+            Kind::Protected
+        });
+        if self.plan.pass_number() == 0 {
+            self.queue.push_back(Queued::Packet { kind, offset, payload });
+        }
+    }
+
+    /// Queues all that is held back: a short frame, and the repair frames for what came before it.
+    pub(crate) fn flush_block(&mut self) {
+        self.flush_frame();
+        self.close_block(None);
+    }
+
+    pub(crate) fn finish(&mut self) {
+        let (hash, is_lossy) = (Hash::from(self.hasher.clone().finalize()), self.plan.repair_percent > 0.0);
+        self.flush_frame();
+        self.close_block(Some(hash).filter(|_| !self.plan.is_labelled));
+        if self.plan.is_labelled {
+            let copies = if is_lossy { CLOSING_LABELS_WITH_REPAIR } else { CLOSING_LABELS };
+            (0..copies).for_each(|_| self.queue_label(VecDeque::push_back));
+        } else if self.plan.pass.is_none_or(|pass| pass.is_last) || self.offset == 0 {
+            // A stream's receiver gives up its gaps at the end, so earlier passes leave the hash to their repair frames.
+            let copies = if is_lossy { END_COPIES_WITH_REPAIR } else { END_COPIES };
+            let end = || Queued::Packet { kind: Kind::End, offset: self.offset, payload: hash.to_vec() };
+            self.queue.extend(std::iter::repeat_with(end).take(copies));
+        }
+    }
+
+    /// Its serial number is given when it is sent.
+    fn queue_label(&mut self, add: fn(&mut VecDeque<Queued>, Queued)) {
+        for part in &self.label {
+            add(&mut self.queue, Queued::Packet { kind: Kind::Label, offset: 0, payload: part.clone() });
+        }
+    }
+
+    fn close_block(&mut self, hash: Option<Hash>) {
+        let coded = self.protection.as_mut().and_then(|block| block.close(self.offset, hash));
+        self.queue.extend(coded.map(|coded| match coded {
+            Coded::Now(repairs) => Queued::Repairs(repairs),
+            Coded::Later(thread) => Queued::Coding { thread, was_busy: false },
+        }));
+    }
+
+    /// A block on a thread is busy at least once, so that the signal does not depend on the machine's speed.
     pub(crate) fn supply(&mut self) -> Supply {
         match self.queue.front_mut() {
             None => Supply::Empty,
-            Some(Queued::Coding { thread, was_busy, .. }) => {
+            Some(Queued::Coding { thread, was_busy }) => {
                 if std::mem::replace(was_busy, true) && thread.is_finished() {
                     Supply::Ready
                 } else {
@@ -160,27 +198,44 @@ impl Cutter {
         }
     }
 
-    /// Seals the next frame, if there is one, and returns how many of the input's bytes it carries.
-    /// While the supply is busy, this waits.
-    pub(crate) fn next(&mut self, frame: &mut Frame) -> Option<usize> {
-        let (kind, offset, payload) = match self.queue.pop_front()? {
-            Queued::Packet { kind, offset, payload } => (kind, offset, payload),
-            Queued::Coding { offset, thread, .. } => {
-                let repairs =
-                    Box::new(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-                self.queue.push_front(Queued::Repairs { offset, repairs });
-                return self.next(frame);
+    fn pop(&mut self) -> Option<(Kind, u64, Vec<u8>)> {
+        let mut repairs = match self.queue.pop_front()? {
+            Queued::Packet { kind: Kind::Label, payload, .. } => {
+                let serial = self.plan.pass_number() << 8 | u64::from(self.labels_sent);
+                (self.labels_sent, self.unlabelled_frames) = (self.labels_sent.saturating_add(1), 0);
+                return Some((Kind::Label, serial, payload));
             }
-            Queued::Repairs { offset, mut repairs } => {
-                let payload = repairs.next()?;
-                if !repairs.is_empty() {
-                    self.queue.push_front(Queued::Repairs { offset, repairs });
-                }
-                (Kind::Repair, offset, payload)
+            Queued::Packet { kind, offset, payload } => {
+                self.counted = offset + if kind == Kind::End { 0 } else { payload.len() as u64 };
+                return Some((kind, offset, payload));
             }
+            Queued::Coding { thread, .. } => {
+                Box::new(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            }
+            Queued::Repairs(repairs) => repairs,
         };
-        frame.seal(self.sequence, Packet { kind, transfer: self.transfer, offset, payload: &payload });
-        self.sequence = self.sequence.wrapping_add(1);
-        Some(if matches!(kind, Kind::Data | Kind::Protected) { payload.len() } else { 0 })
+        let (block, payload) = (repairs.block(), repairs.next()?);
+        self.counted = block.end.min(self.counted + block.symbol_bytes as u64);
+        if !repairs.is_empty() {
+            self.queue.push_front(Queued::Repairs(repairs));
+        }
+        Some((Kind::Repair, block.start, payload))
+    }
+
+    /// Seals the next frame, if there is one, and returns how many of the input's bytes it stands for.
+    /// While the supply is busy, this waits.
+    pub(crate) fn next(&mut self, sequence: u32, frame: &mut Frame) -> Option<u64> {
+        let counted = self.counted;
+        let (mut kind, offset, mut payload) = self.pop()?;
+        if let Some(live) = self.plan.live.filter(|_| kind != Kind::End) {
+            kind = if kind == Kind::Repair { Kind::LiveRepair } else { Kind::Live };
+            payload.insert(0, live.to_byte());
+        }
+        frame.seal(sequence, Packet { kind, transfer: self.plan.transfer, offset, payload: &payload });
+        self.unlabelled_frames += 1;
+        if self.unlabelled_frames > FRAMES_PER_LABEL_PART * self.label.len() {
+            self.queue_label(VecDeque::push_front);
+        }
+        Some(self.counted - counted)
     }
 }

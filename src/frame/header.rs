@@ -23,6 +23,18 @@ pub(crate) enum Kind {
     Protected = 2,
     /// A RaptorQ symbol.
     Repair = 3,
+    /// Data of a live stream, after a byte that says what it holds and how long repair takes.
+    Live = 4,
+    /// Part of a file's label. The offset rises with each copy.
+    Label = 5,
+    /// A RaptorQ symbol of a live stream, after the same byte.
+    LiveRepair = 6,
+}
+
+impl Kind {
+    /// In the order of their numbers.
+    pub(crate) const ALL: [Self; 7] =
+        [Self::Data, Self::End, Self::Protected, Self::Repair, Self::Live, Self::Label, Self::LiveRepair];
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -61,13 +73,8 @@ impl Header {
             return Err(HeaderFault::Damaged);
         }
         let [lead, a, b, c, d, e, f, g, ..] = bytes;
-        let kind = match (lead >> 4, lead & 15) {
-            (VERSION, 0) => Kind::Data,
-            (VERSION, 1) => Kind::End,
-            (VERSION, 2) => Kind::Protected,
-            (VERSION, 3) => Kind::Repair,
-            _ => return Err(HeaderFault::Unknown),
-        };
+        let kind = Kind::ALL.get(usize::from(lead & 15)).filter(|_| lead >> 4 == VERSION);
+        let &kind = kind.ok_or(HeaderFault::Unknown)?;
         Ok(Self {
             kind,
             mode: u16::from_be_bytes([a, b]),
@@ -109,7 +116,7 @@ mod tests {
             let crc = crc16(&bytes[..8]);
             bytes[8..].copy_from_slice(&crc.to_be_bytes());
             let expected =
-                if (0x10..0x14).contains(&bytes[0]) { Ok(bytes) } else { Err(HeaderFault::Unknown) };
+                if (0x10..0x17).contains(&bytes[0]) { Ok(bytes) } else { Err(HeaderFault::Unknown) };
             assert_eq!(Header::from_bytes(bytes).map(Header::to_bytes), expected);
         }
     }

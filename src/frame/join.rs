@@ -1,208 +1,153 @@
-//! Joins packets into the file or stream that was sent, and knows what is missing.
+//! Joins the frames of one transfer in any order, and works out lost ones from repair frames.
 
+use std::collections::BTreeMap;
+use std::io;
 use std::ops::Range;
 
-use sha2::{Digest, Sha256};
+use super::Ranges;
+use super::repair::{Block, MAX_BLOCK_BYTES, Repair};
 
-use super::repair::{Mender, Repair};
-use super::{Hash, Kind, Packet};
-use crate::Result;
+/// Each spare symbol makes failure a hundred times rarer, so if this many fail, the frames were made to.
+const MAX_SPARE_SYMBOLS: usize = 8;
+/// Past this many blocks that wait for more frames, the earliest is given up.
+const MAX_OPEN_BLOCKS: usize = 4096;
 
-/// A stream's gaps can never be filled, so past this many they are only counted.
-const MAX_STREAM_GAPS: usize = 10_000;
-
-/// Where the bytes go.
-pub(crate) trait Store: Send {
-    /// Whether earlier gaps can be filled and read back. If not, offsets only rise.
-    fn is_file(&self) -> bool;
-    fn write_at(&mut self, offset: u64, bytes: &[u8]) -> Result<()>;
-    fn read_at(&mut self, offset: u64, bytes: &mut [u8]) -> Result<()>;
-    /// All the bytes are in, and their hash matches.
-    fn commit(&mut self) -> Result<()>;
+/// Keeps a transfer's bytes and repair symbols. Only what was written is read back.
+pub(crate) trait Store {
+    fn write(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()>;
+    fn read(&mut self, offset: u64, bytes: &mut [u8]) -> io::Result<()>;
+    /// Returns the place from which the symbol can be read.
+    fn write_symbol(&mut self, repair: &Repair<'_>) -> io::Result<u64>;
+    fn read_symbol(&mut self, place: u64, symbol: &mut [u8]) -> io::Result<()>;
 }
 
-/// How much has arrived.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Delivery {
-    pub(crate) bytes: u64,
-    /// How many of them came from repair frames.
-    pub(crate) repaired_bytes: u64,
-    /// Known once an end frame has arrived.
-    pub(crate) length: Option<u64>,
-    /// Where the last bytes that arrived end.
-    pub(crate) reached: u64,
-    pub(crate) missing: Vec<Range<u64>>,
-    /// Whether the hash matched, once every byte is in.
-    pub(crate) hash_matches: Option<bool>,
-    /// Transfers before this one on the same stream that were left unfinished.
-    pub(crate) unfinished_transfers: u64,
-    /// Good frames of other transfers, which a file leaves out.
-    pub(crate) foreign_frames: u64,
+#[derive(Default)]
+struct OpenBlock {
+    /// The place of each repair symbol, by its number.
+    symbols: BTreeMap<u32, u64>,
+    /// The block lacks at least this many source symbols. They are counted only when that may be enough.
+    lacking: usize,
 }
 
-impl Delivery {
-    pub(crate) fn is_complete(&self) -> bool {
-        self.hash_matches == Some(true) && self.unfinished_transfers == 0
-    }
-}
-
-/// A file takes the first transfer that it hears. A stream goes on to each new one.
 #[derive(Default)]
 pub(crate) struct Joiner {
-    transfer: Option<u32>,
-    hasher: Sha256,
-    /// The hash covers this many bytes from the start.
-    hashed: u64,
-    expected_hash: Hash,
-    mender: Mender,
-    delivery: Delivery,
+    /// The bytes that are in the store.
+    pub(crate) held: Ranges,
+    pub(crate) repaired_bytes: u64,
+    blocks: BTreeMap<Block, OpenBlock>,
+}
+
+/// The part of `bytes`, which lie at `offset`, that `range` names.
+fn part(bytes: &[u8], offset: u64, range: Range<u64>) -> &[u8] {
+    &bytes[(range.start - offset) as usize..(range.end - offset) as usize]
 }
 
 impl Joiner {
-    pub(crate) fn accept(&mut self, packet: Packet<'_>, store: &mut impl Store) -> Result<()> {
-        if *self.transfer.get_or_insert(packet.transfer) != packet.transfer {
-            if store.is_file() {
-                self.delivery.foreign_frames += 1;
-                return Ok(());
+    /// Whether these bytes equal those that are held in their place.
+    pub(crate) fn agrees(&self, offset: u64, bytes: &[u8], store: &mut impl Store) -> io::Result<bool> {
+        for range in self.held.parts(offset..offset + bytes.len() as u64) {
+            let mut held = vec![0; (range.end - range.start) as usize];
+            store.read(range.start, &mut held)?;
+            if held != part(bytes, offset, range) {
+                return Ok(false);
             }
-            self.finish(store)?;
-            let unfinished = u64::from(self.delivery.hash_matches != Some(true));
-            let unfinished_transfers = self.delivery.unfinished_transfers + unfinished;
-            let delivery = Delivery {
-                bytes: self.delivery.bytes,
-                repaired_bytes: self.delivery.repaired_bytes,
-                unfinished_transfers,
-                ..Delivery::default()
-            };
-            *self = Self { transfer: Some(packet.transfer), delivery, ..Self::default() };
         }
-        if self.delivery.hash_matches.is_some() {
+        Ok(true)
+    }
+
+    /// Stores whatever part of `bytes` is new, and mends any block that this makes possible.
+    pub(crate) fn place(&mut self, offset: u64, bytes: &[u8], store: &mut impl Store) -> io::Result<()> {
+        let end = offset + bytes.len() as u64;
+        if self.fill(offset, bytes, store)? == 0 {
             return Ok(());
         }
-        match packet.kind {
-            Kind::Data => self.place(packet.offset, packet.payload, store)?,
-            Kind::Protected => {
-                self.mender.hold(packet.offset, packet.payload);
-                if store.is_file() {
-                    self.place(packet.offset, packet.payload, store)?;
-                }
-                self.release(self.mender.horizon(), store)?;
-            }
-            Kind::Repair => {
-                if let Some(repair) = Repair::read(packet.offset, packet.payload) {
-                    self.repair(&repair, store)?;
-                }
-            }
-            Kind::End => {
-                // A file may yet be mended by a second transmission; a stream cannot wait for one.
-                if !store.is_file() {
-                    self.finish(store)?;
-                }
-                if let Ok(hash) = packet.payload.try_into() {
-                    (self.delivery.length, self.expected_hash) = (Some(packet.offset), hash);
-                }
+        let first = Block { start: offset.saturating_sub(MAX_BLOCK_BYTES as u64), end: 0, symbol_bytes: 0 };
+        let mut touched = Vec::new();
+        for (block, open) in self.blocks.range_mut(first..).take_while(|(block, _)| block.start < end) {
+            if block.end > offset {
+                open.lacking = open.lacking.saturating_sub(bytes.len() / block.symbol_bytes + 2);
+                touched.push(*block);
             }
         }
-        self.check(store)
+        touched.into_iter().try_for_each(|block| self.mend(block, store))
     }
 
-    /// No more is coming: writes what was waiting for repair.
-    pub(crate) fn finish(&mut self, store: &mut impl Store) -> Result<()> {
-        self.release(u64::MAX, store)
+    fn fill(&mut self, offset: u64, bytes: &[u8], store: &mut impl Store) -> io::Result<u64> {
+        let before = self.held.total();
+        for gap in self.held.gaps(offset..offset + bytes.len() as u64).collect::<Vec<_>>() {
+            store.write(gap.start, part(bytes, offset, gap.clone()))?;
+            self.held.insert(gap);
+        }
+        Ok(self.held.total() - before)
     }
 
-    fn repair(&mut self, repair: &Repair<'_>, store: &mut impl Store) -> Result<()> {
-        if let Some(hash) = repair.hash {
-            (self.delivery.length, self.expected_hash) = (Some(repair.block.end), hash);
-        }
-        self.release(repair.block.start, store)?;
-        if let Some(repaired_bytes) = self.mender.mend(repair) {
-            self.delivery.repaired_bytes += repaired_bytes;
-            let mender = std::mem::take(&mut self.mender);
-            mender.held(0).try_for_each(|(offset, data)| self.place(offset, data, store))?;
-            self.mender = mender;
-        }
-        Ok(())
-    }
-
-    /// Writes the held data that has no gap before it, giving up on gaps before `horizon`.
-    fn release(&mut self, horizon: u64, store: &mut impl Store) -> Result<()> {
-        let mut mender = std::mem::take(&mut self.mender);
-        for (offset, data) in mender.held(self.delivery.reached) {
-            if offset > self.delivery.reached.max(horizon) {
-                break;
-            }
-            self.place(offset, data, store)?;
-        }
-        mender.forget_before(horizon);
-        self.mender = mender;
-        Ok(())
-    }
-
-    /// Writes whatever part of `bytes` is new.
-    fn place(&mut self, offset: u64, bytes: &[u8], store: &mut impl Store) -> Result<()> {
-        let (end, reached) = (offset + bytes.len() as u64, self.delivery.reached);
-        let part =
-            |range: &Range<u64>| &bytes[(range.start - offset) as usize..(range.end - offset) as usize];
-        if offset < reached && store.is_file() {
-            let mut index = self.delivery.missing.partition_point(|gap| gap.end <= offset);
-            while let Some(gap) = self.delivery.missing.get(index).filter(|gap| gap.start < end).cloned() {
-                let filled = gap.start.max(offset)..gap.end.min(end);
-                self.write(filled.start, part(&filled), store)?;
-                let left =
-                    [gap.start..filled.start, filled.end..gap.end].into_iter().filter(|gap| !gap.is_empty());
-                self.delivery.missing.splice(index..=index, left.clone());
-                index += left.count();
-            }
-        }
-        if end > reached {
-            let new = offset.max(reached)..end;
-            self.write(new.start, part(&new), store)?;
-            if offset > reached && (store.is_file() || self.delivery.missing.len() < MAX_STREAM_GAPS) {
-                self.delivery.missing.push(reached..offset);
-            }
-            self.delivery.reached = end;
-        }
-        Ok(())
-    }
-
-    fn write(&mut self, offset: u64, bytes: &[u8], store: &mut impl Store) -> Result<()> {
-        store.write_at(offset, bytes)?;
-        self.delivery.bytes += bytes.len() as u64;
-        if offset == self.hashed {
-            self.hasher.update(bytes);
-            self.hashed += bytes.len() as u64;
-        }
-        Ok(())
-    }
-
-    /// Judges the whole, once nothing is missing.
-    fn check(&mut self, store: &mut impl Store) -> Result<()> {
-        let reached = self.delivery.reached;
-        if !self.delivery.missing.is_empty() || self.delivery.length.is_none_or(|length| reached < length) {
+    /// Keeps a repair symbol if its block needs it, and mends the block once there are enough.
+    pub(crate) fn repair(&mut self, repair: &Repair<'_>, store: &mut impl Store) -> io::Result<()> {
+        let is_known =
+            self.blocks.get(&repair.block).is_some_and(|open| open.symbols.contains_key(&repair.number));
+        if is_known || self.held.covers(repair.block.range()) {
             return Ok(());
         }
-        // Bytes that came out of order are hashed from the file.
-        let mut buffer = vec![0; 1 << 16];
-        while self.hashed < reached {
-            let part = &mut buffer[..(reached - self.hashed).min(1 << 16) as usize];
-            store.read_at(self.hashed, part)?;
-            self.hasher.update(&*part);
-            self.hashed += part.len() as u64;
-        }
-        let matches = Hash::from(self.hasher.clone().finalize()) == self.expected_hash;
-        if matches {
-            store.commit()?;
-        }
-        self.delivery.hash_matches = Some(matches);
-        Ok(())
+        let place = store.write_symbol(repair)?;
+        self.note_symbol(repair, place);
+        self.mend(repair.block, store)
     }
 
-    /// The state so far. Its gaps leave out what may follow the last bytes that arrived.
-    pub(crate) fn delivery(&self) -> &Delivery {
-        &self.delivery
+    /// Notes a symbol that is in the store.
+    pub(crate) fn note_symbol(&mut self, repair: &Repair<'_>, place: u64) {
+        if self.blocks.len() == MAX_OPEN_BLOCKS && !self.blocks.contains_key(&repair.block) {
+            self.blocks.pop_first();
+        }
+        self.blocks.entry(repair.block).or_default().symbols.insert(repair.number, place);
+    }
+
+    pub(crate) fn has_symbols(&self) -> bool {
+        !self.blocks.is_empty()
+    }
+
+    pub(crate) fn forget_symbols(&mut self) {
+        self.blocks.clear();
+    }
+
+    /// Mends every block that has enough symbols, as after they were noted from an earlier run.
+    pub(crate) fn mend_all(&mut self, store: &mut impl Store) -> io::Result<()> {
+        self.blocks
+            .keys()
+            .copied()
+            .collect::<Vec<_>>()
+            .into_iter()
+            .try_for_each(|block| self.mend(block, store))
+    }
+
+    fn mend(&mut self, block: Block, store: &mut impl Store) -> io::Result<()> {
+        let Some(open) = self.blocks.get_mut(&block) else { return Ok(()) };
+        if open.symbols.len() < open.lacking {
+            return Ok(());
+        }
+        let lacking = block.lacking(&self.held);
+        open.lacking = lacking.total() as usize;
+        if open.symbols.len() < open.lacking {
+            return Ok(());
+        } else if open.lacking > 0 {
+            let mut symbols = Vec::new();
+            for number in lacking.gaps(0..block.symbols() as u64).flatten() {
+                let (start, mut symbol) =
+                    (block.start + number * block.symbol_bytes as u64, vec![0; block.symbol_bytes]);
+                store.read(start, &mut symbol[..block.symbol_bytes.min((block.end - start) as usize)])?;
+                symbols.push((number as u32, symbol));
+            }
+            for (&number, &place) in open.symbols.iter().take(open.lacking + MAX_SPARE_SYMBOLS) {
+                let mut symbol = vec![0; block.symbol_bytes];
+                store.read_symbol(place, &mut symbol)?;
+                symbols.push((number, symbol));
+            }
+            match block.decode(symbols) {
+                Some(bytes) => self.repaired_bytes += self.fill(block.start, &bytes, store)?,
+                None if open.symbols.len() < open.lacking + MAX_SPARE_SYMBOLS => return Ok(()),
+                None => {}
+            }
+        }
+        self.blocks.remove(&block);
+        Ok(())
     }
 }
-
-#[cfg(test)]
-mod tests;

@@ -12,13 +12,29 @@
 
 pub(crate) mod compact;
 mod cut;
+pub(crate) mod datagram;
+mod delivery;
 mod header;
 mod join;
+mod label;
+mod message;
+mod protect;
+mod ranges;
 mod repair;
+mod stream;
+#[cfg(test)]
+pub(crate) mod testing;
 
-pub(crate) use cut::{Cutter, Supply};
+pub(crate) use cut::{Cutter, Pass, Plan, Supply};
+pub(crate) use datagram::DatagramCounts;
+pub(crate) use delivery::{Delivery, FolderCounts, Unfinished};
 pub(crate) use header::{Header, HeaderFault, Kind, SEQUENCE_MODULUS};
-pub(crate) use join::{Delivery, Joiner, Store};
+pub(crate) use join::{Joiner, Store};
+pub(crate) use label::{Label, MAX_NAME_BYTES};
+pub(crate) use message::{Content, Interpreter, Live, MAX_DEADLINE, Message, Whole};
+pub(crate) use ranges::Ranges;
+pub(crate) use repair::Repair;
+pub(crate) use stream::{Outlet, Streams};
 
 use crate::random::Random;
 
@@ -31,7 +47,37 @@ pub(crate) const PAYLOAD_SLACK: usize = 48;
 /// The largest frame size whose payloads all fit the header's length field.
 pub(crate) const MAX_FRAME_BYTES: usize = u16::MAX as usize - PAYLOAD_SLACK;
 /// SHA-256.
-type Hash = [u8; 32];
+pub(crate) type Hash = [u8; 32];
+
+/// What the fields of a waveform's frames can hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Fields {
+    /// The bits of a transfer's number that are sent.
+    pub(crate) transfer_mask: u32,
+    /// The longest transfer.
+    pub(crate) max_bytes: u64,
+}
+
+impl Fields {
+    pub(crate) const FULL: Self = Self { transfer_mask: u32::MAX, max_bytes: (1 << 48) - 1 };
+
+    /// Refuses an input of this `length`, or one that has reached it.
+    pub(crate) fn check_length(self, name: &str, length: u64) -> crate::Result<()> {
+        if length <= self.max_bytes {
+            return Ok(());
+        }
+        Err(crate::Error::invalid(format!(
+            "{name} is longer than this waveform's limit of {} bytes, just under {} GiB; split it",
+            self.max_bytes,
+            (self.max_bytes + 1) >> 30
+        )))
+    }
+}
+
+/// Transfers of one `identity` are taken for the same data, and may fill each other's gaps.
+pub(crate) fn transfer_number(identity: u64) -> u32 {
+    Random::new(identity).next_u64() as u32
+}
 
 /// What a frame says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

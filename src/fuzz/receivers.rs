@@ -1,11 +1,13 @@
-//! The six receivers on damaged signals, and the joiner on frames that are sound but senseless.
+//! The six receivers on damaged signals, and the outputs on frames that are sound but senseless.
+
+use std::time::Duration;
 
 use num_complex::Complex32;
 
 use super::survive;
-use crate::frame::{Cutter, Frame, Joiner, Kind, Packet};
+use crate::frame::{Cutter, Kind, Live, Packet, Plan, testing};
 use crate::graph::Config;
-use crate::io::Output;
+use crate::io::{Bounds, Output};
 use crate::modem::level::Level;
 use crate::random::{Random, cases};
 use crate::simd::Simd;
@@ -83,37 +85,51 @@ fn every_receiver_survives_a_damaged_frame_and_reads_the_next() {
 
 #[test]
 fn senseless_frames_never_complete_a_wrong_file() {
-    let (mut random, folder, mut completed) = (Random::new(5), tempfile::tempdir().unwrap(), 0);
+    let (mut random, mut completed) = (Random::new(5), 0);
     for case in 0..cases(300) {
-        let (mut data, path) = (vec![0; 1 + random.below(600)], folder.path().join("out"));
-        random.fill(&mut data);
-        let mut cutter = Cutter::new(100, 1).with_repair([0.0, 50.0][case % 2], None);
-        cutter.push(&data);
-        cutter.finish();
-        let (mut joiner, mut output, mut frame) =
-            (Joiner::default(), Output::create(&path).unwrap(), Frame::default());
+        let (data, folder) =
+            (testing::data(1 + random.below(600), case as u64), tempfile::tempdir().unwrap());
+        let (file, inbox) = (folder.path().join("out"), folder.path().join("in"));
+        let live = Live { is_datagrams: false, deadline: Some(Duration::from_millis(5)) };
+        let plan = Plan {
+            repair_percent: [0.0, 50.0][case % 2],
+            frame_time: Duration::from_millis(1),
+            ..testing::plan()
+        };
+        let cutter = || match case % 3 {
+            0 => Cutter::new(plan),
+            1 => Cutter::new(Plan { live: Some(live), ..plan }),
+            _ => Cutter::labelled(plan, &testing::label(b"name", &data)),
+        };
+        let bounds = Bounds { transfers: 4, disk_bytes: 1 << 30 };
+        let mut outputs = [
+            Output::create(&file).unwrap(),
+            Output::folder(&inbox, bounds, Box::new(|_| Ok(()))).unwrap(),
+            Output::from_writer(std::io::sink()),
+        ];
         survive(case, || {
-            while cutter.next(&mut frame).is_some() {
-                let mut packet = frame.open().unwrap();
+            for mut frame in (0..2).flat_map(|_| testing::cut_all([(&data[..], cutter())])) {
+                let (sequence, mut packet) = (frame.header.sequence, frame.open().unwrap());
                 let mut payload = packet.payload.to_vec();
                 match random.below(16) {
                     0 | 1 => random.mutate(&mut payload),
                     2 => packet.offset = [1, 99, 1 << 24, (1 << 48) - 1][random.below(4)],
-                    3 => {
-                        packet.kind = [Kind::Data, Kind::End, Kind::Protected, Kind::Repair][random.below(4)]
-                    }
+                    3 => packet.kind = Kind::ALL[random.below(Kind::ALL.len())],
                     4 => continue,
                     _ => {}
                 }
-                joiner.accept(Packet { payload: &payload, ..packet }, &mut output).ok();
+                let packet = Packet { payload: &payload, ..packet };
+                outputs
+                    .iter_mut()
+                    .for_each(|output| output.accept(sequence, packet, Duration::ZERO).unwrap());
             }
-            joiner.finish(&mut output).ok();
-            output.close(true).ok();
         });
-        if let Ok(written) = std::fs::read(&path) {
+        outputs.into_iter().for_each(|output| drop(output.close().unwrap()));
+        let files = inbox.read_dir().unwrap().map(|entry| entry.unwrap().path()).chain([file]);
+        for written in files.filter_map(|path| std::fs::read(path).ok()) {
             assert!(written == data, "case {case}");
-            completed += usize::from(std::fs::remove_file(&path).is_ok());
+            completed += 1;
         }
     }
-    assert!(completed > 50);
+    assert!(completed > 200, "{completed}");
 }

@@ -2,24 +2,31 @@
 
 use super::{Config, Received};
 use crate::blocks::{Status, Stream};
+use crate::frame::Delivery;
 use crate::io::TWO_INTERLEAVED;
 use crate::settings::with_prefix;
 
 pub(super) fn for_transmission(status: &Status) -> Vec<String> {
     let advice = "The radio ran out of samples, and each underrun can break a frame. Lower the sample rate, close \
                   other programs, or add --repair.";
-    (status.sink_faults.underruns > 0).then(|| advice.to_owned()).into_iter().collect()
+    let dropped = "Datagrams came faster than they could be sent. Lower their rate or --repair, or use a faster \
+                   modulation; for short bursts, raise --max-wait.";
+    those_that_apply([
+        (status.sink_faults.underruns, advice),
+        (status.sent.datagrams.map_or(0, |counts| counts.lost), dropped),
+    ])
+}
+
+/// The advice whose fault has a count above zero.
+fn those_that_apply(faults: [(u64, &str); 2]) -> Vec<String> {
+    faults.into_iter().filter(|&(count, _)| count > 0).map(|(_, advice)| advice.to_owned()).collect()
 }
 
 fn for_source(status: &Status) -> Vec<String> {
     let overflows = "Samples were dropped, and each overflow can break a frame. Lower the sample rate, close other \
                      programs, or see with `kaskad profile` whether the receiver keeps up.";
     let restarts = "The radio fell silent and its stream was restarted. Check its cable and its power.";
-    [(status.source_faults.overflows, overflows), (status.source_faults.restarts, restarts)]
-        .into_iter()
-        .filter(|&(count, _)| count > 0)
-        .map(|(_, advice)| advice.to_owned())
-        .collect()
+    those_that_apply([(status.source_faults.overflows, overflows), (status.source_faults.restarts, restarts)])
 }
 
 pub(super) fn for_reception(
@@ -45,10 +52,19 @@ pub(super) fn for_reception(
             stream.funnel.frames_unreadable
         ));
     }
-    if stream.delivery.foreign_frames > 0 {
+    let Delivery { foreign_frames, datagram_frames, .. } = stream.delivery;
+    if foreign_frames > 0 && report.folder.is_some() {
         advice.push(format!(
-            "{} good frames belong to another file, and were left out. With -o - each file follows the last.",
-            stream.delivery.foreign_frames
+            "{foreign_frames} good frames lie past half of --max-unfinished-bytes, and were left out."
+        ));
+    } else if foreign_frames > 0 {
+        advice.push(format!(
+            "{foreign_frames} good frames belong to another file. With --into FOLDER every file is kept."
+        ));
+    }
+    if datagram_frames > 0 {
+        advice.push(format!(
+            "{datagram_frames} good frames carry datagrams, and were left out. Use -o udp://PORT or -o -."
         ));
     }
     if !report.complete {
@@ -70,7 +86,20 @@ fn cause_of_loss(config: &Config, status: &Status, stream: &Stream, report: &Rec
             .to_owned()
     } else if report.frames_good == 0 && stream.funnel.frames_for_others > 0 {
         "The frames are for other users. Set waveform.user to this one's place among the transmitter's inputs.".to_owned()
-    } else if !status.input_ended && (report.frames_good > 0 || report.samples == 0) {
+    } else if report.frames_good > 0 && report.frames_good == stream.delivery.datagram_frames {
+        return None;
+    } else if report.datagrams.as_ref().is_some_and(|counts| counts.datagrams_lost > 0)
+        && report.frames_lost == 0
+    {
+        "No frame was lost, so the missing datagrams were dropped at the transmitter or could not be sent on."
+            .to_owned()
+    } else if report.folder.is_some() && report.frames_good > 0 && report.frames_lost == 0 {
+        return None;
+    } else if !status.input_ended
+        && report.datagrams.is_none()
+        && !stream.delivery.is_over
+        && (report.frames_good > 0 || report.samples == 0)
+    {
         // A radio's run always ends by being stopped, so one with no good frame gets its cause below.
         "The run was stopped before the end.".to_owned()
     } else if report.samples == 0 {

@@ -146,6 +146,14 @@ impl Config {
         (0..options.threads).map(|_| self.trial(options.simd)).collect()
     }
 
+    /// How long a full frame takes on the air.
+    pub(crate) fn frame_time(&self) -> std::time::Duration {
+        let facts = self.waveform.facts();
+        std::time::Duration::from_secs_f64(
+            (facts.frame_samples + facts.gap_samples) as f64 / self.sample_rate,
+        )
+    }
+
     pub(crate) fn signal(&self, simd: Simd) -> Signal {
         let (sample_rate, facts) = (self.sample_rate, self.waveform.facts());
         Signal {
@@ -153,7 +161,7 @@ impl Config {
             bandwidth_hz: facts.bandwidth * sample_rate,
             antennas: facts.antennas,
             flowgraph: self.resolved.clone(),
-            is_two_way: false,
+            is_low_latency: false,
             simd,
         }
     }

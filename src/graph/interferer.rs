@@ -54,7 +54,7 @@ fn load(path: &Path, sample_rate: f64) -> Result<(Vec<Complex32>, Vec<PathBuf>)>
     }
     let (simd, mut radio) = (Simd::detect()?, Radio::default());
     let signal = Signal {
-        is_two_way: false,
+        is_low_latency: false,
         sample_rate,
         bandwidth_hz: 0.0,
         antennas: 1,

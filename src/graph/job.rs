@@ -8,7 +8,8 @@ use futuresdr::runtime::{BlockId, Flowgraph};
 
 use super::Config;
 use crate::blocks::{
-    Deframe, Filter, Frame, Kit, Link, LinkIn, LinkOut, Monitor, Sink, Source, Stage, Status, runtime,
+    Deframe, Filter, Frame, Kit, Link, LinkIn, LinkOut, Load, Loss, Monitor, Pace, Sending, Sink, Source,
+    Stage, Status, runtime,
 };
 use crate::channel::{Channel, Settings};
 use crate::io::{Draft, Input, Output, Radio, Recorder, SampleSink, SampleSource, Tuner};
@@ -23,14 +24,16 @@ const WATCH_INTERVAL: Duration = Duration::from_millis(50);
 /// A graph that was told to stop gets this long. It can be stuck writing to a pipe that nobody reads.
 const GRACE: Duration = Duration::from_secs(3);
 
+/// A driver may hand over its samples in transfers this long.
+const RADIO_DELAY: Duration = Duration::from_millis(300);
+
 /// How to run, as opposed to what.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Options {
     pub(crate) simd: Simd,
     pub(crate) seed: Option<u64>,
     pub(crate) threads: usize,
-    /// Repair frames for each hundred data frames.
-    pub(crate) repair_percent: f64,
+    pub(crate) sending: Sending,
 }
 
 impl Options {
@@ -58,7 +61,8 @@ pub(crate) struct Job<'a> {
     ends: Vec<BlockId>,
     joints: Vec<(BlockId, BlockId, Joint)>,
     buffers: Vec<Reserve>,
-    stops_when_whole: bool,
+    pace: Pace,
+    stops_when_over: bool,
     /// The sink's recording, which replaces an old one only if no block fails.
     draft: Option<Draft>,
 }
@@ -86,7 +90,8 @@ impl<'a> Job<'a> {
             ends: Vec::new(),
             joints: Vec::new(),
             buffers: Vec::new(),
-            stops_when_whole: false,
+            pace: Pace::Simulated,
+            stops_when_over: false,
             draft: None,
         })
     }
@@ -101,7 +106,7 @@ impl<'a> Job<'a> {
         let users = inputs.len();
         let mut job = Self::new(config, Options { seed: Some(options.seed()), ..options })?
             .close_loop(users)
-            .transmitter(inputs)?;
+            .transmitter(inputs.into_iter().map(Load::Input).collect(), false)?;
         let (emitter, mut ends) = (job.ends.clone(), Vec::new());
         for user in 0..users {
             (job.kit, job.ends) = (job.kit.for_user(user), emitter.clone());
@@ -114,27 +119,30 @@ impl<'a> Job<'a> {
             ends.append(&mut job.ends);
         }
         job.ends = ends;
-        append!(job, Message, Deframe::new(&job.kit, outputs, users));
+        append!(job, Message, Deframe::new(&job.kit, outputs, users, job.pace));
         Ok(job)
     }
 
+    /// If it `is_paced`, frames are made only as the sample clock needs them.
     pub(crate) fn transmit(
         config: &'a Config,
         options: Options,
-        inputs: Vec<Input>,
-        sink: Box<dyn SampleSink>,
+        loads: Vec<Load>,
+        (sink, is_paced): (Box<dyn SampleSink>, bool),
     ) -> Result<Self> {
         let job = Self::new(config, options)?;
         job.monitor().annotate_in(sink.annotations());
-        Ok(job.transmitter(inputs)?.tune_out().sink(sink, true))
+        Ok(job.transmitter(loads, is_paced)?.tune_out().sink(sink, true))
     }
 
+    /// `loss` is for trials.
     pub(crate) fn receive(
         config: &'a Config,
         options: Options,
         source: Box<dyn SampleSource>,
         outputs: Vec<Output>,
         recorder: Option<&Recorder>,
+        loss: f64,
     ) -> Result<Self> {
         let job = Self::new(config, options)?;
         job.monitor().annotate_in(recorder.and_then(Recorder::annotations));
@@ -142,7 +150,7 @@ impl<'a> Job<'a> {
             Some(recorder) => recorder.tap(source),
             None => source,
         };
-        Ok(job.source(source).tune_in().receiver(outputs))
+        Ok(job.source(source).tune_in().receiver(outputs, loss))
     }
 
     /// The simulated channel alone. The source has the radio of `config`, and the sink has `sink_radio`.
@@ -176,7 +184,7 @@ impl<'a> Job<'a> {
         job = job.modulator().tune_to(sink_radio).sink(sink, true);
         job.ends.clear();
         job = job.source(source).tune_in().decoder();
-        append!(job, Message, LinkIn::new(&job.kit, link, loss, options.seed()));
+        append!(job, Message, LinkIn::new(&job.kit, link, Loss::new(loss, options.seed())));
         Ok(job)
     }
 
@@ -188,12 +196,13 @@ impl<'a> Job<'a> {
         self
     }
 
-    pub(super) fn transmitter(mut self, inputs: Vec<Input>) -> Result<Self> {
-        append!(
-            self,
-            Message,
-            Frame::new(&self.kit, inputs, self.options.seed, self.options.repair_percent)?
-        );
+    pub(super) fn transmitter(mut self, loads: Vec<Load>, is_paced: bool) -> Result<Self> {
+        let Options { seed, sending, .. } = self.options;
+        let mut frame = Frame::new(&self.kit, loads, seed, sending, self.config.frame_time())?;
+        if is_paced {
+            frame.pace(&self.kit, self.config.sample_rate);
+        }
+        append!(self, Message, frame);
         Ok(self.modulator())
     }
 
@@ -205,9 +214,10 @@ impl<'a> Job<'a> {
         self
     }
 
-    pub(super) fn receiver(self, outputs: Vec<Output>) -> Self {
+    pub(super) fn receiver(self, outputs: Vec<Output>, loss: f64) -> Self {
         let mut job = self.decoder();
-        append!(job, Message, Deframe::new(&job.kit, outputs, 1));
+        let loss = Loss::new(loss, job.options.seed());
+        append!(job, Message, Deframe::new(&job.kit, outputs, 1, job.pace).with_loss(loss));
         job
     }
 
@@ -259,7 +269,9 @@ impl<'a> Job<'a> {
     }
 
     fn source(mut self, source: Box<dyn SampleSource>) -> Self {
-        self.stops_when_whole = source.is_live();
+        let live = Pace::Live { slack: RADIO_DELAY + 3 * self.config.frame_time() };
+        (self.stops_when_over, self.pace) =
+            (source.is_live(), source.length().map_or(live, |_| Pace::Recorded));
         append!(self, Stream, Source::new(&self.kit, source), output);
         self
     }
@@ -322,11 +334,11 @@ impl<'a> Job<'a> {
                 Err(RecvTimeoutError::Timeout) => {}
             }
             let status = monitor.status().clone();
-            if !watch(&status) || (self.stops_when_whole && status.is_complete()) {
+            if !watch(&status) || (self.stops_when_over && status.is_over()) {
                 monitor.stop();
             }
             // The time counts from the last sign of progress.
-            let work: u64 = monitor.meters().iter().map(|meter| meter.items()).sum();
+            let work: u64 = monitor.meters().iter().map(|meter| meter.progress()).sum();
             match stopping_since {
                 Some((since, seen)) if seen == work && Instant::now() - since > GRACE => {
                     return Err(monitor.take_error().unwrap_or_else(|| {

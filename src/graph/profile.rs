@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use super::{Config, Job, Options, REPORT_VERSION};
 use crate::Result;
+use crate::blocks::Load;
 use crate::io::{Input, Output};
 
 #[derive(Debug, Serialize)]
@@ -54,9 +55,13 @@ pub(crate) fn profile(
     let monitor = job.monitor();
     monitor.profile();
     // The radio's rate and offset are part of the cost of going on the air, so they are made and undone.
-    let job = job.close_loop(1).transmitter(vec![Input::endless(options.seed())])?.channel().tune_out();
+    let job = job
+        .close_loop(1)
+        .transmitter(vec![Load::Input(Input::endless(options.seed()))], false)?
+        .channel()
+        .tune_out();
     let first_receiving = job.names().len();
-    let job = job.inspector().tune_in().receiver(vec![Output::from_writer(io::sink())]);
+    let job = job.inspector().tune_in().receiver(vec![Output::from_writer(io::sink())], 0.0);
     let started = Instant::now();
     let status = job.run(|status| go_on() && (started.elapsed() < duration || status.frames_sent == 0))?;
     let process_cpu_seconds = ProcessTime::now().as_duration().as_secs_f64();

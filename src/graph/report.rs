@@ -5,7 +5,8 @@
 use serde::Serialize;
 
 use super::{Config, REPORT_VERSION, advice};
-use crate::blocks::{Status, Stream};
+use crate::blocks::{Status, Stream, Tally};
+use crate::frame::FolderCounts;
 
 /// The report of `tx`, and the transmitter's part in that of `loopback`.
 #[derive(Debug, Serialize)]
@@ -23,11 +24,41 @@ pub(crate) struct Sent {
     pub(crate) clipped_samples: u64,
     /// Times that a radio ran out of samples within a burst.
     pub(crate) underruns: u64,
+    /// Those that were finished.
+    pub(crate) passes: u64,
+    #[serde(flatten)]
+    pub(crate) files: Option<SentFiles>,
+    #[serde(flatten)]
+    pub(crate) datagrams: Option<SentDatagrams>,
     pub(crate) advice: Vec<String>,
+    #[serde(skip)]
+    pub(crate) is_cut_short: bool,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct SentFiles {
+    pub(crate) files: u64,
+    pub(crate) files_failed: u64,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct SentDatagrams {
+    pub(crate) datagrams: u64,
+    pub(crate) datagrams_dropped: u64,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct ReceivedDatagrams {
+    pub(crate) datagrams: u64,
+    pub(crate) datagrams_lost: u64,
 }
 
 impl Sent {
-    pub(crate) fn new(config: &Config, status: &Status) -> Self {
+    /// A run that `is_endless` is always stopped, and is complete if it left nothing out.
+    pub(crate) fn new(config: &Config, status: &Status, is_endless: bool) -> Self {
+        let Tally { bytes, passes, files, datagrams } = status.sent;
+        let left_out = files.map_or(0, |(_, failed)| failed) + datagrams.map_or(0, |counts| counts.lost);
+        let is_cut_short = !(status.input_ended || is_endless && (passes > 0 || datagrams.is_some()));
         let antennas = config.waveform.facts().antennas as u64;
         let samples =
             if status.written.samples > 0 { status.written.samples } else { status.emitted.samples };
@@ -36,14 +67,19 @@ impl Sent {
             level: "samples",
             samples: samples / antennas,
             frames: status.frames_sent,
-            bytes: status.bytes_sent,
-            complete: status.input_ended,
+            bytes: datagrams.map_or(bytes, |counts| counts.bytes),
+            complete: !is_cut_short && left_out == 0,
             seconds: (status.emitted.samples / antennas) as f64 / config.sample_rate,
             level_dbfs: status.emitted.power_dbfs(),
             papr_db: status.emitted.papr_db(),
             clipped_samples: status.emitted.limited.max(status.written.limited).div_ceil(antennas),
             underruns: status.sink_faults.underruns,
+            passes,
+            files: files.map(|(files, files_failed)| SentFiles { files, files_failed }),
+            datagrams: datagrams
+                .map(|counts| SentDatagrams { datagrams: counts.passed, datagrams_dropped: counts.lost }),
             advice: advice::for_transmission(status),
+            is_cut_short,
         }
     }
 }
@@ -73,9 +109,18 @@ pub(crate) struct Received {
     /// Of the whole file, if its end was heard.
     pub(crate) length: Option<u64>,
     pub(crate) repaired_bytes: u64,
+    /// Bytes that an earlier run had left.
+    pub(crate) resumed_bytes: u64,
+    /// The transmissions that a stream has laid end to end.
+    #[serde(rename = "transmissions")]
+    pub(crate) streams: u64,
     pub(crate) hash_matches: Option<bool>,
     pub(crate) missing: Vec<Gap>,
     pub(crate) partial_file: Option<String>,
+    #[serde(flatten)]
+    pub(crate) folder: Option<FolderCounts>,
+    #[serde(flatten)]
+    pub(crate) datagrams: Option<ReceivedDatagrams>,
     /// What is likely wrong, and what to try.
     pub(crate) advice: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -112,10 +157,11 @@ impl Received {
     }
 
     fn of(config: &Config, status: &Status, stream: &Stream, sent: Option<Sent>) -> Self {
-        let (Stream { funnel, delivery, partial_file }, received) = (stream, &status.received);
+        let (Stream { funnel, delivery }, received) = (stream, &status.received);
         let mut missing: Vec<Gap> =
             delivery.missing.iter().map(|gap| Gap { start: gap.start, end: Some(gap.end) }).collect();
-        if delivery.length.is_none_or(|length| delivery.reached < length) {
+        let has_one_length = delivery.folder.is_none() && delivery.datagrams.is_none();
+        if has_one_length && delivery.length.is_none_or(|length| delivery.reached < length) {
             missing.push(Gap { start: delivery.reached, end: delivery.length });
         }
         let antennas = config.waveform.facts().antennas as u64;
@@ -131,7 +177,7 @@ impl Received {
                 .filter(|_| status.more.is_empty())
                 .map_or(funnel.frames_lost(), |sent| sent.frames.saturating_sub(funnel.frames_good)),
             bytes: delivery.bytes,
-            complete: delivery.is_complete(),
+            complete: delivery.is_complete,
             snr_db: funnel.snr_db(),
             carrier_offset_hz: funnel.carrier_offset().map(|offset| offset * config.sample_rate),
             clock_offset_ppm: funnel.clock_offset_ppm(),
@@ -142,9 +188,15 @@ impl Received {
             restarts: status.source_faults.restarts,
             length: delivery.length,
             repaired_bytes: delivery.repaired_bytes,
+            resumed_bytes: delivery.resumed_bytes,
+            streams: delivery.streams,
             hash_matches: delivery.hash_matches,
             missing,
-            partial_file: partial_file.as_ref().map(|path| path.display().to_string()),
+            partial_file: delivery.partial_file.as_ref().map(|path| path.display().to_string()),
+            folder: delivery.folder.clone(),
+            datagrams: delivery
+                .datagrams
+                .map(|counts| ReceivedDatagrams { datagrams: counts.passed, datagrams_lost: counts.lost }),
             advice: Vec::new(),
             sent,
             stream: None,

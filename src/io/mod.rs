@@ -1,13 +1,16 @@
 //! Where bytes and samples come from and go to.
 
 mod bell;
+mod carousel;
 mod claim;
 mod dataset;
 mod datatype;
 mod draft;
 mod endpoint;
 mod format;
+mod guard;
 mod input;
+mod listing;
 mod output;
 mod radio;
 mod raw;
@@ -21,6 +24,7 @@ mod spare;
 mod stream;
 pub(crate) mod tun;
 mod tune;
+mod udp;
 mod wav;
 
 use num_complex::Complex32;
@@ -28,12 +32,14 @@ use num_complex::Complex32;
 use crate::Result;
 use crate::simd::Simd;
 pub(crate) use bell::Bell;
+pub(crate) use carousel::{Carousel, Next, Turn};
 pub(crate) use claim::Claim;
 pub(crate) use draft::Draft;
 pub(crate) use endpoint::{Endpoint, Origin};
 pub(crate) use format::Format;
 pub use input::Input;
 pub use output::Output;
+pub(crate) use output::{Arrival, Bounds, hex};
 pub(crate) use radio::Radio;
 pub(crate) use raw::TWO_INTERLEAVED;
 pub(crate) use recorder::Recorder;
@@ -43,6 +49,7 @@ pub(crate) use signals::watch_for_stop;
 pub(crate) use spare::{spare_sweep, spare_work};
 pub(crate) use stream::{is_standard_output, is_stream, write_all};
 pub(crate) use tune::Tuner;
+pub(crate) use udp::Address as UdpAddress;
 
 /// What a source or sink needs to know of the flowgraph.
 #[derive(Clone, Debug)]
@@ -54,9 +61,9 @@ pub(crate) struct Signal {
     /// The resolved settings.
     pub(crate) flowgraph: toml::Table,
     pub(crate) simd: Simd,
-    /// The samples carry a conversation, so a radio keeps its delays short.
+    /// Someone waits on what the samples carry, so a radio keeps its delays short.
     #[cfg_attr(not(feature = "soapy"), allow(dead_code, reason = "only a radio reads it"))]
-    pub(crate) is_two_way: bool,
+    pub(crate) is_low_latency: bool,
 }
 
 /// What has gone wrong with a device's stream so far.

@@ -106,7 +106,7 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let (path, simd) = (folder.path().join("x.sigmf-meta"), Simd::detect().unwrap());
         let signal = Signal {
-            is_two_way: false,
+            is_low_latency: false,
             sample_rate: 1e6,
             bandwidth_hz: 5e5,
             antennas: 2,

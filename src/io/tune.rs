@@ -128,7 +128,7 @@ mod tests {
         for make in [Tuner::receiving, Tuner::transmitting] {
             let tuned = |antennas, input: &[Complex32], piece| {
                 let signal = Signal {
-                    is_two_way: false,
+                    is_low_latency: false,
                     sample_rate: 1e6,
                     bandwidth_hz: 8e5,
                     antennas,

@@ -14,6 +14,7 @@ mod single_carrier;
 mod trial;
 
 use crate::channel;
+use crate::frame::Fields;
 use crate::settings::Reader;
 use crate::simd::Simd;
 use crate::{Error, Result};
@@ -78,6 +79,9 @@ pub(crate) trait Design {
     /// None means one without a name.
     fn streams(&self) -> Vec<String> {
         Vec::new()
+    }
+    fn fields(&self) -> Fields {
+        Fields::FULL
     }
     fn notes(&self, _sample_rate: f64) -> Vec<Note> {
         Vec::new()

@@ -93,6 +93,7 @@ impl Folder {
     }
 
     /// Gives `rx` these samples, and checks that `out` appears, equal to `in`, just when it exits with 0.
+    /// It resumes no earlier reception.
     #[track_caller]
     pub fn receive(&self, samples: &[Complex32], options: &str, code: i32) -> Value {
         self.receive_as("ofdm", samples, options, code)
@@ -102,6 +103,9 @@ impl Folder {
     pub fn receive_as(&self, flowgraph: &str, samples: &[Complex32], options: &str, code: i32) -> Value {
         self.write_samples("heard.cf32", samples);
         std::fs::remove_file(self.path("out")).ok();
+        if std::fs::remove_file(self.path("out.partial.journal")).is_ok() {
+            std::fs::remove_file(self.path("out.partial")).unwrap();
+        }
         let report = self.json(&format!("rx {flowgraph} --from heard.cf32 -o out {options}"), code);
         assert_eq!(self.has("out"), code == 0);
         if code == 0 {

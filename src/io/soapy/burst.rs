@@ -133,7 +133,8 @@ impl<W: Wire> Writer<W> {
                 self.rest_once_sent()?;
                 self.fetch(if self.stream.is_powered() { PAUSE } else { 10 * PAUSE });
                 since = Instant::now();
-            } else if self.stream.port.is_two_way && (self.is_between_frames() || since.elapsed() > PAUSE) {
+            } else if self.stream.port.is_low_latency && (self.is_between_frames() || since.elapsed() > PAUSE)
+            {
                 // A link paces its own frames, and makes each far faster than it is sent.
                 break;
             } else if (!self.fetch(PAUSE) && self.is_between_frames()) || since.elapsed() > MAX_DELAY {
@@ -171,7 +172,7 @@ impl<W: Wire> Writer<W> {
 
     /// More can be waited for only while the device has something left to send. Returns false after that.
     fn wait_for_more(&mut self, now: Instant) -> bool {
-        let is_relaxed = self.is_between_frames() && !self.stream.port.is_two_way;
+        let is_relaxed = self.is_between_frames() && !self.stream.port.is_low_latency;
         let spare =
             self.stream.backlog.spare(now).saturating_sub(if is_relaxed { GOOD_TIME } else { LAST_MOMENT });
         if self.fetch(spare.min(PAUSE)) {

@@ -30,7 +30,7 @@ pub(super) struct Port {
     /// Both as the driver spells them.
     pub(super) settings: Vec<(String, String)>,
     pub(super) stream_args: Vec<(String, String)>,
-    pub(super) is_two_way: bool,
+    pub(super) is_low_latency: bool,
 }
 
 impl Port {

@@ -34,8 +34,8 @@ pub(super) struct Side {
 impl Side {
     /// The side that fills chunks, which starts with them all, and the side that empties them.
     pub(super) fn pair(port: &Port, transfer_samples: usize) -> (Self, Self) {
-        let chunk_samples =
-            ((port.sample_rate * CHUNK_SECONDS[usize::from(port.is_two_way)]) as usize).clamp(16, 1 << 14);
+        let chunk_samples = ((port.sample_rate * CHUNK_SECONDS[usize::from(port.is_low_latency)]) as usize)
+            .clamp(16, 1 << 14);
         let samples = (port.sample_rate * QUEUE_SECONDS) as usize + 2 * transfer_samples;
         let chunks = (samples / chunk_samples).clamp(4, 4096);
         let ((give_full, take_full), (give_empty, take_empty)) = (bounded(chunks), bounded(chunks));

@@ -58,7 +58,7 @@ impl Port {
             tuning_hz: None,
             settings: Vec::new(),
             stream_args: Vec::new(),
-            is_two_way: signal.is_two_way,
+            is_low_latency: signal.is_low_latency,
         };
         port.check_channels()?;
         // A setting such as direct sampling changes what the device offers, so these come first.

@@ -33,7 +33,7 @@ fn with_virtual_radio(name: &str, test: impl FnOnce(&str)) {
 fn settings(antennas: usize) -> (Radio, Signal) {
     let flowgraph = toml::Table::new();
     let signal = Signal {
-        is_two_way: false,
+        is_low_latency: false,
         sample_rate: 1e5,
         bandwidth_hz: 8e4,
         antennas,

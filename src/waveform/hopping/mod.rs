@@ -18,7 +18,7 @@ use toml::Value;
 use super::{Design, Detector, Facts, Note, Stage, Trial};
 use crate::Result;
 use crate::channel::{self, Hoppers};
-use crate::frame::{PAYLOAD_SLACK, compact};
+use crate::frame::{Fields, PAYLOAD_SLACK, compact};
 use crate::modem::hopping::{FFT_SIZE, PREAMBLE_SYMBOLS, SUBCARRIERS};
 use crate::settings::{Reader, as_number};
 use crate::simd::Simd;
@@ -148,6 +148,10 @@ impl Design for Hopping {
 
     fn stronger(&self) -> &'static str {
         "find a code for this channel with `kaskad design hopping`, or add --repair at the transmitter"
+    }
+
+    fn fields(&self) -> Fields {
+        compact::FIELDS
     }
 
     fn streams(&self) -> Vec<String> {

@@ -10,7 +10,12 @@ use crate::graph::Options;
 use crate::simd::Simd;
 
 fn lab(threads: usize) -> Lab<'static> {
-    let options = Options { simd: Simd::detect().unwrap(), seed: Some(1), threads, repair_percent: 0.0 };
+    let options = Options {
+        simd: Simd::detect().unwrap(),
+        seed: Some(1),
+        threads,
+        sending: crate::blocks::Sending::PLAIN,
+    };
     Lab { options, is_full: false, go_on: &|| true }
 }
 
