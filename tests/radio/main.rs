@@ -6,12 +6,15 @@ mod antennas;
 mod bench;
 mod check;
 mod choice;
+#[path = "../command/datagrams.rs"]
+mod datagrams;
 mod drivers;
 mod ends;
 mod imitations;
 mod link;
 mod receive;
 mod remote;
+mod station;
 #[path = "../command/support.rs"]
 mod support;
 mod transmit;
