@@ -21,7 +21,7 @@ use bench::{Bench, Running};
 use common::report;
 use datagrams::Socket;
 
-/// 3.1 Mbit/s of payload, which has room for the video and its repair.
+/// 3.2 Mbit/s of payload, which has room for the video and its repair.
 const VIDEO_LINK: &str = "ofdm --set waveform.modulation=qam64 --set waveform.code_rate=0.6";
 const RADIO: &str = "soapy:driver=virtual,air=air";
 

@@ -135,7 +135,8 @@ impl Lines {
             let whole = report.length.map(|length| format!(" of {length}")).unwrap_or_default();
             let kept =
                 report.partial_file.as_ref().map(|path| format!(", kept in {path}")).unwrap_or_default();
-            self.add("Result", format!("incomplete: {bytes}{whole} bytes{streams}{kept}"));
+            let repair = held_repair(report.held_repair_bytes);
+            self.add("Result", format!("incomplete: {bytes}{whole} bytes{repair}{streams}{kept}"));
             self.gaps(report);
         }
         self.advice(&report.advice);
@@ -151,10 +152,11 @@ impl Lines {
             counts.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!(", {count} {what}"));
         self.add("Result", format!("{} files received{}", folder.files, others.collect::<String>()));
         for file in folder.unfinished.iter().rev().take(LISTED) {
+            let (name, bytes) = (file.name.as_ref().unwrap_or(&file.partial_file), file.bytes);
             let whole = file.length.map(|length| format!(" of {length}")).unwrap_or_default();
             self.add(
                 "Unfinished",
-                format!("{}: {}{whole} bytes", file.name.as_ref().unwrap_or(&file.partial_file), file.bytes),
+                format!("{name}: {bytes}{whole} bytes{}", held_repair(file.held_repair_bytes)),
             );
         }
         if folder.unfinished.len() > LISTED {
@@ -188,6 +190,10 @@ impl Lines {
     pub(super) fn advice(&mut self, advice: &[String]) {
         advice.iter().for_each(|advice| self.add("Note", advice));
     }
+}
+
+fn held_repair(bytes: u64) -> String {
+    if bytes == 0 { String::new() } else { format!(" and {bytes} of repair frames") }
 }
 
 pub(super) fn signed_hz(hz: f64) -> String {

@@ -89,6 +89,17 @@ mod tests {
     use super::*;
 
     #[test]
+    fn the_check_carries_the_high_bit_of_the_kind() {
+        for (kind, lead) in [(Kind::End, 0x01), (Kind::Label, 0x11)] {
+            let (mut frame, mut bytes) = (Frame::default(), Vec::new());
+            frame.seal(3, Packet { kind, transfer: 2, offset: 4, payload: &[5] });
+            pack(&mut frame, 12, &mut bytes);
+            let checked = [lead, 0x40, 2, 3, 0, 0, 0, 4, 5];
+            assert_eq!(bytes, [&checked[1..], &crc32fast::hash(&checked).to_be_bytes()].concat());
+        }
+    }
+
+    #[test]
     fn sequence_numbers_run_on_from_file_to_file_and_restart_with_a_transmission() {
         let (mut unpacker, mut frame, mut bytes) = (Unpacker::default(), Frame::default(), Vec::new());
         for (sequence, transfer, kind, offset) in [

@@ -12,6 +12,8 @@ pub(crate) struct Delivery {
     /// How many of them came from repair frames, and how many from an earlier run.
     pub(crate) repaired_bytes: u64,
     pub(crate) resumed_bytes: u64,
+    /// The bytes of repair frames that a partial file keeps until it has enough of them.
+    pub(crate) held_repair_bytes: u64,
     /// Known once an end frame has arrived.
     pub(crate) length: Option<u64>,
     /// Where the last bytes that arrived end. `missing` leaves out what may follow them.
@@ -48,6 +50,7 @@ pub(crate) struct FolderCounts {
 pub(crate) struct Unfinished {
     pub(crate) name: Option<String>,
     pub(crate) bytes: u64,
+    pub(crate) held_repair_bytes: u64,
     pub(crate) length: Option<u64>,
     pub(crate) partial_file: String,
     /// Whether any of it came in this run.

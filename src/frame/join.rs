@@ -101,6 +101,11 @@ impl Joiner {
         self.blocks.entry(repair.block).or_default().symbols.insert(repair.number, place);
     }
 
+    /// The bytes of the repair symbols that wait for more.
+    pub(crate) fn symbol_bytes(&self) -> u64 {
+        self.blocks.iter().map(|(block, open)| (open.symbols.len() * block.symbol_bytes) as u64).sum()
+    }
+
     pub(crate) fn has_symbols(&self) -> bool {
         !self.blocks.is_empty()
     }

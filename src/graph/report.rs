@@ -111,6 +111,8 @@ pub(crate) struct Received {
     pub(crate) repaired_bytes: u64,
     /// Bytes that an earlier run had left.
     pub(crate) resumed_bytes: u64,
+    /// Of repair frames that the partial file keeps until it has enough of them.
+    pub(crate) held_repair_bytes: u64,
     /// The transmissions that a stream has laid end to end.
     #[serde(rename = "transmissions")]
     pub(crate) streams: u64,
@@ -189,6 +191,7 @@ impl Received {
             length: delivery.length,
             repaired_bytes: delivery.repaired_bytes,
             resumed_bytes: delivery.resumed_bytes,
+            held_repair_bytes: delivery.held_repair_bytes,
             streams: delivery.streams,
             hash_matches: delivery.hash_matches,
             missing,

@@ -52,6 +52,12 @@ impl Disk {
         Ok(self.files.insert(files))
     }
 
+    /// Whether its files still have their names.
+    pub(super) fn is_there(&self) -> bool {
+        let is_open_there = self.files.as_ref().map(|(data, _)| is_at(data, &self.path));
+        is_open_there.unwrap_or_else(|| self.path.exists() && Journal::path_beside(&self.path).exists())
+    }
+
     pub(super) fn close(&mut self) {
         self.files = None;
     }
@@ -75,6 +81,9 @@ impl Disk {
     /// Cuts the file to `length` and has it stored, so that no crash can leave a final name on lost bytes.
     /// Returns the hash of what it then holds.
     pub(super) fn settle(&mut self, length: u64) -> io::Result<Hash> {
+        if !self.is_there() {
+            return Err(ErrorKind::NotFound.into());
+        }
         let data = &self.files()?.0;
         data.set_len(length)?;
         data.sync_data()?;

@@ -8,7 +8,7 @@ use super::disk::sync_folder;
 use super::journal::Journal;
 use super::partial::Partial;
 use super::shelf::{Bounds, Shelf};
-use crate::frame::{Delivery, Message};
+use crate::frame::{Content, Delivery, Message};
 use crate::io::Claim;
 use crate::io::claim::follow_links;
 use crate::{Error, Result};
@@ -59,7 +59,7 @@ impl OneFile {
         }
         let own = self.shelf.partials.iter().filter(|partial| partial.transfer == message.transfer);
         if message.reach() > MAX_LEAP_BYTES + own.map(Partial::bytes).max().unwrap_or(0)
-            && message.whole().is_none()
+            && matches!(message.content, Content::Data { .. } | Content::Repair(_))
         {
             return Ok(());
         }

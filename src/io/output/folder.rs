@@ -1,6 +1,5 @@
 //! A folder as an output. It keeps every file that is heard, under the name that came with it.
 
-use std::collections::HashMap;
 use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
@@ -8,14 +7,12 @@ use std::time::SystemTime;
 
 use super::name::RESERVED;
 use super::partial::Partial;
+use super::settled::Settled;
 use super::shelf::{Bounds, Shelf};
 use super::tree::Place;
 use crate::frame::{Content, Delivery, FolderCounts, Label, Message, Unfinished, Whole};
 use crate::io::Claim;
 use crate::{Error, Result};
-
-/// Past this many, settled transfers are forgotten, and then recognised from the files themselves.
-const MAX_SETTLED: usize = 200_000;
 
 /// A file that has just come whole.
 pub(crate) struct Arrival {
@@ -28,43 +25,11 @@ pub(crate) struct Arrival {
 
 pub(crate) type Announce = Box<dyn FnMut(&Arrival) -> io::Result<()> + Send>;
 
-/// A transfer whose further frames are of no use.
-struct Settled {
-    whole: Whole,
-    /// The identity of its label, if it has one.
-    identity: Option<u64>,
-    /// None if it was refused.
-    path: Option<PathBuf>,
-    /// Those of its last frame and its last label.
-    sequence: u32,
-    serial: u64,
-}
-
-impl Settled {
-    /// A file that was moved away is not received again from the same carousel, but is from a new transmission.
-    fn covers(&mut self, message: &Message<'_>) -> bool {
-        let follows = message.follows(std::mem::replace(&mut self.sequence, message.sequence));
-        match (&message.content, self.identity) {
-            (Content::Label { label, serial }, identity) => {
-                let is_new_transmission = *serial < std::mem::replace(&mut self.serial, *serial);
-                let is_gone = || {
-                    self.path.as_ref().is_some_and(|path| {
-                        path.metadata().map(|file| file.len()).ok() != Some(self.whole.length)
-                    })
-                };
-                identity == Some(label.identity()) && !(is_new_transmission && is_gone())
-            }
-            _ if message.whole().is_some_and(|whole| whole != self.whole) => false,
-            (_, identity) => identity.is_some() || follows,
-        }
-    }
-}
-
 pub(super) struct Folder {
     root: PathBuf,
     shelf: Shelf,
     bounds: Bounds,
-    settled: HashMap<u32, Settled>,
+    settled: Settled,
     announce: Announce,
     counts: FolderCounts,
     /// The sums for the finished files.
@@ -89,7 +54,7 @@ impl Folder {
             root: root.to_owned(),
             shelf: Shelf::open(own.join("partial")).map_err(fail)?,
             bounds,
-            settled: HashMap::new(),
+            settled: Settled::default(),
             announce,
             counts: FolderCounts::default(),
             finished: Delivery::default(),
@@ -113,10 +78,12 @@ impl Folder {
     }
 
     pub(super) fn accept(&mut self, message: &Message<'_>) -> io::Result<()> {
-        if self.settled.get_mut(&message.transfer).is_some_and(|settled| settled.covers(message)) {
-            return Ok(());
-        }
-        self.settled.remove(&message.transfer);
+        let taken = if self.settled.covers(message) { Ok(()) } else { self.take(message) };
+        self.settled.note(message);
+        taken
+    }
+
+    fn take(&mut self, message: &Message<'_>) -> io::Result<()> {
         let label = if let Content::Label { label, .. } = &message.content { Some(label) } else { None };
         let is_told = |whole: &Whole| {
             self.shelf
@@ -127,12 +94,11 @@ impl Folder {
         if let Some(whole) = message.whole().filter(|whole| !is_told(whole))
             && self.turn_away(message.transfer, whole, label)?
         {
-            self.settled.entry(message.transfer).and_modify(|settled| _ = settled.covers(message));
+            return Ok(());
         } else if message.reach() > self.max_file_bytes() {
             self.foreign_frames += 1;
         } else if let Some(whole) = self.shelf.accept(message)? {
             self.publish(whole)?;
-            self.settled.entry(message.transfer).and_modify(|settled| _ = settled.covers(message));
         }
         self.trim()
     }
@@ -164,16 +130,12 @@ impl Folder {
         label: Option<&Label>,
         path: Option<PathBuf>,
     ) -> io::Result<()> {
-        if self.settled.len() == MAX_SETTLED {
-            self.settled.clear();
-        }
-        let is_kept = path.is_some();
         let is_spare = |one: &mut Partial| {
-            one.transfer == transfer && one.whole.map_or(one.frames > 0, |known| known == whole && is_kept)
+            let Some(path) = path.as_ref().filter(|_| one.transfer == transfer) else { return false };
+            one.whole.map_or_else(|| one.is_part_of(path), |known| known == whole)
         };
-        let identity = label.map(Label::identity);
-        self.settled.insert(transfer, Settled { whole, identity, path, sequence: 0, serial: 0 });
         let spare: Vec<Partial> = self.shelf.partials.extract_if(.., is_spare).collect();
+        self.settled.insert(transfer, whole, label, path);
         spare.into_iter().try_for_each(|partial| partial.disk.remove())
     }
 
@@ -205,7 +167,7 @@ impl Folder {
         while let Some(partial) = self.shelf.take_excess(self.bounds, |_| true) {
             tracing::warn!(
                 "gave up {} bytes of {}, to stay within --max-unfinished and --max-unfinished-bytes",
-                partial.bytes(),
+                partial.bytes() + partial.symbol_bytes(),
                 self.name_of(&partial).unwrap_or_else(|| "a file whose name is not known".to_owned())
             );
             self.counts.files_dropped += 1;
@@ -224,6 +186,7 @@ impl Folder {
         let describe = |partial: &Partial| Unfinished {
             name: self.name_of(partial),
             bytes: partial.bytes(),
+            held_repair_bytes: partial.symbol_bytes(),
             length: partial.whole.map(|whole| whole.length),
             partial_file: partial.disk.path().display().to_string(),
             heard: partial.frames > 0,

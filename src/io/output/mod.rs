@@ -6,6 +6,7 @@ mod folder;
 mod journal;
 mod name;
 mod partial;
+mod settled;
 mod shelf;
 mod tree;
 

@@ -1,7 +1,8 @@
 //! One unfinished transfer on the disk, which any later run can go on with.
 
+use std::fs::File;
 use std::io::{self, ErrorKind};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::disk::{Disk, extents};
 use super::journal::{Record, read_at};
@@ -115,8 +116,18 @@ impl Partial {
         self.joiner.held.total()
     }
 
-    pub(super) fn repaired_bytes(&self) -> u64 {
-        self.joiner.repaired_bytes
+    pub(super) fn symbol_bytes(&self) -> u64 {
+        self.joiner.symbol_bytes()
+    }
+
+    /// Whether the file at `path` has all its bytes.
+    pub(super) fn is_part_of(&mut self, path: &Path) -> bool {
+        let Ok(file) = File::open(path) else { return false };
+        self.joiner.held.parts(Ranges::ALL).flat_map(extents).all(|(offset, length)| {
+            let mut bytes = vec![0; length];
+            read_at(&file, offset, &mut bytes).is_ok()
+                && self.joiner.agrees(offset, &bytes, &mut self.disk).unwrap_or(false)
+        })
     }
 
     /// Notes that a frame of its transfer number has come.
@@ -245,7 +256,8 @@ impl Partial {
         let failed_bytes = length.filter(|_| self.has_failed && held.total() == 0);
         Delivery {
             bytes: failed_bytes.unwrap_or(held.total()),
-            repaired_bytes: self.repaired_bytes(),
+            repaired_bytes: self.joiner.repaired_bytes,
+            held_repair_bytes: self.symbol_bytes(),
             resumed_bytes: self.resumed_bytes.min(held.total()),
             length,
             reached: failed_bytes.unwrap_or(held.end()),

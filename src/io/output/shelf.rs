@@ -88,6 +88,23 @@ impl Shelf {
 
     /// Returns the transfer that this message completes, with its hash checked. It is no longer on the shelf.
     pub(super) fn accept(&mut self, message: &Message<'_>) -> io::Result<Option<Partial>> {
+        match self.place(message) {
+            // Someone who tidies up must not end a receiver that has run for days.
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                for gone in self.partials.extract_if(.., |partial| !partial.disk.is_there()) {
+                    tracing::warn!(
+                        "another program removed {}, so its transfer starts again",
+                        gone.disk.path().display()
+                    );
+                }
+                fs::create_dir_all(self.stem.with_file_name(""))?;
+                self.place(message)
+            }
+            placed => placed,
+        }
+    }
+
+    fn place(&mut self, message: &Message<'_>) -> io::Result<Option<Partial>> {
         let mut partial = self.take_for(message)?;
         let accepted = partial.accept(message);
         self.put_back(partial);
@@ -166,7 +183,9 @@ impl Shelf {
         let mut counted = self.partials.iter().enumerate().filter(|(_, one)| counts(one));
         let count = counted.clone().count();
         let (index, _) = if count > bounds.transfers {
-            counted.take(count - RECENT.min(count.div_ceil(2))).min_by_key(|(_, partial)| partial.bytes())?
+            counted
+                .take(count - RECENT.min(count.div_ceil(2)))
+                .min_by_key(|(_, partial)| partial.bytes() + partial.symbol_bytes())?
         } else {
             counted.next().filter(|_| room(&self.partials) > bounds.disk_bytes)?
         };

@@ -162,10 +162,10 @@ fn two_files_with_one_transfer_number_are_kept_apart() {
     ];
     for (second, has_end) in seconds.iter().flat_map(|second| [(second, false), (second, true)]) {
         let scratch = Scratch::new();
-        scratch.receive(only(cut(&first, plan()), |n| n != 0 && n != 4 && (n < 10 || has_end)));
+        scratch.receive(only(cut(&first, plan()), |n| n != 0 && n != 8 && (n < 10 || has_end)));
         assert!(scratch.receive(cut(second, plan())).is_complete && scratch.read("out") == *second);
         let kept = fs::read(scratch.path("out.partial")).unwrap_or_else(|_| second.clone());
-        assert!(kept[100..400] == first[100..400] && kept[500..] == first[500..]);
+        assert!(kept[100..800] == first[100..800] && kept[900..] == first[900..]);
         assert!(scratch.receive(cut(&first, plan())).is_complete && scratch.read("out") == first);
     }
 }
@@ -300,6 +300,26 @@ fn streams_with_no_name_are_kept_under_their_hashes() {
         .collect(AMPLE, [&b"abc"[..], b"abc", b"other"].into_iter().flat_map(|bytes| cut(bytes, plan())));
     assert_eq!((counts.files, counts.files_present, counts.unfinished.len()), (2, 1, 0));
     assert_eq!(scratch.read("in/unnamed-ba7816bf8f01cfea"), b"abc");
+}
+
+#[test]
+fn a_file_that_is_already_here_clears_away_no_other_s_bytes() {
+    let (scratch, cut_off) = (Scratch::new(), data(500, 15));
+    scratch.collect(AMPLE, cut(b"abc", plan()));
+    let counts =
+        scratch.collect(AMPLE, only(cut(&cut_off, plan()), |n| n < 4).into_iter().chain(cut(b"abc", plan())));
+    assert_eq!((counts.files_present, counts.unfinished.len()), (1, 1));
+    assert_eq!(scratch.read("in/.kaskad/partial"), cut_off[..400]);
+}
+
+#[test]
+fn a_folder_that_is_removed_under_a_receiver_is_made_again() {
+    let (scratch, sent) = (Scratch::new(), data(500, 16));
+    let (mut output, _) = scratch.folder(AMPLE);
+    hear(&mut output, only(carousel("a", &sent, 2), |n| n < 4));
+    fs::remove_dir_all(scratch.path("in")).unwrap();
+    hear(&mut output, only(carousel("a", &sent, 2), |n| n >= 4));
+    assert!(output.close().unwrap().is_complete && scratch.read("in/a") == sent);
 }
 
 #[test]

@@ -15,7 +15,7 @@ use crate::Result;
 use crate::io::dataset::{DatasetWriter, unwritable};
 use crate::io::recording::centre_hz;
 use crate::io::replace::inherit_permissions;
-use crate::io::{Draft, Format, Radio, SampleSink, Signal};
+use crate::io::{Draft, Format, Radio, SampleSink, Signal, hex};
 
 const SIGMF_VERSION: &str = "1.2.0";
 
@@ -142,8 +142,7 @@ impl SampleSink for Sink {
     }
 
     fn finish(&mut self, _: bool) -> Result<()> {
-        let hash: String = self.hash.clone().finalize().iter().map(|byte| format!("{byte:02x}")).collect();
-        self.contents.global["core:sha512"] = hash.into();
+        self.contents.global["core:sha512"] = hex(&self.hash.clone().finalize()).into();
         let (data, samples) = (self.data.path.clone(), self.data.length / self.stride);
         self.data.trim().map_err(|error| unwritable(&data, error))?;
         match &self.container {
