@@ -66,17 +66,16 @@ fn a_gap_that_shows_only_in_the_timestamps_is_counted_and_marked_in_its_place() 
 
 #[test]
 fn a_full_queue_is_an_overflow() {
-    // The unread pipe stalls the flowgraph while the device's thread reads on.
-    let bench = Bench::new(500_000);
-    let fast = "--set waveform.modulation=qam256 --set waveform.code_rate=0.9";
-    let mut receiver = bench.start(&format!("rx {LINK} {fast} -o - --from {}", radio("rx", "")));
+    // The unread recording stalls the flowgraph while the device's thread reads on.
+    let bench = Bench::new(40_000);
+    let mut receiver = bench.start(&format!("rx {LINK} --follow --record - --from {}", radio("rx", "")));
     bench.wait_for("rx", "rx started");
-    bench.tx(&format!(" {fast}")).expect(0);
+    bench.tx("").expect(0);
     let mut output = receiver.child().stdout.take().unwrap();
     let reader = std::thread::spawn(move || output.read_to_end(&mut Vec::new()));
     bench.write("in", "more");
-    bench.tx(&format!(" {fast}")).expect(0);
-    bench.tx(&format!(" {fast}")).expect(0);
+    bench.tx("").expect(0);
+    bench.tx("").expect(0);
     receiver.interrupt().says(&["overflows, 0 restarts"]);
     reader.join().unwrap().unwrap();
 }
