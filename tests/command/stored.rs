@@ -7,9 +7,17 @@ use crate::support::*;
 const MESSAGE: &[u8] = b"Kaskad air v1";
 
 fn stored() -> Folder {
+    copy_of("v1")
+}
+
+fn copy_of(name: &str) -> Folder {
     let folder = Folder::new();
-    for file in
-        Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/v1").read_dir().unwrap().map(Result::unwrap)
+    for file in Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("tests/stored")
+        .join(name)
+        .read_dir()
+        .unwrap()
+        .map(Result::unwrap)
     {
         std::fs::copy(file.path(), folder.path(file.file_name().to_str().unwrap())).unwrap();
     }
@@ -31,6 +39,29 @@ fn a_recording_of_each_waveform_decodes_by_its_own_settings() {
             "{name}"
         );
     }
+}
+
+#[test]
+fn a_carousel_gives_its_file_and_finishes_a_partial_one() {
+    let folder = copy_of("transfers-v1");
+    folder.run("rx carousel.sigmf --from carousel.sigmf --into inbox").expect(0);
+    assert_eq!(folder.read("inbox/air/message.txt"), MESSAGE.repeat(20));
+    let modified = folder.path("inbox/air/message.txt").metadata().unwrap().modified().unwrap();
+    assert_eq!(modified, std::time::UNIX_EPOCH + std::time::Duration::from_secs(1_000_000_000));
+    // The partial file has two frames of data and two of repair, and this brings the fifth.
+    folder.json("rx carousel.sigmf --from one-frame.cs8 -o other", 1);
+    assert_eq!(folder.json("rx carousel.sigmf --from one-frame.cs8 -o out", 0)["resumed_bytes"], 120);
+    assert_eq!(folder.read("out"), MESSAGE.repeat(20));
+}
+
+#[test]
+fn datagrams_are_mended_from_their_repair_frames() {
+    let run =
+        copy_of("transfers-v1").run("rx datagrams.sigmf --from datagrams.sigmf -o - --drop 20 --seed 3");
+    assert_eq!(
+        run.expect(0).says(&["regained", "3 datagrams"]).stdout,
+        [MESSAGE, &[0; 100], MESSAGE].concat()
+    );
 }
 
 #[test]
