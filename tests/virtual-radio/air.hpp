@@ -17,6 +17,7 @@
 #include <sys/mman.h>
 #include <thread>
 #include <unistd.h>
+#include <utility>
 
 using Sample = std::complex<float>;
 
@@ -62,18 +63,29 @@ struct Track {
     }
 };
 
+// A pause for which the rings were not written. Writing one out would hold up the burst after it.
+struct Silence {
+    int64_t from, to;
+};
+
 struct Lane {
+    // With none shorter than this, the oldest of the silences has left the rings before it is replaced.
+    static constexpr int64_t SILENCES = 256, SHORTEST_SILENCE = RING / SILENCES;
+
     Band band;
     // The samples that have been written, of which the rings hold the last.
     int64_t begin, end;
     // The channels that the transmitter uses, a bit each.
     uint64_t used;
+    Silence silences[SILENCES];
+    uint64_t silence_count;
     Track tracks[CHANNELS];
 
     bool is_silent_from(size_t channel, int64_t index) const { return index >= end && tracks[channel].held == Sample(); }
 
     void read(size_t channel, int64_t first, int64_t count, bool counts_gain, Sample *samples) const {
         const Track &track = tracks[channel];
+        Sample *const all = samples;
         const int64_t last = first + count, stored_to = std::clamp(end, first, last);
         int64_t index = std::clamp(std::max(begin, end - RING), first, stored_to);
         samples = std::fill_n(samples, index - first, Sample());
@@ -85,12 +97,21 @@ struct Lane {
             index += run;
         }
         std::fill_n(samples, last - stored_to, counts_gain ? track.held * track.held_gain : track.held);
+        for (const Silence &silence : silences)
+            if (silence.from < last && silence.to > first)
+                std::fill(all + (std::max(silence.from, first) - first), all + (std::min(silence.to, last) - first), Sample());
     }
 
-    // Moves the end on to `index`, past a time in which nothing was written.
+    // Moves the end on to `index`, past a time in which nothing was written. The rings count from there on.
     void skip_to(int64_t index) {
+        for (Silence &silence : silences)
+            for (; silence.to > std::max(silence.from, index); silence.to--)
+                for (size_t channel = 0; channel < CHANNELS; channel++)
+                    if (used >> channel & 1) tracks[channel].put(silence.to - 1, Sample(), 0);
+        const bool is_silent = is_silent_from(0, end) && is_silent_from(1, end);
         // Of a long pause, only a carrier that a late receiver may still hear is worth writing out.
-        if (index - end > RING / 2) begin = end = index - (is_silent_from(0, end) && is_silent_from(1, end) ? 0 : RING / 4);
+        if (index - end > RING / 2) begin = end = index - (is_silent ? 0 : RING / 4);
+        if (is_silent && index - end >= SHORTEST_SILENCE) silences[silence_count++ % SILENCES] = {std::exchange(end, index), index};
         for (size_t channel = 0; channel < CHANNELS; channel++) {
             Track &track = tracks[channel];
             for (int64_t n = end; used >> channel & 1 && n < index; n++) track.put(n, track.held, track.held_gain);
@@ -151,6 +172,7 @@ public:
         oldest.band = band;
         oldest.used = used;
         oldest.begin = oldest.end = band.present();
+        std::fill(std::begin(oldest.silences), std::end(oldest.silences), Silence{});
         // A transmitter takes over its frequency from one that left a carrier there.
         for (Lane &lane : shared->lanes)
             for (Track &track : lane.tracks)
