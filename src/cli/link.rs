@@ -2,7 +2,6 @@
 
 use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
-use std::time::Duration;
 
 use serde_json::json;
 
@@ -75,8 +74,7 @@ fn limits(config: &Config, retries: u32) -> Result<Limits> {
     } else if facts.users > 1 || config.waveform.design().streams().len() > 1 {
         return Err(Error::invalid("a link has two ends; leave out waveform.users and waveform.more_keys"));
     }
-    let frame_time =
-        Duration::from_secs_f64((facts.frame_samples + facts.gap_samples) as f64 / config.sample_rate);
+    let frame_time = config.frame_time();
     Ok(Limits { frame_bytes: facts.frame_bytes, frame_time, retries })
 }
 

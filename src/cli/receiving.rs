@@ -63,7 +63,7 @@ impl Folder {
 
 /// Whether `-o` names datagrams.
 pub(super) fn is_udp(path: &Path) -> bool {
-    !matches!(UdpAddress::parse(path), Ok(None))
+    UdpAddress::after_scheme(path).is_some()
 }
 
 pub(super) fn open_output(path: Option<&Path>, console: &mut Console) -> Result<Output> {

@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 
 use same_file::Handle;
 
+use super::dataset::unwritable;
 use super::replace::is_fixed;
 use super::stream::is_stream;
 use crate::{Error, Result};
@@ -30,7 +31,7 @@ impl Claim {
     /// Fails if another run owns `path`, or if its folder cannot be written.
     pub(crate) fn new(path: &Path) -> Result<Self> {
         let target = follow_links(path);
-        let fail = |error| Error::io(format!("cannot write {}", path.display()), error);
+        let fail = |error| unwritable(path, error);
         let name = target.file_name().ok_or_else(|| fail(ErrorKind::IsADirectory.into()))?;
         Self::by_lock(&target.with_file_name(format!(".kaskad-{}.lock", shortened(name))), path)
     }
@@ -44,7 +45,7 @@ impl Claim {
     /// A file that cannot be replaced can carry the lock itself.
     fn in_place(path: &Path) -> Result<Self> {
         let lock = File::options().write(true).open(path);
-        let mut lock = lock.map_err(|error| Error::io(format!("cannot write {}", path.display()), error))?;
+        let mut lock = lock.map_err(|error| unwritable(path, error))?;
         match lock.try_lock() {
             Err(TryLockError::WouldBlock) => Err(taken(path, &mut lock)),
             _ => Ok(Self { lock, path: None }),
@@ -53,7 +54,7 @@ impl Claim {
 
     /// The same with the lock in a given place.
     pub(super) fn by_lock(lock_path: &Path, owned: &Path) -> Result<Self> {
-        let fail = |error| Error::io(format!("cannot write {}", owned.display()), error);
+        let fail = |error| unwritable(owned, error);
         let path = std::path::absolute(lock_path).map_err(fail)?;
         loop {
             let mut lock = open_lock(&path).map_err(fail)?;

@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
+use super::dataset::unreadable;
 use super::output::RESERVED;
 use crate::frame::{Fields, MAX_NAME_BYTES};
 use crate::{Error, Result};
@@ -91,8 +92,4 @@ fn children(folder: &Path, name: &[u8]) -> io::Result<Vec<(PathBuf, Vec<u8>)>> {
     names.sort();
     let lead = if name.is_empty() { Vec::new() } else { [name, b"/"].concat() };
     Ok(names.iter().map(|child| (folder.join(child), [&lead, child.as_encoded_bytes()].concat())).collect())
-}
-
-fn unreadable(path: &Path, error: io::Error) -> Error {
-    Error::io(format!("cannot read {}", path.display()), error)
 }

@@ -9,7 +9,8 @@ use std::path::Path;
 use super::claim::follow_links;
 use crate::{Error, Result};
 
-fn folder(path: &Path) -> &Path {
+/// The folder that `path` lies in, which for a bare name is the working directory.
+pub(super) fn folder(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 

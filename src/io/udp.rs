@@ -31,12 +31,15 @@ const STREAM_DATAGRAM_BYTES: usize = 1316;
 pub(crate) struct Address(SocketAddr);
 
 impl Address {
+    /// What follows the scheme, if the path has it. No host is looked up.
+    pub(crate) fn after_scheme(path: &Path) -> Option<&str> {
+        let (scheme, rest) = path.to_str()?.split_at_checked(SCHEME.len())?;
+        scheme.eq_ignore_ascii_case(SCHEME).then_some(rest)
+    }
+
     /// None if the path is not of this form.
     pub(crate) fn parse(path: &Path) -> Result<Option<Self>> {
-        let text = path.to_str().and_then(|text| text.split_at_checked(SCHEME.len()));
-        let Some((_, rest)) = text.filter(|(scheme, _)| scheme.eq_ignore_ascii_case(SCHEME)) else {
-            return Ok(None);
-        };
+        let Some(rest) = Self::after_scheme(path) else { return Ok(None) };
         let refuse = |why: &str| Error::invalid(format!("{} {why}", path.display()));
         if rest.contains('?') {
             return Err(refuse("has options, which Kaskad does not take; end it at the port"));

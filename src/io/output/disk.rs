@@ -172,7 +172,7 @@ pub(super) fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
 
 /// Has a rename within `folder` outlast a power cut, where the system can do that.
 pub(super) fn sync_folder(folder: &Path) {
-    File::open(Path::new(".").join(folder)).and_then(|folder| folder.sync_all()).ok();
+    File::open(folder).and_then(|folder| folder.sync_all()).ok();
 }
 
 /// A gap takes no room, on the file systems that allow it.

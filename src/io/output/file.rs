@@ -8,10 +8,12 @@ use super::disk::sync_folder;
 use super::journal::Journal;
 use super::partial::Partial;
 use super::shelf::{Bounds, Shelf};
+use crate::Result;
 use crate::frame::{Content, Delivery, Message};
 use crate::io::Claim;
 use crate::io::claim::follow_links;
-use crate::{Error, Result};
+use crate::io::dataset::unwritable;
+use crate::io::replace::folder;
 
 /// For the transfers that one run starts. What earlier runs left is never given up.
 const BOUNDS: Bounds = Bounds { transfers: 16, disk_bytes: u64::MAX };
@@ -37,7 +39,7 @@ impl OneFile {
     }
 
     pub(super) fn open(path: &Path) -> Result<Self> {
-        let fail = |error| Error::io(format!("cannot write {}", path.display()), error);
+        let fail = |error| unwritable(path, error);
         if path.file_name().is_none() || path.to_string_lossy().ends_with(std::path::is_separator) {
             return Err(fail(ErrorKind::IsADirectory.into()));
         }
@@ -79,7 +81,7 @@ impl OneFile {
             }
             fs::rename(path, &self.destination)
         })?;
-        sync_folder(&self.destination.with_file_name(""));
+        sync_folder(folder(&self.destination));
         let delivery = Delivery {
             hash_matches: Some(true),
             is_complete: true,

@@ -12,6 +12,7 @@ use super::shelf::{Bounds, Shelf};
 use super::tree::Place;
 use crate::frame::{Content, Delivery, FolderCounts, Label, Message, Unfinished, Whole};
 use crate::io::Claim;
+use crate::io::dataset::unwritable;
 use crate::{Error, Result};
 
 /// A file that has just come whole.
@@ -40,8 +41,7 @@ pub(super) struct Folder {
 
 impl Folder {
     pub(super) fn open(root: &Path, bounds: Bounds, announce: Announce) -> Result<Self> {
-        let (own, fail) =
-            (root.join(RESERVED), |error| Error::io(format!("cannot write {}", root.display()), error));
+        let (own, fail) = (root.join(RESERVED), |error| unwritable(root, error));
         if root.metadata().is_ok_and(|found| !found.is_dir()) {
             return Err(Error::invalid(format!(
                 "{} is not a folder; name a folder, or use -o",

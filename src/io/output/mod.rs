@@ -71,8 +71,7 @@ impl Output {
         let path = path.as_ref();
         let name = display_name(path);
         if is_stream(path) {
-            let writer =
-                open_stream(path).map_err(|error| Error::io(format!("cannot write {name}"), error))?;
+            let writer = open_stream(path).map_err(|error| failure(&name, error))?;
             return Ok(Self::stream(name, Drain::Writer(BufWriter::new(writer))));
         }
         Ok(Self::new(name, Target::File(Box::new(OneFile::open(path)?))))

@@ -8,6 +8,7 @@ use super::disk::Disk;
 use super::journal::Journal;
 use super::partial::{Partial, Verdict};
 use crate::frame::{Content, Message};
+use crate::io::replace::folder;
 
 /// So many transfers have their files open. They are also the last to be given up for their number.
 const RECENT: usize = 16;
@@ -30,9 +31,8 @@ impl Shelf {
     /// Finds what earlier runs left. A partial file without a journal that we can read is left alone.
     pub(super) fn open(stem: PathBuf) -> io::Result<Self> {
         let (mut shelf, mut found) = (Self { stem, partials: Vec::new() }, Vec::new());
-        let folder = Path::new(".").join(shelf.stem.with_file_name(""));
         // A folder that can be written but not listed has nothing to resume.
-        for entry in folder.read_dir().into_iter().flatten() {
+        for entry in folder(&shelf.stem).read_dir().into_iter().flatten() {
             let journal = shelf.stem.with_file_name(entry?.file_name());
             let path = journal.with_extension("");
             let number = path.extension().and_then(|number| number.to_str()?.parse().ok()).unwrap_or(1);
@@ -97,7 +97,7 @@ impl Shelf {
                         gone.disk.path().display()
                     );
                 }
-                fs::create_dir_all(self.stem.with_file_name(""))?;
+                fs::create_dir_all(folder(&self.stem))?;
                 self.place(message)
             }
             placed => placed,

@@ -8,11 +8,11 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use serde_json::json;
 
-use super::names::folder;
 use crate::Result;
 use crate::frame::Header;
 use crate::io::dataset::unwritable;
 use crate::io::recording::centre_hz;
+use crate::io::replace::folder;
 use crate::io::{Radio, Signal};
 
 /// SigMF wants them in order, and a bad header is known before the frames ahead of it are decoded.

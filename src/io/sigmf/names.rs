@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::io::replace::folder;
 use crate::{Error, Result};
 
 pub(super) const META: &str = "sigmf-meta";
@@ -26,10 +27,6 @@ pub(in crate::io) fn refuse_compressed(path: &Path) -> Result<()> {
         )));
     }
     Ok(())
-}
-
-pub(super) fn folder(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 /// The file beside `path` with another extension: one that exists, or else the name in lower case.

@@ -9,11 +9,12 @@ use serde_json::{Value, json};
 use sha2::{Digest, Sha512};
 
 use super::archive::{BLOCK, Layout};
-use super::names::{ARCHIVE, DATA, META, folder, has_extension, sibling};
+use super::names::{ARCHIVE, DATA, META, has_extension, sibling};
 use super::{Annotations, EXTENSION, EXTENSION_VERSION};
 use crate::Result;
 use crate::io::dataset::{DatasetWriter, unwritable};
 use crate::io::recording::centre_hz;
+use crate::io::replace::folder;
 use crate::io::replace::inherit_permissions;
 use crate::io::{Draft, Format, Radio, SampleSink, Signal, hex};
 
