@@ -1,9 +1,8 @@
 //! Two-sided 95% confidence intervals for error rates.
 
+use kaskad_dsp::bisect::bisect;
 use statrs::distribution::{ContinuousCDF, StudentsT};
 use statrs::function::gamma::ln_gamma;
-
-use crate::bisect::bisect;
 
 const TAIL: f64 = 0.025;
 const NORMAL_QUANTILE: f64 = 1.959_963_984_540_054;
@@ -98,10 +97,10 @@ fn ln_beta(a: f64, b: f64) -> f64 {
 
 #[cfg(test)]
 mod tests {
+    use kaskad_dsp::random::Random;
     use statrs::distribution::{Binomial, Discrete};
 
     use super::*;
-    use crate::random::Random;
 
     #[test]
     fn known_intervals() {

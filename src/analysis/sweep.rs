@@ -9,10 +9,11 @@ use std::ops::Range;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
+use kaskad_dsp::random::Random;
+
 use super::tally::Tally;
 use super::{Curve, Point};
 use crate::mutex::lock;
-use crate::random::Random;
 use crate::waveform::{Outcome, Trial};
 use crate::{Error, Result};
 

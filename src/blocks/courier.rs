@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 
 use super::monitor::{Meter, Monitor};
-use crate::frame::{Delivery, Packet};
+use crate::frame::{Delivery, Segment};
 use crate::io::Output;
 use crate::{Error, Result};
 
@@ -37,7 +37,7 @@ struct Letter {
     output: usize,
     sequence: u32,
     /// Its payload is kept beside it.
-    packet: Packet<'static>,
+    packet: Segment<'static>,
     payload: Vec<u8>,
 }
 
@@ -69,10 +69,10 @@ impl Courier {
     }
 
     /// Waits only if the backlog is full.
-    pub(super) fn post(&mut self, output: usize, sequence: u32, packet: Packet<'_>) -> Result<()> {
-        let (Packet { kind, transfer, offset, payload }, is_urgent) =
+    pub(super) fn post(&mut self, output: usize, sequence: u32, packet: Segment<'_>) -> Result<()> {
+        let (Segment { kind, transfer, offset, payload }, is_urgent) =
             (packet, !matches!(self.pace, Pace::Recorded));
-        let packet = Packet { kind, transfer, offset, payload: &[] };
+        let packet = Segment { kind, transfer, offset, payload: &[] };
         self.batch.push(Letter { output, sequence, packet, payload: payload.to_vec() });
         self.batch_bytes += payload.len();
         if is_urgent || self.batch_bytes >= BATCH_BYTES || self.batch.len() == BATCH_FRAMES {
@@ -143,7 +143,7 @@ impl Worker {
     fn deliver(&mut self, batch: &[Letter], has_caught_up: bool) {
         let now = self.started.elapsed();
         for Letter { output, sequence, packet, payload } in batch {
-            self.with(*output, |output| output.accept(*sequence, Packet { payload, ..*packet }, now));
+            self.with(*output, |output| output.accept(*sequence, Segment { payload, ..*packet }, now));
             self.meter.count_aside();
         }
         let expired = self.slack.filter(|_| has_caught_up).and_then(|slack| now.checked_sub(slack));

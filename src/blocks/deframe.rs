@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use futuresdr::runtime::dev::prelude::*;
+use kaskad_dsp::random::Random;
 
 use super::Kit;
 use super::courier::{Courier, Pace};
 use super::monitor::{Meter, Monitor, Stream};
 use super::parcel::Parcel;
 use crate::io::{Annotation, Output};
-use crate::random::Random;
 use crate::waveform::Burst;
 
 /// Throws away a share of the good frames at random, for trials.
@@ -52,7 +52,7 @@ impl Deframe {
             courier: Courier::start(
                 outputs,
                 pace,
-                kit.waveform.facts().frame_bytes,
+                kit.waveform.parameters().frame_bytes,
                 monitor.clone(),
                 meter.clone(),
             ),

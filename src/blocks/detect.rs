@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use futuresdr::runtime::dev::prelude::*;
+use kaskad_dsp::modem::antennas::Instants;
 
 use super::monitor::{Meter, Monitor};
 use super::parcel::{Parcel, Pool};
 use super::{BUFFER, CHUNK, Kit};
 use crate::io::Annotation;
-use crate::modem::antennas::Instants;
-use crate::waveform::{Detector, Heard};
+use crate::waveform::{Detection, Detector};
 
 enum Step {
     Found(Parcel),
@@ -41,7 +41,7 @@ pub struct Detect<I: CpuBufferReader<Item = Complex32> = DefaultCpuReader<Comple
 
 impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
     pub(super) fn new(kit: &Kit) -> Self {
-        let (mut input, antennas) = (I::default(), kit.waveform.facts().antennas);
+        let (mut input, antennas) = (I::default(), kit.waveform.parameters().antennas);
         input.set_min_buffer_size_in_items(BUFFER);
         Self {
             input,
@@ -51,7 +51,7 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
             branch: kit.branch,
             unsettled: 0,
             has_ended: false,
-            pool: Pool::new(&kit.waveform.facts()),
+            pool: Pool::new(&kit.waveform.parameters()),
             spare: None,
             monitor: kit.monitor.clone(),
             meter: kit.monitor.meter("detect", "samples"),
@@ -65,7 +65,7 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
             if let (Some(heard), quality, stream) =
                 parcel.with(|burst| (self.detector.next(burst), burst.quality, burst.stream))
             {
-                let is_frame = heard == Heard::Frame;
+                let is_frame = heard == Detection::Frame;
                 tracing::debug!(
                     "sample {}: {heard:?} at {:.1} dB",
                     quality.start,
@@ -125,7 +125,7 @@ impl<I: CpuBufferReader<Item = Complex32>> Kernel for Detect<I> {
                 io.call_again = true;
             }
             Step::NeedsSamples => {}
-            Step::NeedsBurst => io.block_on(self.pool.bell.clone().rung()),
+            Step::NeedsBurst => io.block_on(self.pool.notifier.clone().notified()),
             Step::Done => io.finished = true,
         }
         Ok(())

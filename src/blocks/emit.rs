@@ -6,14 +6,14 @@ use std::time::{Duration, Instant};
 
 use futuresdr::runtime::Timer;
 use futuresdr::runtime::dev::prelude::*;
+use kaskad_dsp::modem::level::Level;
+use kaskad_dsp::simd::Simd;
 
 use super::monitor::{Meter, Monitor};
 use super::parcel::{PAUSE, Parcel};
 use super::{BUFFER, Kit};
 use crate::io::Annotation;
-use crate::modem::level::Level;
-use crate::simd::Simd;
-use crate::waveform::Facts;
+use crate::waveform::Parameters;
 
 /// A paced stream goes out in steps of this long, and makes up for no more than the second.
 const PACE_STEP: Duration = Duration::from_millis(4);
@@ -39,7 +39,7 @@ pub struct Emit<O: CpuBufferWriter<Item = Complex32> = DefaultCpuWriter<Complex3
     /// When a paced stream's next sample is due.
     due: Instant,
     level: Level,
-    facts: Facts,
+    parameters: Parameters,
     simd: Simd,
     monitor: Arc<Monitor>,
     meter: Arc<Meter>,
@@ -57,7 +57,7 @@ impl<O: CpuBufferWriter<Item = Complex32>> Emit<O> {
             has_all: false,
             due: Instant::now(),
             level: Level::default(),
-            facts: kit.waveform.facts(),
+            parameters: kit.waveform.parameters(),
             simd: kit.simd,
             monitor: kit.monitor.clone(),
             meter: kit.monitor.meter("emit", "samples"),
@@ -73,21 +73,23 @@ impl<O: CpuBufferWriter<Item = Complex32>> Emit<O> {
     ) -> Result<Pmt> {
         if let Some(parcel) = Parcel::in_message(&message) {
             let (header, samples) =
-                parcel.with(|burst| (burst.frame.header, burst.samples.len() / self.facts.antennas));
+                parcel.with(|burst| (burst.frame.header, burst.samples.len() / self.parameters.antennas));
             self.monitor.annotate(Annotation {
                 start: self.queued,
                 samples,
                 header: Some(header),
                 reception: None,
             });
-            self.queued += (samples + self.facts.gap_samples) as u64;
-            self.monitor.feedback.broadcast((samples + self.facts.gap_samples) * self.facts.antennas);
-            let gap = Piece::Silence(self.facts.gap_samples * self.facts.antennas);
+            self.queued += (samples + self.parameters.gap_samples) as u64;
+            self.monitor
+                .feedback
+                .broadcast((samples + self.parameters.gap_samples) * self.parameters.antennas);
+            let gap = Piece::Silence(self.parameters.gap_samples * self.parameters.antennas);
             self.pieces.extend([Piece::Frame(parcel.clone()), gap]);
         } else if message == PAUSE {
-            self.queued += self.facts.tail_samples as u64;
-            self.monitor.feedback.broadcast(self.facts.tail_samples * self.facts.antennas);
-            self.pieces.push_back(Piece::Silence(self.facts.tail_samples * self.facts.antennas));
+            self.queued += self.parameters.tail_samples as u64;
+            self.monitor.feedback.broadcast(self.parameters.tail_samples * self.parameters.antennas);
+            self.pieces.push_back(Piece::Silence(self.parameters.tail_samples * self.parameters.antennas));
         } else if matches!(message, Pmt::Finished) {
             self.has_all = true;
         }

@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::time::{Duration, Instant};
 
 use crate::frame::{Cutter, DatagramCounts, Fields, Frame, Live, Pass, Plan, transfer_number};
-use crate::io::{Bell, Carousel, Flow, Input, Next, Turn};
+use crate::io::{Carousel, Flow, Input, Next, Notifier, Turn};
 use crate::waveform::Waveform;
 use crate::{Error, Result};
 
@@ -107,9 +107,9 @@ impl Feed {
         seed: Option<u64>,
         sending: Sending,
     ) -> Result<Self> {
-        let (facts, Sending { repair_percent, deadline, passes }) = (waveform.facts(), sending);
+        let (parameters, Sending { repair_percent, deadline, passes }) = (waveform.parameters(), sending);
         let is_repaired = repair_percent > 0.0 || passes > 1;
-        let frame_bytes = if is_repaired { facts.repaired_frame_bytes } else { facts.frame_bytes };
+        let frame_bytes = if is_repaired { parameters.repaired_frame_bytes } else { parameters.frame_bytes };
         let mut feed = Self {
             input: None,
             carousel: None,
@@ -163,8 +163,8 @@ impl Feed {
         }
     }
 
-    pub(super) fn bell(&self) -> Option<&Bell> {
-        self.input.as_ref().map(Input::bell)
+    pub(super) fn notifier(&self) -> Option<&Notifier> {
+        self.input.as_ref().map(Input::notifier)
     }
 
     pub(super) fn sent(&self) -> Tally {

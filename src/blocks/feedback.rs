@@ -6,9 +6,10 @@
 use std::sync::atomic::{AtomicIsize, Ordering::SeqCst};
 use std::sync::{Mutex, OnceLock};
 
-use crate::io::Bell;
+use kaskad_dsp::random::Random;
+
+use crate::io::Notifier;
 use crate::mutex::lock;
-use crate::random::Random;
 use crate::waveform::{Report, ReturnPath};
 
 const MAX_WAITING: usize = 256;
@@ -25,8 +26,8 @@ pub(crate) struct Feedback {
     closed: OnceLock<Loop>,
     /// Frames and samples that some block has yet to deal with.
     in_flight: AtomicIsize,
-    /// Rings when there are none.
-    pub(super) bell: Bell,
+    /// Fires when there are none.
+    pub(super) notifier: Notifier,
     /// For the transmitter.
     waiting: Mutex<Vec<Report>>,
     latest: Mutex<Option<Report>>,
@@ -74,7 +75,7 @@ impl Feedback {
             && self.closed.get().is_some()
             && self.in_flight.fetch_add(change, SeqCst) + change == 0
         {
-            self.bell.ring();
+            self.notifier.notify();
         }
     }
 

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use futuresdr::runtime::dev::prelude::*;
+use kaskad_dsp::modem::level::Level;
 
 use super::live::Live;
 use super::monitor::{Meter, Monitor};
 use super::{BUFFER, CHUNK, Kit};
 use crate::channel::Channel;
 use crate::io::Tuner;
-use crate::modem::level::Level;
 
 /// Appends what comes of some samples, or, given none, what it still holds at the end.
 type Work = Box<dyn FnMut(Option<&[Complex32]>, &mut Vec<Complex32>) + Send>;

@@ -11,7 +11,7 @@ use super::monitor::{Meter, Monitor, wait_at_most};
 use super::pace::Pacer;
 use super::parcel::{PAUSE, Pool};
 use crate::frame::Supply;
-use crate::io::Bell;
+use crate::io::Notifier;
 use crate::waveform::Burst;
 
 const READ_BYTES: usize = 1 << 14;
@@ -19,8 +19,8 @@ const READ_BYTES: usize = 1 << 14;
 enum Step {
     Post(Pmt),
     Again,
-    /// For any of the bells, and no longer than this.
-    Wait(Vec<Bell>, Duration),
+    /// For any of the notifiers, and no longer than this.
+    Wait(Vec<Notifier>, Duration),
     /// A pause, and then the end.
     Finish,
 }
@@ -57,7 +57,7 @@ impl Frame {
             owes_pause: false,
             pacer: None,
             started: Instant::now(),
-            pool: Pool::new(&kit.waveform.facts()),
+            pool: Pool::new(&kit.waveform.parameters()),
             monitor: kit.monitor.clone(),
             meter: kit.monitor.meter("frame", "frames"),
         })
@@ -85,10 +85,10 @@ impl Frame {
 
     fn post_frame(&mut self) -> Step {
         if !self.monitor.feedback.may_send() {
-            return Step::Wait(vec![self.monitor.feedback.bell.clone()], Duration::MAX);
+            return Step::Wait(vec![self.monitor.feedback.notifier.clone()], Duration::MAX);
         }
         let Some(parcel) = self.pool.take() else {
-            return Step::Wait(vec![self.pool.bell.clone()], Duration::MAX);
+            return Step::Wait(vec![self.pool.notifier.clone()], Duration::MAX);
         };
         parcel.with(|burst| self.fill(burst));
         self.pacer.iter_mut().for_each(|pacer| pacer.posted += 1);
@@ -99,7 +99,7 @@ impl Frame {
     fn step(&mut self) -> Step {
         let now = self.started.elapsed();
         if let Some(time) = self.pacer.as_mut().and_then(|pacer| pacer.wait_for_frame(now, &self.monitor)) {
-            return Step::Wait(vec![self.pool.bell.clone()], time);
+            return Step::Wait(vec![self.pool.notifier.clone()], time);
         }
         let mut has_read = false;
         for (feed, supply) in &mut self.feeds {
@@ -129,8 +129,8 @@ impl Frame {
         let idle = self.feeds.iter().filter(|(_, supply)| *supply == Supply::Empty);
         let due =
             idle.filter_map(|(feed, _)| feed.due()).map(|due| due.saturating_duration_since(Instant::now()));
-        let bells = feeds().filter_map(Feed::bell).cloned().collect();
-        Step::Wait(bells, due.chain(until_pause).min().unwrap_or(Duration::MAX))
+        let notifiers = feeds().filter_map(Feed::notifier).cloned().collect();
+        Step::Wait(notifiers, due.chain(until_pause).min().unwrap_or(Duration::MAX))
     }
 }
 
@@ -145,8 +145,8 @@ impl Kernel for Frame {
             Step::Post(message) => message,
             Step::Finish => PAUSE,
             Step::Again => return Ok(()),
-            Step::Wait(bells, longest) => {
-                wait_at_most(io, &bells, longest);
+            Step::Wait(notifiers, longest) => {
+                wait_at_most(io, &notifiers, longest);
                 return Ok(());
             }
         };

@@ -13,7 +13,7 @@ use super::monitor::{Meter, Monitor, wait_at_most};
 use super::pace::{Pacer, SOON};
 use super::parcel::{PAUSE, Parcel, Pool};
 use crate::Error;
-use crate::frame::{Kind, Packet};
+use crate::frame::{Kind, Segment};
 use crate::link::Endpoint;
 use crate::mutex::lock;
 use crate::waveform::Burst;
@@ -26,7 +26,7 @@ pub(crate) struct Link {
     endpoint: Mutex<Endpoint>,
     interface: File,
     started: Instant,
-    /// Its bell rings for anything that may give the sender work.
+    /// Its notifier fires for anything that may give the sender work.
     pool: Pool,
 }
 
@@ -37,7 +37,7 @@ impl Link {
             endpoint: Mutex::new(endpoint),
             interface,
             started: Instant::now(),
-            pool: Pool::new(&kit.waveform.facts()),
+            pool: Pool::new(&kit.waveform.parameters()),
         });
         let (shared, monitor) = (link.clone(), kit.monitor.clone());
         std::thread::spawn(move || {
@@ -50,7 +50,7 @@ impl Link {
                         _ = monitor.check::<()>(Err(Error::io("cannot read the network interface", error)))
                     }
                 }
-                shared.pool.bell.ring();
+                shared.pool.notifier.notify();
             }
         });
         link
@@ -106,7 +106,7 @@ impl LinkOut {
         parcel.with(|burst| {
             burst.frame.seal(
                 self.pacer.posted as u32,
-                Packet { kind: Kind::Data, transfer: TRANSFER, offset: 0, payload: &self.payload },
+                Segment { kind: Kind::Data, transfer: TRANSFER, offset: 0, payload: &self.payload },
             );
             burst.not_before = self.pacer.next_start(now);
             self.monitor.feedback.collect(&mut burst.reports);
@@ -126,7 +126,7 @@ impl Kernel for LinkOut {
                     outputs.post("out", message).await?;
                     io.call_again = true;
                 }
-                Err(idle) => wait_at_most(io, std::slice::from_ref(&self.link.pool.bell), idle),
+                Err(idle) => wait_at_most(io, std::slice::from_ref(&self.link.pool.notifier), idle),
             }
         }
         Ok(())
@@ -170,7 +170,7 @@ impl LinkIn {
         let (sequence, mut endpoint) = (burst.frame.header.sequence, lock(&self.link.endpoint));
         let (met, packet) = (endpoint.counts.connections, burst.frame.open().filter(|_| self.loss.spares()));
         burst.reports.drain(..).for_each(|report| endpoint.report(report));
-        if let Some(Packet { kind: Kind::Data, transfer: TRANSFER, payload, .. }) = packet {
+        if let Some(Segment { kind: Kind::Data, transfer: TRANSFER, payload, .. }) = packet {
             // The kernel refuses what is no packet, or comes while the interface is down. Either is as good as lost.
             let deliver = |packet: &[u8]| drop((&self.link.interface).write(packet));
             let report = endpoint.accept(payload, self.link.started.elapsed(), deliver);
@@ -186,6 +186,6 @@ impl LinkIn {
         let mut status = self.monitor.status();
         status.first.funnel.decoded(sequence, packet.map(|packet| packet.transfer), &burst.quality);
         (status.first.delivery.bytes, status.link) = (counts.bytes_received, Some(counts));
-        self.link.pool.bell.ring();
+        self.link.pool.notifier.notify();
     }
 }

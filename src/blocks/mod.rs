@@ -32,6 +32,12 @@ mod stage;
 use std::sync::Arc;
 use std::time::Duration;
 
+use kaskad_dsp::simd::Simd;
+
+use crate::channel::Channel;
+use crate::io::{Input, Output};
+use crate::waveform::Waveform;
+use crate::{Error, Result};
 pub(crate) use courier::Pace;
 pub use deframe::Deframe;
 pub(crate) use deframe::Loss;
@@ -47,12 +53,6 @@ pub use runtime::runtime;
 pub(crate) use sink::Sink;
 pub(crate) use source::Source;
 pub use stage::Stage;
-
-use crate::channel::Channel;
-use crate::io::{Input, Output};
-use crate::simd::Simd;
-use crate::waveform::Waveform;
-use crate::{Error, Result};
 
 /// Samples that a stream block takes in one turn: enough to pay for the turn, and few enough for
 /// the processor's cache. No block needs more at once, whatever the length of a frame.

@@ -9,6 +9,7 @@ use futuresdr::futures::FutureExt;
 use futuresdr::futures::future::select_all;
 use futuresdr::runtime::Timer;
 use futuresdr::runtime::dev::WorkIo;
+use kaskad_dsp::modem::level::Level;
 use num_complex::Complex32;
 
 use super::feed::Tally;
@@ -16,9 +17,8 @@ use super::feedback::Feedback;
 use super::funnel::Funnel;
 use super::live::Live;
 use crate::frame::Delivery;
-use crate::io::{Annotation, Annotations, Bell, Faults};
+use crate::io::{Annotation, Annotations, Faults, Notifier};
 use crate::link::Counts;
-use crate::modem::level::Level;
 use crate::mutex::lock;
 use crate::plot::Probe;
 use crate::waveform::{Burst, View};
@@ -234,15 +234,15 @@ impl Meter {
     }
 }
 
-/// Has the block called again when `bell` rings, or soon in any case.
-pub(super) fn wait(io: &mut WorkIo, bell: &Bell) {
-    wait_at_most(io, std::slice::from_ref(bell), PATIENCE);
+/// Has the block called again when `notifier` fires, or soon in any case.
+pub(super) fn wait(io: &mut WorkIo, notifier: &Notifier) {
+    wait_at_most(io, std::slice::from_ref(notifier), PATIENCE);
 }
 
-/// The same for any of several bells, and for no longer than `longest`.
-pub(super) fn wait_at_most(io: &mut WorkIo, bells: &[Bell], longest: Duration) {
-    let rings: Vec<_> = bells.iter().map(|bell| bell.clone().rung().boxed()).collect();
+/// The same for any of several notifiers, and for no longer than `longest`.
+pub(super) fn wait_at_most(io: &mut WorkIo, notifiers: &[Notifier], longest: Duration) {
+    let wakes: Vec<_> = notifiers.iter().map(|notifier| notifier.clone().notified().boxed()).collect();
     io.block_on(async move {
-        select_all(rings.into_iter().chain([Timer::after(longest.min(PATIENCE)).map(drop).boxed()])).await;
+        select_all(wakes.into_iter().chain([Timer::after(longest.min(PATIENCE)).map(drop).boxed()])).await;
     });
 }

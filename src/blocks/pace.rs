@@ -24,7 +24,7 @@ pub(super) struct Pacer {
 
 impl Pacer {
     pub(super) fn new(kit: &Kit, sample_rate: f64) -> Self {
-        let antennas = kit.waveform.facts().antennas as u64;
+        let antennas = kit.waveform.parameters().antennas as u64;
         Self { sample_time: PACE / sample_rate, antennas, posted: 0, emitted: 0, busy_until: Duration::ZERO }
     }
 

@@ -4,9 +4,9 @@ use std::sync::{Arc, Mutex};
 
 use futuresdr::runtime::Pmt;
 
-use crate::io::Bell;
+use crate::io::Notifier;
 use crate::mutex::lock;
-use crate::waveform::{Burst, Facts};
+use crate::waveform::{Burst, Parameters};
 
 /// Samples' worth of frames in flight: enough to keep a few cores busy.
 const SAMPLES_IN_FLIGHT: usize = 1 << 17;
@@ -14,15 +14,15 @@ const SAMPLES_IN_FLIGHT: usize = 1 << 17;
 #[derive(Clone)]
 pub(super) struct Pool {
     free: Arc<Mutex<Vec<Burst>>>,
-    /// Rings when a burst comes back.
-    pub(super) bell: Bell,
+    /// Fires when a burst comes back.
+    pub(super) notifier: Notifier,
 }
 
 impl Pool {
-    pub(super) fn new(facts: &Facts) -> Self {
-        let bursts = (SAMPLES_IN_FLIGHT / facts.frame_samples).clamp(2, 64);
+    pub(super) fn new(parameters: &Parameters) -> Self {
+        let bursts = (SAMPLES_IN_FLIGHT / parameters.frame_samples).clamp(2, 64);
         let free = std::iter::repeat_with(Burst::default).take(bursts).collect();
-        Self { free: Arc::new(Mutex::new(free)), bell: Bell::default() }
+        Self { free: Arc::new(Mutex::new(free)), notifier: Notifier::default() }
     }
 
     /// The burst that came back last, as it is the likeliest to be in the cache.
@@ -45,7 +45,7 @@ impl Drop for Loan {
     fn drop(&mut self) {
         let burst = std::mem::take(&mut *lock(&self.burst));
         lock(&self.pool.free).push(burst);
-        self.pool.bell.ring();
+        self.pool.notifier.notify();
     }
 }
 

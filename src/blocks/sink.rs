@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use futuresdr::runtime::dev::prelude::*;
+use kaskad_dsp::modem::level::Level;
+use kaskad_dsp::simd::Simd;
 
 use super::monitor::{Meter, Monitor};
 use super::{BUFFER, CHUNK, Kit};
 use crate::io::SampleSink;
-use crate::modem::level::Level;
-use crate::simd::Simd;
 
 #[derive(Block)]
 pub(crate) struct Sink {

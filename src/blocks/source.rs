@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use futuresdr::runtime::dev::prelude::*;
+use kaskad_dsp::modem::level::Level;
+use kaskad_dsp::simd::Simd;
 
 use super::monitor::{Meter, Monitor, wait};
 use super::{BUFFER, CHUNK, Kit};
 use crate::io::{Flow, SampleSource};
-use crate::modem::level::Level;
-use crate::simd::Simd;
 
 #[derive(Block)]
 pub(crate) struct Source {
@@ -53,7 +53,7 @@ impl Kernel for Source {
                 (status.received, status.source_faults) = (self.level, self.source.faults());
                 io.call_again = true;
             }
-            Some(Flow::Idle) => wait(io, self.source.bell()),
+            Some(Flow::Idle) => wait(io, self.source.notifier()),
             Some(Flow::End) => (self.monitor.status().input_ended, io.finished) = (true, true),
             None => io.finished = true,
         }

@@ -6,7 +6,7 @@ use num_complex::Complex32;
 
 use super::parcel::{PAUSE, Parcel, Pool};
 use super::*;
-use crate::frame::{Kind, Packet};
+use crate::frame::{Kind, Segment};
 use crate::graph::Config;
 
 fn kit(settings: &[&str]) -> (Config, Kit) {
@@ -18,7 +18,7 @@ fn kit(settings: &[&str]) -> (Config, Kit) {
 /// A frame that has been through every stage of the transmitter, each as a block of its own.
 fn modulated(kit: &Kit, pool: &Pool, sequence: u32) -> Pmt {
     let parcel = pool.take().unwrap();
-    let packet = Packet { kind: Kind::Data, transfer: 1, offset: 0, payload: b"hello" };
+    let packet = Segment { kind: Kind::Data, transfer: 1, offset: 0, payload: b"hello" };
     parcel.with(|burst| burst.frame.seal(sequence, packet));
     ["encode", "map", "modulate"].into_iter().fold(parcel.into_message(), |message, name| {
         let mut mocker = Mocker::new(kit.stage(name).unwrap());
@@ -29,7 +29,7 @@ fn modulated(kit: &Kit, pool: &Pool, sequence: u32) -> Pmt {
 }
 
 fn emitted(kit: &Kit, frames: u32) -> Vec<Complex32> {
-    let pool = Pool::new(&kit.waveform.facts());
+    let pool = Pool::new(&kit.waveform.parameters());
     let mut mocker = Mocker::new(Emit::<Writer<Complex32>>::new(kit));
     mocker.output().reserve(100_000);
     for sequence in 0..frames {
@@ -58,7 +58,7 @@ fn emit_puts_a_gap_after_each_frame_and_a_tail_after_the_last() {
     let silences = samples.split(|sample| *sample != Complex32::ZERO).map(<[_]>::len);
     assert_eq!(
         silences.filter(|&run| run > 2).collect::<Vec<_>>(),
-        [100, 100 + kit.waveform.facts().tail_samples]
+        [100, 100 + kit.waveform.parameters().tail_samples]
     );
 }
 
@@ -66,7 +66,7 @@ fn emit_puts_a_gap_after_each_frame_and_a_tail_after_the_last() {
 fn detect_posts_each_frame_with_its_header_and_place() {
     let (_, kit) = kit(&[]);
     let samples = emitted(&kit, 3);
-    let period = (samples.len() - kit.waveform.facts().tail_samples) as u64 / 3;
+    let period = (samples.len() - kit.waveform.parameters().tail_samples) as u64 / 3;
     let mut mocker = Mocker::new(Detect::<Reader<Complex32>>::new(&kit));
     mocker.input().set(samples);
     mocker.run();
@@ -97,7 +97,7 @@ fn filter_gives_what_its_stage_gives_tail_included() {
 #[test]
 fn deframe_counts_a_damaged_frame_as_lost() {
     let (_, kit) = kit(&[]);
-    let pool = Pool::new(&kit.waveform.facts());
+    let pool = Pool::new(&kit.waveform.parameters());
     let mut mocker = Mocker::new(kit.deframe(Output::from_writer(std::io::sink())));
     for sequence in 0..2 {
         let message = modulated(&kit, &pool, sequence);

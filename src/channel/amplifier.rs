@@ -3,12 +3,12 @@
 //! With u the input's power over that of saturation and p the smoothness, the amplitude is multiplied by
 //! (1 + uᵖ)^(-1/2p). The phase turns in proportion to the output's power.
 
+use kaskad_dsp::simd::{Floats, LANES, Lanes, Pair, kernel};
 use num_complex::Complex32;
 
 use super::settings::power_ratio;
 use crate::Result;
 use crate::settings::Reader;
-use crate::simd::{Floats, LANES, Lanes, Pair, kernel};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Amplifier {
@@ -57,8 +57,9 @@ kernel! {
 
 #[cfg(test)]
 mod tests {
+    use kaskad_dsp::simd::Simd;
+
     use super::*;
-    use crate::simd::Simd;
 
     #[test]
     fn every_path_follows_the_formula() {

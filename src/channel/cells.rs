@@ -5,12 +5,12 @@
 
 use std::f64::consts::TAU;
 
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::{Complex32, Complex64};
 
 use super::settings::power_ratio;
 use super::{Noise, Settings};
-use crate::random::Random;
-use crate::simd::Simd;
 
 /// How the gains vary.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,6 +1,9 @@
 //! The stages for one receive antenna, in order: multipath, other users, clock offset, carrier offset,
 //! phase noise, jammers, noise and the front end. A stage that is switched off is not built.
 
+use kaskad_dsp::modem::mixer::Mixer;
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::clock::Clock;
@@ -11,9 +14,6 @@ use super::noise::Noise;
 use super::phase_noise::PhaseNoise;
 use super::settings::{Settings, power_ratio};
 use super::users::Users;
-use crate::modem::mixer::Mixer;
-use crate::random::Random;
-use crate::simd::Simd;
 
 /// Samples taken through all the stages at a time, few enough to stay in the cache.
 pub(super) const BLOCK: usize = 1024;

@@ -1,10 +1,9 @@
 //! The receiver's sample clock, against the transmitter's.
 
+use kaskad_dsp::modem::interpolate::{Interpolator, REACH};
+use kaskad_dsp::modem::resample::Resampler;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
-
-use crate::modem::interpolate::{Interpolator, REACH};
-use crate::modem::resample::Resampler;
-use crate::simd::Simd;
 
 /// The exact clock makes this many samples at a time, wherever the stream is cut.
 const RUN: usize = 256;

@@ -5,10 +5,10 @@
 //! s = sin θ off it, where sin 2θ = ρ. G has independent entries if the paths fade. If they do not,
 //! it is the identity: two cables.
 
+use kaskad_dsp::simd::{Lanes, Simd, kernel};
 use num_complex::Complex32;
 
 use super::Settings;
-use crate::simd::{Lanes, Simd, kernel};
 
 /// The root of one end's correlation matrix, times a gain.
 #[derive(Clone, Copy, Debug)]

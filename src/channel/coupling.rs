@@ -3,12 +3,12 @@
 //! Each receive antenna gets the mean power that one transmit antenna sends, if the two send
 //! uncorrelated signals. `correlation` gives the model.
 
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::correlation::Leak;
 use super::{Fading, Settings};
-use crate::random::Random;
-use crate::simd::Simd;
 
 #[derive(Clone, Debug)]
 pub(super) struct Coupling {

@@ -5,10 +5,11 @@
 
 use std::f64::consts::{LN_10, LOG2_10};
 
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::{Floats, LANES, Lanes, Simd, Words, kernel};
+
 use super::Noise;
 use super::settings::power_ratio;
-use crate::random::Random;
-use crate::simd::{Floats, LANES, Lanes, Simd, Words, kernel};
 
 const DISTANCES: usize = 201;
 

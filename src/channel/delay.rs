@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use crate::modem::resample::{kaiser, sinc};
+use kaskad_dsp::modem::resample::{kaiser, sinc};
 
 const HALF_LENGTH: i64 = 10;
 const KAISER_BETA: f64 = 5.6;

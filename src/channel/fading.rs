@@ -6,14 +6,14 @@
 
 use std::f64::consts::TAU;
 
+use kaskad_dsp::modem::resample::{History, sinc};
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::{LANES, Lanes, Pair, Simd, kernel};
 use num_complex::Complex32;
 
 use super::delay::DelayLine;
 use super::rays::Rays;
 use super::settings::{Path, Settings, power_ratio};
-use crate::modem::resample::{History, sinc};
-use crate::random::Random;
-use crate::simd::{LANES, Lanes, Pair, Simd, kernel};
 use crate::{Error, Result};
 
 /// A chord across an angle θ misses the circle by θ²/8, which for this angle is below -60 dB.

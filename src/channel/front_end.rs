@@ -6,10 +6,10 @@
 
 use std::f32::consts::FRAC_PI_4;
 
+use kaskad_dsp::simd::{Lanes, kernel};
 use num_complex::Complex32;
 
 use super::settings::{Settings, amplitude_ratio};
-use crate::simd::{Lanes, kernel};
 
 /// The gain is turned down until interference has this mean power, as an operator would.
 const MAX_INTERFERENCE: f64 = 0.003;

@@ -5,14 +5,14 @@
 //! skipped between two that land is geometric: ⌊e/-ln(1 - p)⌋ for an exponential e. One complex
 //! Gaussian gives both that e, as its energy, and the tone's independent phase.
 
+use kaskad_dsp::modem::hopping::{BINS, FFT_SIZE, SUBCARRIERS};
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::{Floats, LANES, Lanes, Pair, Simd, Words, kernel};
 use num_complex::Complex32;
 
 use super::crowd::{Crowd, Hoppers};
 use super::jammers::Jammers;
 use super::{Noise, Settings};
-use crate::modem::hopping::{BINS, FFT_SIZE, SUBCARRIERS};
-use crate::random::Random;
-use crate::simd::{Floats, LANES, Lanes, Pair, Simd, Words, kernel};
 
 /// Landing tones drawn at a time.
 const BATCH: usize = 128;

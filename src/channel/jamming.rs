@@ -2,15 +2,15 @@
 
 use std::f32::consts::{PI, TAU};
 
+use kaskad_dsp::modem::fft::Fft;
+use kaskad_dsp::modem::mixer::Mixer;
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::Noise;
 use super::jammers::{Band, Jammers};
 use super::spool::Spool;
-use crate::modem::fft::Fft;
-use crate::modem::mixer::Mixer;
-use crate::random::Random;
-use crate::simd::Simd;
 
 /// Samples made at a time. A band's noise is a sum of overlapping stretches twice as long, each under a
 /// sine window, which keeps its power even and its skirts steep.

@@ -1,5 +1,6 @@
 //! The `[channel]` section of a flowgraph.
 
+use kaskad_dsp::modem::pulse::SAMPLES_PER_SYMBOL;
 use toml::{Table, Value};
 
 use super::amplifier::Amplifier;
@@ -8,7 +9,6 @@ use super::jammers::Jammers;
 use super::settings::{power_ratio, profile};
 use super::{Fading, Path, Settings, cable};
 use crate::Result;
-use crate::modem::pulse::SAMPLES_PER_SYMBOL;
 use crate::settings::{Reader, as_number};
 
 const PROFILES: [&str; 10] =

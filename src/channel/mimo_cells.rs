@@ -3,12 +3,12 @@
 //! The rows of X and Y are time slots, and H[transmit][receive] holds for one word. Whatever the
 //! profile, the mean powers of a column of H add up to 2. `correlation` gives the model.
 
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::{LANES, Lanes, Pair, Simd, kernel};
 use num_complex::Complex32;
 
 use super::correlation::Leak;
 use super::{CellChannel, Gains, Noise, Settings};
-use crate::random::Random;
-use crate::simd::{LANES, Lanes, Pair, Simd, kernel};
 
 pub(crate) struct MimoCells {
     simd: Simd,

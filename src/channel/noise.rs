@@ -6,10 +6,9 @@
 
 use std::f32::consts::{FRAC_1_SQRT_2, FRAC_PI_2, LN_2};
 
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::{Floats, LANES, Lanes, Simd, Words, kernel};
 use num_complex::Complex32;
-
-use crate::random::Random;
-use crate::simd::{Floats, LANES, Lanes, Simd, Words, kernel};
 
 /// Values that one step of the generators gives.
 const BATCH: usize = 2 * LANES;
@@ -136,9 +135,10 @@ fn series<L: Lanes, const N: usize>(l: L, x: L::F, coefficients: &[f32; N]) -> L
 mod tests {
     use std::f64::consts::TAU;
 
+    use kaskad_dsp::simd::Plain;
+
     use super::*;
     use crate::channel::tests::{assert_near, correlation, fastest, mean};
-    use crate::simd::Plain;
 
     #[test]
     fn the_generator_matches_the_published_sequence() {

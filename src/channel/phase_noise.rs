@@ -5,11 +5,11 @@
 
 use std::f64::consts::TAU;
 
+use kaskad_dsp::modem::mixer::phasors;
+use kaskad_dsp::simd::{LANES, Lanes, Pair, Simd, kernel};
 use num_complex::Complex32;
 
 use super::noise::Noise;
-use crate::modem::mixer::phasors;
-use crate::simd::{LANES, Lanes, Pair, Simd, kernel};
 
 const BLOCK: usize = 256;
 

@@ -10,11 +10,10 @@
 use std::f64::consts::TAU;
 use std::sync::LazyLock;
 
+use kaskad_dsp::modem::mixer::phasors;
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::{Floats, LANES, Lanes, Pair, Words};
 use num_complex::Complex32;
-
-use crate::modem::mixer::phasors;
-use crate::random::Random;
-use crate::simd::{Floats, LANES, Lanes, Pair, Words};
 
 const RAYS: usize = 61;
 const VECTORS: usize = RAYS.div_ceil(LANES);

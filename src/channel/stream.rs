@@ -1,13 +1,13 @@
 //! The channel of the samples level, for one antenna at each end or for two.
 
+use kaskad_dsp::modem::antennas::{Instants, interleave};
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::Settings;
 use super::amplifier::{Amplifier, amplify};
 use super::chain::{BLOCK, Chain};
 use super::coupling::Coupling;
-use crate::modem::antennas::{Instants, interleave};
-use crate::simd::Simd;
 
 /// A simulated channel between a transmitter and a receiver. How the stream is cut changes no bit.
 ///

@@ -3,16 +3,16 @@
 //! Its symbols start with the wanted stream. It is on the air for a few symbols before that, and for a
 //! part of one, so a receiver cannot take the timing from its own first sample.
 
+use kaskad_dsp::fec::nested::MAX_ROWS;
+use kaskad_dsp::modem::fft::Fft;
+use kaskad_dsp::modem::hopping::{BINS, FFT_SIZE, SUBCARRIERS};
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::Noise;
 use super::crowd::Crowd;
 use super::spool::Spool;
-use crate::fec::nested::MAX_ROWS;
-use crate::modem::fft::Fft;
-use crate::modem::hopping::{BINS, FFT_SIZE, SUBCARRIERS};
-use crate::random::Random;
-use crate::simd::Simd;
 
 #[derive(Clone, Debug)]
 pub(super) struct Users {

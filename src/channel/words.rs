@@ -5,12 +5,12 @@
 
 use std::f64::consts::TAU;
 
+use kaskad_dsp::modem::noncoherent::{Matrix, Statistics, bessel_j0};
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::settings::power_ratio;
 use super::{Noise, Path, Settings};
-use crate::modem::noncoherent::{Matrix, Statistics, bessel_j0};
-use crate::simd::Simd;
 
 #[derive(Clone, Copy, Debug)]
 struct Route {

@@ -1,10 +1,10 @@
 //! Fits the known body to what was received, as a modem's equaliser and phase tracker would.
 
+use kaskad_dsp::modem::fft::Fft;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::signal::{BODY, TestSignal, analyse, dot, mean_power, occupied_bins, synthesise};
-use crate::modem::fft::Fft;
-use crate::simd::Simd;
 
 /// The channel's response is a straight line across this many bins.
 const GROUP: usize = 64;

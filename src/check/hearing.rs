@@ -7,6 +7,8 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, bounded};
+use kaskad_dsp::modem::level::Level;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::excerpts::Excerpts;
@@ -15,8 +17,6 @@ use super::measure::{Block, REGION};
 use super::signal::rates;
 use crate::Result;
 use crate::io::{Faults, Flow, Radio, SampleSink, SampleSource, Signal};
-use crate::modem::level::Level;
-use crate::simd::Simd;
 
 const CHUNK: usize = 1 << 15;
 /// Measuring is slower than a fast radio, and catches up between gain steps.

@@ -3,12 +3,12 @@
 //! IQ imbalance mirrors the signal about a radio's own tuning, and its DC offset is a tone there. So the two
 //! radios' faults can be told apart unless both are tuned to the very same frequency.
 
+use kaskad_dsp::modem::mixer::Mixer;
+use kaskad_dsp::simd::Simd;
 use nalgebra::{DMatrix, DVector};
 use num_complex::{Complex32, Complex64};
 
 use super::signal::{dot, mean_power};
-use crate::modem::mixer::Mixer;
-use crate::simd::Simd;
 
 /// An estimate counts if its power is this many times its variance, as noise alone is once in 20,000 times.
 const SIGNIFICANT: f64 = 10.0;

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::marker::{MarkerSearch, Sighting};
 use super::measure::{BEFORE, Block, Meter, REGION};
 use super::signal::{BLOCK, MARKER, PERIOD};
-use crate::simd::Simd;
 
 /// The search looks this often, so that one of its windows lies wholly within every marker.
 const HOP: usize = MARKER - 2 * PERIOD - PERIOD / 4;

@@ -1,10 +1,10 @@
 //! Looks for the test signal's marker anywhere in the band that a receiver samples.
 
+use kaskad_dsp::modem::fft::{Fft, hann};
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::signal::{PERIOD, TONES};
-use crate::modem::fft::{Fft, hann};
-use crate::simd::Simd;
 
 /// A tone is compared with the bins this far to each side. The next tone is 20 bins away or more.
 const NEIGHBOURS: [usize; 3] = [4, 6, 8];

@@ -2,6 +2,11 @@
 
 use std::f64::consts::{LN_2, TAU};
 
+use kaskad_dsp::modem::fft::{Fft, hann};
+use kaskad_dsp::modem::level::{Level, mean_and_variance};
+use kaskad_dsp::modem::mixer::Mixer;
+use kaskad_dsp::modem::resample::Resampler;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::fit::Fit;
@@ -11,11 +16,6 @@ use super::signal::{
     BLOCK, BODY, BODY_AT, LABEL, LABEL_AT, MARKER, OCCUPIED, PERIOD, SILENCE, SILENCE_AT, TestSignal,
     analyse, dot,
 };
-use crate::modem::fft::{Fft, hann};
-use crate::modem::level::{Level, mean_and_variance};
-use crate::modem::mixer::Mixer;
-use crate::modem::resample::Resampler;
-use crate::simd::Simd;
 
 /// A block that is sighted starts no more than this before the place of the sighting, or `AFTER` after it.
 pub(super) const BEFORE: usize = BODY_AT;

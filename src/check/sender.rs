@@ -2,12 +2,12 @@
 
 use std::time::Instant;
 
+use kaskad_dsp::modem::level::Level;
 use num_complex::Complex32;
 
 use super::label::Label;
 use super::signal::{BLOCK, TestSignal, rates};
 use crate::io::{Endpoint, Radio, Signal, SinkAtGain, Tuner};
-use crate::modem::level::Level;
 use crate::settings::with_prefix;
 use crate::{Error, Result};
 

@@ -5,14 +5,14 @@
 
 use std::f32::consts::{FRAC_PI_2, PI};
 
+use kaskad_dsp::modem::fft::Fft;
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::label::{LABEL_BYTES, Label};
 use crate::io::{Radio, Signal};
-use crate::modem::fft::Fft;
-use crate::random::Random;
 use crate::settings::with_prefix;
-use crate::simd::Simd;
 use crate::{Error, Result};
 
 const GUARD: usize = 256;

@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use kaskad_dsp::simd::Simd;
+
 use super::Outcome;
 use super::check_report::text;
 use super::console::Console;
@@ -12,7 +14,6 @@ use crate::check::{self, Hearing, Report, Sender};
 use crate::graph::{Config, Override};
 use crate::io::{self, Endpoint, Format, Origin, Signal, soapy};
 use crate::settings::{parse_number, shell_word};
-use crate::simd::Simd;
 use crate::{Error, Result};
 
 #[derive(clap::Args)]
@@ -133,7 +134,7 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     let signal = signal(&config, simd);
     let source = origin.as_ref().map(|origin| origin.source(&mut config.radio, &signal)).transpose()?;
     let open = |(sink, config): (&Endpoint, Config)| {
-        let (signal, power) = (self::signal(&config, simd), config.waveform.facts().power);
+        let (signal, power) = (self::signal(&config, simd), config.waveform.parameters().power);
         let radio = io::Radio { gain_db: None, gains_db: Vec::new(), ..config.radio };
         Sender::open(sink, radio, &signal, power, args.max_gain)
     };

@@ -7,7 +7,7 @@ use crate::settings::with_prefix;
 
 pub(super) fn text(report: &Report, config: &Config, has_receiver: bool) -> String {
     let mut lines = Lines::default();
-    let width = with_prefix(config.waveform.facts().bandwidth * config.sample_rate, "Hz");
+    let width = with_prefix(config.waveform.parameters().bandwidth * config.sample_rate, "Hz");
     lines.add("Signal", format!("a test signal for {}, up to {width} wide", config.name));
     for (index, step) in report.steps.iter().enumerate() {
         lines.add(if index == 0 { "Steps" } else { "" }, step_text(step, has_receiver));

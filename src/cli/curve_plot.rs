@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
+use kaskad_dsp::simd::Simd;
+
 use super::forms::axis_label;
 use crate::analysis::{Axis, Curve, Point, bounds};
 use crate::plot::{self, Mark, Run};
-use crate::simd::Simd;
 use crate::{Error, Result};
 
 const THEORY_STEPS: usize = 120;

@@ -2,12 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
+use kaskad_dsp::simd::Simd;
+
 use super::console::complain;
 use crate::blocks::Sending;
 use crate::graph::{Config, Job, Options, Override};
 use crate::io::Format;
 use crate::settings::parse_number;
-use crate::simd::Simd;
 use crate::waveform::Level;
 use crate::web::{Address, Server};
 use crate::{Error, Result};
@@ -92,7 +93,7 @@ impl Shared {
             return Err(Error::invalid(
                 "standard input can serve one user only; give the others files or named pipes",
             ));
-        } else if inputs.len() > config.waveform.facts().users {
+        } else if inputs.len() > config.waveform.parameters().users {
             if config.waveform.adaptive().is_none() {
                 return Err(Error::invalid(format!(
                     "{} carries one input; for several users, use `adaptive`",

@@ -65,23 +65,23 @@ pub(super) struct Args {
 }
 
 fn limits(config: &Config, retries: u32) -> Result<Limits> {
-    let facts = config.waveform.facts();
-    if facts.frame_bytes < MIN_FRAME_BYTES {
+    let parameters = config.waveform.parameters();
+    if parameters.frame_bytes < MIN_FRAME_BYTES {
         return Err(Error::invalid(format!(
             "a link needs frames of {MIN_FRAME_BYTES} bytes or more, and these have {}; make them larger",
-            facts.frame_bytes
+            parameters.frame_bytes
         )));
-    } else if facts.users > 1 || config.waveform.design().streams().len() > 1 {
+    } else if parameters.users > 1 || config.waveform.design().streams().len() > 1 {
         return Err(Error::invalid("a link has two ends; leave out waveform.users and waveform.more_keys"));
     }
     let frame_time = config.frame_time();
-    Ok(Limits { frame_bytes: facts.frame_bytes, frame_time, retries })
+    Ok(Limits { frame_bytes: parameters.frame_bytes, frame_time, retries })
 }
 
 fn check_radios(sink: &Endpoint, origin: &Origin, sending: &Config, hearing: &Config) -> Result<()> {
     let (Endpoint::Device(transmitter), Origin::Device(receiver)) = (sink, origin) else { return Ok(()) };
     soapy::check_duplex(transmitter, receiver)?;
-    let bandwidth_hz = sending.waveform.facts().bandwidth * sending.sample_rate;
+    let bandwidth_hz = sending.waveform.parameters().bandwidth * sending.sample_rate;
     match (sending.radio.frequency_hz, hearing.radio.frequency_hz) {
         (Some(tx_hz), Some(rx_hz)) if (tx_hz - rx_hz).abs() >= bandwidth_hz => Ok(()),
         _ => Err(Error::invalid(format!(

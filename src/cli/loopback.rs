@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use kaskad_dsp::random::Random;
+
 use super::console::{Console, Progress};
 use super::flags::{Shared, Watch, announce};
 use super::guards::{check_plot, keep_all_apart, keep_distinct, output_files};
@@ -10,8 +12,7 @@ use super::report::Lines;
 use super::{Outcome, rx, sending};
 use crate::graph::{Config, Job, Options, Received, Sent};
 use crate::io::{Claim, Input};
-use crate::random::Random;
-use crate::waveform::Facts;
+use crate::waveform::Parameters;
 use crate::{Error, Result};
 
 /// The built-in payload fills this many frames, or if they are long this many samples.
@@ -43,9 +44,9 @@ pub(super) struct Args {
     watch: Watch,
 }
 
-fn built_in_payload(facts: &Facts, seed: u64) -> Input {
-    let frames = PAYLOAD_FRAMES.min(PAYLOAD_SAMPLES.div_ceil(facts.frame_samples));
-    let mut payload = vec![0; (frames * facts.frame_bytes).min(1_000_000)];
+fn built_in_payload(parameters: &Parameters, seed: u64) -> Input {
+    let frames = PAYLOAD_FRAMES.min(PAYLOAD_SAMPLES.div_ceil(parameters.frame_samples));
+    let mut payload = vec![0; (frames * parameters.frame_bytes).min(1_000_000)];
     Random::new(seed).fill(&mut payload);
     Input::from_bytes(payload)
 }
@@ -68,14 +69,14 @@ fn check_files(args: &Args, config: &Config, users: usize) -> Result<()> {
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
     let (config, options) =
         (shared.config_for(&args.flowgraph, None, &args.input)?, shared.parallel_options(4)?);
-    let facts = config.waveform.facts();
+    let parameters = config.waveform.parameters();
     config
         .waveform
         .adaptive()
         .zip(config.channel.snr_db)
         .map(|(adaptive, snr_db)| adaptive.check_mean_snr(snr_db))
         .transpose()?;
-    let users = if args.input.is_empty() { facts.users } else { args.input.len() };
+    let users = if args.input.is_empty() { parameters.users } else { args.input.len() };
     check_files(args, &config, users)?;
     let _claims = Claim::all(&args.plot)?;
     let server = args.watch.bind()?;
@@ -85,14 +86,14 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
         (args.sending.sending(&config, 1)?, args.sending.open_inputs(&args.input, &config)?);
     let seeds = (inputs.len()..users).map(|user| options.seed().wrapping_add(user as u64));
     inputs.extend(
-        seeds.map(|seed| if is_endless { Input::endless(seed) } else { built_in_payload(&facts, seed) }),
+        seeds.map(|seed| if is_endless { Input::endless(seed) } else { built_in_payload(&parameters, seed) }),
     );
     let output = |user: usize| open_output(args.output.get(user).map(PathBuf::as_path), &mut console);
     let outputs = (0..users).map(output).collect::<Result<_>>()?;
     let progress = Progress::BytesSent(inputs.iter().map(Input::length).sum());
     let job = Job::loopback(&config, Options { sending, ..options }, inputs, outputs)?;
     if server.is_some() {
-        job.monitor().pace.get_or_init(|| config.sample_rate * facts.antennas as f64);
+        job.monitor().pace.get_or_init(|| config.sample_rate * parameters.antennas as f64);
     }
     announce(server, &job, &config, true)?;
     let plot = args.plot.as_deref().map(|path| (path, job.probe()));

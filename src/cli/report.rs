@@ -19,7 +19,7 @@ impl Lines {
 
     pub(super) fn flowgraph(config: &Config) -> Self {
         let mut lines = Self::default();
-        let bit_rate = config.waveform.facts().payload_bits_per_sample() * config.sample_rate;
+        let bit_rate = config.waveform.parameters().payload_bits_per_sample() * config.sample_rate;
         let (rate, bit_rate) = (with_prefix(config.sample_rate, "S/s"), with_prefix(bit_rate, "bit/s"));
         lines.add(
             "Flowgraph",
@@ -85,7 +85,7 @@ impl Lines {
     pub(super) fn received(&mut self, report: &Received) {
         let level =
             report.level_dbfs.map(|level| format!(" at {level:.1} dBFS, {} clipped", report.clipped_samples));
-        self.add("Heard", format!("{} samples{}", report.samples, level.unwrap_or_default()));
+        self.add("Detection", format!("{} samples{}", report.samples, level.unwrap_or_default()));
         for stream in [report].into_iter().chain(&report.more_streams) {
             if let Some(name) = stream.stream.as_ref().filter(|_| !report.more_streams.is_empty()) {
                 self.add(if report.sent.is_some() { "User" } else { "Key" }, name);

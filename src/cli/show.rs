@@ -57,12 +57,12 @@ fn list(console: &Console) -> Result<()> {
 }
 
 fn describe(config: &Config, shared: &Shared, console: &Console) -> Result<()> {
-    let (facts, rate) = (config.waveform.facts(), config.sample_rate);
+    let (parameters, rate) = (config.waveform.parameters(), config.sample_rate);
     let (input, output) = (Input::from_bytes(Vec::new()), Output::from_writer(std::io::sink()));
     let blocks = Job::loopback(config, shared.options()?, vec![input], vec![output])?.names();
-    let (bandwidth_hz, max_offset_hz) = (facts.bandwidth * rate, facts.max_carrier_offset * rate);
+    let (bandwidth_hz, max_offset_hz) = (parameters.bandwidth * rate, parameters.max_carrier_offset * rate);
     let (frame_seconds, max_delay_us) =
-        (facts.frame_samples as f64 / rate, 1e6 * facts.max_delay_samples as f64 / rate);
+        (parameters.frame_samples as f64 / rate, 1e6 * parameters.max_delay_samples as f64 / rate);
 
     let mut lines = Lines::flowgraph(config);
     if config.level == Level::Symbols {
@@ -71,19 +71,22 @@ fn describe(config: &Config, shared: &Shared, console: &Console) -> Result<()> {
             "This level is for sweeps. The figures here are those of the signal, with --set level=samples",
         );
     }
-    let antennas =
-        if facts.antennas == 1 { "one antenna".to_owned() } else { format!("{} antennas", facts.antennas) };
+    let antennas = if parameters.antennas == 1 {
+        "one antenna".to_owned()
+    } else {
+        format!("{} antennas", parameters.antennas)
+    };
     lines.add("Signal", format!("{} wide, on {antennas}", with_prefix(bandwidth_hz, "Hz")));
     lines.add(
         "Frame",
         format!(
             "{} bytes in {} samples, {:.3} ms",
-            facts.frame_bytes,
-            facts.frame_samples,
+            parameters.frame_bytes,
+            parameters.frame_samples,
             1e3 * frame_seconds
         ),
     );
-    let (carrier, clock) = (with_prefix(max_offset_hz, "Hz"), facts.max_clock_offset_ppm);
+    let (carrier, clock) = (with_prefix(max_offset_hz, "Hz"), parameters.max_clock_offset_ppm);
     lines.add(
         "Tolerates",
         format!("carrier ±{carrier}, clock ±{clock} ppm, echoes over {}", with_prefix(max_delay_us, "us")),
@@ -97,14 +100,14 @@ fn describe(config: &Config, shared: &Shared, console: &Console) -> Result<()> {
         "name": config.name,
         "level": config.level.name(),
         "sample_rate": rate,
-        "antennas": facts.antennas,
-        "payload_bits_per_second": facts.payload_bits_per_sample() * rate,
+        "antennas": parameters.antennas,
+        "payload_bits_per_second": parameters.payload_bits_per_sample() * rate,
         "bandwidth_hz": bandwidth_hz,
         "max_carrier_offset_hz": max_offset_hz,
         "max_clock_offset_ppm": clock,
         "max_delay_spread_us": max_delay_us,
-        "frame_bytes": facts.frame_bytes,
-        "frame_samples": facts.frame_samples,
+        "frame_bytes": parameters.frame_bytes,
+        "frame_samples": parameters.frame_samples,
         "blocks": blocks,
         "settings": config.resolved,
     });

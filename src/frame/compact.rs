@@ -11,7 +11,7 @@
 //! | 32 | CRC-32 of one byte, with the high bits of the kind and then the version, and of all the above |
 
 use super::header::VERSION;
-use super::{CRC_BYTES, Fields, Frame, Kind, Packet};
+use super::{CRC_BYTES, Fields, Frame, Kind, Segment};
 
 const FIELD_BYTES: usize = 7;
 pub(crate) const OVERHEAD: usize = FIELD_BYTES + CRC_BYTES;
@@ -28,7 +28,7 @@ fn crc(kind: Kind, checked: &[u8]) -> [u8; CRC_BYTES] {
 /// Writes a sealed frame as `length` bytes, which must hold it.
 pub(crate) fn pack(frame: &mut Frame, length: usize, bytes: &mut Vec<u8>) {
     let sequence = frame.header.sequence;
-    let Packet { kind, transfer, offset, payload } = frame.open().expect("the frame was sealed");
+    let Segment { kind, transfer, offset, payload } = frame.open().expect("the frame was sealed");
     let is_padded = payload.len() + OVERHEAD < length;
     bytes.clear();
     bytes.extend(
@@ -78,7 +78,7 @@ impl Unpacker {
             _ => u32::from(low) * u32::from(is_good),
         };
         self.last = if is_good { Some((transfer, sequence)) } else { self.last };
-        frame.seal(sequence, Packet { kind, transfer, offset, payload });
+        frame.seal(sequence, Segment { kind, transfer, offset, payload });
         let last = frame.body.len() - 1;
         frame.body[last] ^= u8::from(!is_good);
     }
@@ -92,7 +92,7 @@ mod tests {
     fn the_check_carries_the_high_bit_of_the_kind() {
         for (kind, lead) in [(Kind::End, 0x01), (Kind::Label, 0x11)] {
             let (mut frame, mut bytes) = (Frame::default(), Vec::new());
-            frame.seal(3, Packet { kind, transfer: 2, offset: 4, payload: &[5] });
+            frame.seal(3, Segment { kind, transfer: 2, offset: 4, payload: &[5] });
             pack(&mut frame, 12, &mut bytes);
             let checked = [lead, 0x40, 2, 3, 0, 0, 0, 4, 5];
             assert_eq!(bytes, [&checked[1..], &crc32fast::hash(&checked).to_be_bytes()].concat());
@@ -111,7 +111,7 @@ mod tests {
             (100, 2, Kind::Data, 9),
             (1, 3, Kind::Data, 9),
         ] {
-            frame.seal(sequence, Packet { kind, transfer, offset, payload: &[1] });
+            frame.seal(sequence, Segment { kind, transfer, offset, payload: &[1] });
             pack(&mut frame, 16, &mut bytes);
             unpacker.unpack(&bytes, &mut frame);
             assert_eq!(frame.header.sequence, sequence);
@@ -126,7 +126,7 @@ mod tests {
             [&[][..], &[0x80, 0], &[0; 4], &[1, 2, 3, 4, 0x80]].repeat(2).into_iter().take(7).enumerate()
         {
             let (sequence, packet) =
-                (200 * index as u32, Packet { kind: Kind::ALL[index], transfer: 77, offset: 9, payload });
+                (200 * index as u32, Segment { kind: Kind::ALL[index], transfer: 77, offset: 9, payload });
             sent.seal(sequence, packet);
             pack(&mut sent, 16, &mut bytes);
             for bit in 0..128 {

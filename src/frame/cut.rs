@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 
 use super::protect::{Coded, Protection};
 use super::repair::Repairs;
-use super::{Frame, Hash, Kind, Label, Live, PAYLOAD_SLACK, Packet};
+use super::{Frame, Hash, Kind, Label, Live, PAYLOAD_SLACK, Segment};
 
 /// Without its end a file cannot be confirmed, so the end is sent more than once.
 const END_COPIES: usize = 3;
@@ -56,7 +56,7 @@ impl Plan {
 }
 
 enum Queued {
-    Packet { kind: Kind, offset: u64, payload: Vec<u8> },
+    Segment { kind: Kind, offset: u64, payload: Vec<u8> },
     Coding { thread: JoinHandle<Repairs>, was_busy: bool },
     Repairs(Box<Repairs>),
 }
@@ -143,7 +143,7 @@ impl Cutter {
             Kind::Protected
         });
         if self.plan.pass_number() == 0 {
-            self.queue.push_back(Queued::Packet { kind, offset, payload });
+            self.queue.push_back(Queued::Segment { kind, offset, payload });
         }
     }
 
@@ -163,7 +163,7 @@ impl Cutter {
         } else if self.plan.pass.is_none_or(|pass| pass.is_last) || self.offset == 0 {
             // A stream's receiver gives up its gaps at the end, so earlier passes leave the hash to their repair frames.
             let copies = if is_lossy { END_COPIES_WITH_REPAIR } else { END_COPIES };
-            let end = || Queued::Packet { kind: Kind::End, offset: self.offset, payload: hash.to_vec() };
+            let end = || Queued::Segment { kind: Kind::End, offset: self.offset, payload: hash.to_vec() };
             self.queue.extend(std::iter::repeat_with(end).take(copies));
         }
     }
@@ -171,7 +171,7 @@ impl Cutter {
     /// Its serial number is given when it is sent.
     fn queue_label(&mut self, add: fn(&mut VecDeque<Queued>, Queued)) {
         for part in &self.label {
-            add(&mut self.queue, Queued::Packet { kind: Kind::Label, offset: 0, payload: part.clone() });
+            add(&mut self.queue, Queued::Segment { kind: Kind::Label, offset: 0, payload: part.clone() });
         }
     }
 
@@ -200,12 +200,12 @@ impl Cutter {
 
     fn pop(&mut self) -> Option<(Kind, u64, Vec<u8>)> {
         let mut repairs = match self.queue.pop_front()? {
-            Queued::Packet { kind: Kind::Label, payload, .. } => {
+            Queued::Segment { kind: Kind::Label, payload, .. } => {
                 let serial = self.plan.pass_number() << 8 | u64::from(self.labels_sent);
                 (self.labels_sent, self.unlabelled_frames) = (self.labels_sent.saturating_add(1), 0);
                 return Some((Kind::Label, serial, payload));
             }
-            Queued::Packet { kind, offset, payload } => {
+            Queued::Segment { kind, offset, payload } => {
                 self.counted = offset + if kind == Kind::End { 0 } else { payload.len() as u64 };
                 return Some((kind, offset, payload));
             }
@@ -231,7 +231,7 @@ impl Cutter {
             kind = if kind == Kind::Repair { Kind::LiveRepair } else { Kind::Live };
             payload.insert(0, live.to_byte());
         }
-        frame.seal(sequence, Packet { kind, transfer: self.plan.transfer, offset, payload: &payload });
+        frame.seal(sequence, Segment { kind, transfer: self.plan.transfer, offset, payload: &payload });
         self.unlabelled_frames += 1;
         if self.unlabelled_frames > FRAMES_PER_LABEL_PART * self.label.len() {
             self.queue_label(VecDeque::push_front);

@@ -83,8 +83,9 @@ impl Decoder {
 
 #[cfg(test)]
 mod tests {
+    use kaskad_dsp::random::{Random, cases};
+
     use super::*;
-    use crate::random::{Random, cases};
 
     #[test]
     fn the_layout_is_as_documented() {

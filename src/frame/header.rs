@@ -109,8 +109,8 @@ mod tests {
 
     #[test]
     fn nonsense_under_a_good_crc_is_unknown_or_reads_back() {
-        let mut random = crate::random::Random::new(1);
-        for _ in 0..crate::random::cases(100_000) {
+        let mut random = kaskad_dsp::random::Random::new(1);
+        for _ in 0..kaskad_dsp::random::cases(100_000) {
             let mut bytes = [0; Header::BYTES];
             random.fill(&mut bytes);
             let crc = crc16(&bytes[..8]);

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::label::{Assembler, Label};
 use super::repair::Repair;
-use super::{Hash, Kind, Packet, SEQUENCE_MODULUS};
+use super::{Hash, Kind, SEQUENCE_MODULUS, Segment};
 
 /// The longest that repair may hold up a live stream.
 pub(crate) const MAX_DEADLINE: Duration = Duration::from_secs(60);
@@ -104,8 +104,8 @@ pub(crate) struct Interpreter {
 
 impl Interpreter {
     /// Gives nothing for a packet that makes no sense, or for part of a label that is not whole yet.
-    pub(crate) fn read<'a>(&mut self, sequence: u32, packet: Packet<'a>) -> Option<Message<'a>> {
-        let Packet { kind, transfer, offset, payload } = packet;
+    pub(crate) fn read<'a>(&mut self, sequence: u32, packet: Segment<'a>) -> Option<Message<'a>> {
+        let Segment { kind, transfer, offset, payload } = packet;
         let (live, bytes) = match kind {
             Kind::Live | Kind::LiveRepair => (Live::from_byte(*payload.first()?), &payload[1..]),
             _ => (Live::default(), payload),

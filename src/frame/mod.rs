@@ -36,7 +36,7 @@ pub(crate) use ranges::Ranges;
 pub(crate) use repair::Repair;
 pub(crate) use stream::{Outlet, Streams};
 
-use crate::random::Random;
+use kaskad_dsp::random::Random;
 
 const FIELD_BYTES: usize = 10;
 const CRC_BYTES: usize = 4;
@@ -81,7 +81,7 @@ pub(crate) fn transfer_number(identity: u64) -> u32 {
 
 /// What a frame says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Packet<'a> {
+pub(crate) struct Segment<'a> {
     pub(crate) kind: Kind,
     pub(crate) transfer: u32,
     pub(crate) offset: u64,
@@ -96,7 +96,7 @@ pub(crate) struct Frame {
 }
 
 impl Frame {
-    pub(crate) fn seal(&mut self, sequence: u32, packet: Packet<'_>) {
+    pub(crate) fn seal(&mut self, sequence: u32, packet: Segment<'_>) {
         let payload_bytes = u16::try_from(packet.payload.len()).expect("frame sizes are checked");
         self.header =
             Header { kind: packet.kind, mode: 0, payload_bytes, sequence: sequence % SEQUENCE_MODULUS };
@@ -109,11 +109,11 @@ impl Frame {
     }
 
     /// Descrambles the body in place, and reads it if its CRC holds.
-    pub(crate) fn open(&mut self) -> Option<Packet<'_>> {
+    pub(crate) fn open(&mut self) -> Option<Segment<'_>> {
         self.scramble();
         let (checked, crc) = self.body.split_last_chunk::<CRC_BYTES>()?;
         let (&[a, b, c, d, e, f, g, h, i, j], payload) = checked.split_first_chunk::<FIELD_BYTES>()?;
-        (*crc == self.crc(checked)).then(|| Packet {
+        (*crc == self.crc(checked)).then(|| Segment {
             kind: self.header.kind,
             transfer: u32::from_be_bytes([a, b, c, d]),
             offset: u64::from_be_bytes([0, 0, e, f, g, h, i, j]),
@@ -145,7 +145,8 @@ impl Frame {
 mod tests {
     use super::*;
 
-    const PACKET: Packet<'_> = Packet { kind: Kind::Data, transfer: 7, offset: 1 << 40, payload: &[0; 100] };
+    const PACKET: Segment<'_> =
+        Segment { kind: Kind::Data, transfer: 7, offset: 1 << 40, payload: &[0; 100] };
 
     fn sealed() -> Frame {
         let mut frame = Frame::default();

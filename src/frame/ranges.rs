@@ -76,8 +76,9 @@ impl Ranges {
 
 #[cfg(test)]
 mod tests {
+    use kaskad_dsp::random::{Random, cases};
+
     use super::*;
-    use crate::random::{Random, cases};
 
     #[test]
     fn it_agrees_with_a_flag_for_each_offset() {

@@ -1,9 +1,9 @@
 //! Frames for the tests of what receives them.
 
+use kaskad_dsp::random::Random;
 use sha2::{Digest, Sha256};
 
 use super::{Cutter, Frame, Label, Plan, Whole};
-use crate::random::Random;
 
 pub(crate) fn data(length: usize, seed: u64) -> Vec<u8> {
     let mut bytes = vec![0; length];

@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use kaskad_dsp::random::{Random, cases};
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::{disturb, survive};
@@ -9,8 +11,6 @@ use crate::Result;
 use crate::analysis::{Curve, merge};
 use crate::graph::{Config, read_report};
 use crate::io::{Endpoint, Flow, Origin};
-use crate::random::{Random, cases};
-use crate::simd::Simd;
 
 /// Damages the start of the file again and again, as JSON if it is that, and has `read` take it each time.
 fn damage(path: &Path, count: usize, read: impl Fn() -> Result<()>) {

@@ -9,9 +9,8 @@ mod settings;
 use std::fmt::Debug;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use kaskad_dsp::random::Random;
 use serde_json::{Value, json};
-
-use crate::random::Random;
 
 /// Runs one case, and names it if it panics.
 #[track_caller]

@@ -2,16 +2,16 @@
 
 use std::time::Duration;
 
+use kaskad_dsp::modem::level::Level;
+use kaskad_dsp::random::{Random, cases};
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::survive;
-use crate::frame::{Cutter, Kind, Live, Packet, Plan, testing};
+use crate::frame::{Cutter, Kind, Live, Plan, Segment, testing};
 use crate::graph::Config;
 use crate::io::{Bounds, Output};
-use crate::modem::level::Level;
-use crate::random::{Random, cases};
-use crate::simd::Simd;
-use crate::waveform::{Burst, Heard, View};
+use crate::waveform::{Burst, Detection, View};
 
 fn harm(samples: &mut Vec<Complex32>, antennas: usize, random: &mut Random) {
     let start = random.below(samples.len() / antennas) * antennas;
@@ -48,20 +48,20 @@ fn every_receiver_survives_a_damaged_frame_and_reads_the_next() {
         ("adaptive", &["waveform.frame_bytes=1500"], 100),
     ] {
         let config = Config::load(name, settings).unwrap();
-        let (design, facts) = (config.waveform.design(), config.waveform.facts());
+        let (design, parameters) = (config.waveform.design(), config.waveform.parameters());
         let (mut transmit, mut detector, mut receive) =
             (design.transmit_stages(simd), design.detector(simd), design.receive_stages(simd));
         let mut send = |sequence: u32, payload: &[u8]| {
             let mut burst = Burst::default();
-            burst.frame.seal(sequence, Packet { kind: Kind::Data, transfer: 1, offset: 0, payload });
+            burst.frame.seal(sequence, Segment { kind: Kind::Data, transfer: 1, offset: 0, payload });
             transmit.iter_mut().for_each(|stage| stage.process(&mut burst));
-            burst.samples.extend(vec![Complex32::ZERO; facts.antennas * facts.tail_samples]);
+            burst.samples.extend(vec![Complex32::ZERO; parameters.antennas * parameters.tail_samples]);
             burst.samples
         };
         for case in 0..cases(count) {
-            let mut samples = send(1, &vec![1; random.below(facts.frame_bytes + 1)]);
-            (0..=random.below(4)).for_each(|_| harm(&mut samples, facts.antennas, &mut random));
-            samples.extend(vec![Complex32::ZERO; facts.antennas * facts.tail_samples]);
+            let mut samples = send(1, &vec![1; random.below(parameters.frame_bytes + 1)]);
+            (0..=random.below(4)).for_each(|_| harm(&mut samples, parameters.antennas, &mut random));
+            samples.extend(vec![Complex32::ZERO; parameters.antennas * parameters.tail_samples]);
             samples.extend(send(2, b"sound"));
             Level::default().inspect(simd, &mut samples);
             let is_read = survive((name, case), || {
@@ -70,7 +70,7 @@ fn every_receiver_survives_a_damaged_frame_and_reads_the_next() {
                 detector.push(&samples);
                 detector.finish();
                 while let Some(heard) = detector.next(&mut burst) {
-                    if heard == Heard::Frame {
+                    if heard == Detection::Frame {
                         burst.view = Some(View::default());
                         receive.iter_mut().for_each(|stage| stage.process(&mut burst));
                         is_read |= burst.frame.open().is_some_and(|packet| packet.payload == b"sound");
@@ -118,7 +118,7 @@ fn senseless_frames_never_complete_a_wrong_file() {
                     4 => continue,
                     _ => {}
                 }
-                let packet = Packet { payload: &payload, ..packet };
+                let packet = Segment { payload: &payload, ..packet };
                 outputs
                     .iter_mut()
                     .for_each(|output| output.accept(sequence, packet, Duration::ZERO).unwrap());

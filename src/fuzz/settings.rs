@@ -1,9 +1,10 @@
 //! Flowgraphs: whatever is accepted must also run.
 
+use kaskad_dsp::random::{Random, cases};
+use kaskad_dsp::simd::Simd;
+
 use super::{awkward, survive};
 use crate::graph::{BUILT_IN, Config};
-use crate::random::{Random, cases};
-use crate::simd::Simd;
 use crate::waveform::Outcome;
 
 /// Keys that no built-in flowgraph resolves.

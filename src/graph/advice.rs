@@ -70,7 +70,7 @@ pub(super) fn for_reception(
     if !report.complete {
         advice.extend(cause_of_loss(config, status, stream, report));
         let is_unheard = report.sent.is_none() && report.level_dbfs.is_some() && report.headers_good == 0;
-        if is_unheard && config.waveform.facts().antennas == 2 {
+        if is_unheard && config.waveform.parameters().antennas == 2 {
             advice.push(format!("Check that the source has both antennas: {TWO_INTERLEAVED}."));
         }
     }
@@ -78,8 +78,8 @@ pub(super) fn for_reception(
 }
 
 fn cause_of_loss(config: &Config, status: &Status, stream: &Stream, report: &Received) -> Option<String> {
-    let facts = config.waveform.facts();
-    let max_offset_hz = facts.max_carrier_offset * config.sample_rate;
+    let parameters = config.waveform.parameters();
+    let max_offset_hz = parameters.max_carrier_offset * config.sample_rate;
     let stronger = config.waveform.design().stronger();
     Some(if report.hash_matches == Some(false) {
         "Every byte arrived but the hash does not match, so none of them can be trusted. Send the file again."
@@ -124,10 +124,10 @@ fn cause_of_loss(config: &Config, status: &Status, stream: &Stream, report: &Rec
             "The carrier is past the ±{} that is always found. Retune, or set --ppm.",
             with_prefix(max_offset_hz, "Hz")
         )
-    } else if report.clock_offset_ppm.is_some_and(|ppm| ppm.abs() > 2.0 * facts.max_clock_offset_ppm) {
+    } else if report.clock_offset_ppm.is_some_and(|ppm| ppm.abs() > 2.0 * parameters.max_clock_offset_ppm) {
         format!(
             "The sample clocks differ by far more than {} ppm. Set --ppm or --rate.",
-            facts.max_clock_offset_ppm
+            parameters.max_clock_offset_ppm
         )
     } else if 2 * stream.funnel.frames_lost_to_distortion > report.frames_lost {
         let advice = "Frames were lost to distortion, as from an overdriven amplifier. Lower the transmitter's gain \

@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
+use kaskad_dsp::simd::Simd;
+
 use super::{Options, forget_interferer, interferer};
 use crate::channel::{self, Channel};
 use crate::io::{Radio, Signal, find_recording, recorded_flowgraph};
 use crate::settings::{Reader, as_number, read_text, suggestion};
-use crate::simd::Simd;
 use crate::waveform::{Context, Level, Trial, Waveform};
 use crate::{Error, Result};
 
@@ -123,15 +124,20 @@ impl Config {
         )?;
         let sample_rate = reader.number("sample_rate", 1e3..=200e6, 2e6)?;
         let waveform = Waveform::read(&mut reader, Context { level, sample_rate })?;
-        let facts = waveform.facts();
-        let mut channel =
-            channel::Settings::read(&mut reader, sample_rate, facts.power, facts.antennas, facts.hoppers)?;
+        let parameters = waveform.parameters();
+        let mut channel = channel::Settings::read(
+            &mut reader,
+            sample_rate,
+            parameters.power,
+            parameters.antennas,
+            parameters.hoppers,
+        )?;
         let folder = files.first().and_then(|file| file.parent()).unwrap_or(Path::new(""));
         if let Some((recording, read)) = interferer::read(&mut reader, folder, sample_rate)? {
             channel.jammers.recording = Some(recording);
             files.extend(read);
         }
-        let radio = Radio::read(&mut reader, sample_rate, facts.bandwidth * sample_rate)?;
+        let radio = Radio::read(&mut reader, sample_rate, parameters.bandwidth * sample_rate)?;
         let resolved = reader.finish()?;
         Ok(Self { name: name.to_owned(), level, sample_rate, waveform, channel, radio, resolved, files })
     }
@@ -148,18 +154,18 @@ impl Config {
 
     /// How long a full frame takes on the air.
     pub(crate) fn frame_time(&self) -> std::time::Duration {
-        let facts = self.waveform.facts();
+        let parameters = self.waveform.parameters();
         std::time::Duration::from_secs_f64(
-            (facts.frame_samples + facts.gap_samples) as f64 / self.sample_rate,
+            (parameters.frame_samples + parameters.gap_samples) as f64 / self.sample_rate,
         )
     }
 
     pub(crate) fn signal(&self, simd: Simd) -> Signal {
-        let (sample_rate, facts) = (self.sample_rate, self.waveform.facts());
+        let (sample_rate, parameters) = (self.sample_rate, self.waveform.parameters());
         Signal {
             sample_rate,
-            bandwidth_hz: facts.bandwidth * sample_rate,
-            antennas: facts.antennas,
+            bandwidth_hz: parameters.bandwidth * sample_rate,
+            antennas: parameters.antennas,
             flowgraph: self.resolved.clone(),
             is_low_latency: false,
             simd,

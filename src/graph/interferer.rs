@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+use kaskad_dsp::modem::level::Level;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use crate::channel::Recorded;
 use crate::io::{Flow, Origin, Radio, Signal, Tuner};
-use crate::modem::level::Level;
 use crate::settings::Reader;
-use crate::simd::Simd;
 use crate::{Error, Result};
 
 const FILE: &str = "channel.interferer_file";

@@ -5,6 +5,8 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::RecvTimeoutError;
 use futuresdr::runtime::{BlockId, Flowgraph};
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 
 use super::Config;
 use crate::blocks::{
@@ -15,8 +17,6 @@ use crate::channel::{Channel, Settings};
 use crate::io::{Draft, Input, Output, Radio, Recorder, SampleSink, SampleSource, Tuner};
 use crate::link::Endpoint;
 use crate::plot::Probe;
-use crate::random::Random;
-use crate::simd::Simd;
 use crate::{Error, Result};
 
 const DEFAULT_SEED: u64 = 1;
@@ -190,7 +190,7 @@ impl<'a> Job<'a> {
 
     /// Has so many receivers report to the transmitter, if it takes reports.
     pub(super) fn close_loop(self, listeners: usize) -> Self {
-        if let Some(path) = self.config.waveform.facts().return_path {
+        if let Some(path) = self.config.waveform.parameters().return_path {
             self.kit.monitor().feedback.close(path, self.options.seed(), listeners);
         }
         self
@@ -292,7 +292,7 @@ impl<'a> Job<'a> {
     }
 
     pub(crate) fn antennas(&self) -> u64 {
-        self.config.waveform.facts().antennas as u64
+        self.config.waveform.parameters().antennas as u64
     }
 
     /// Each joint, as the places of its two blocks among the [names](Self::names).

@@ -71,7 +71,7 @@ pub(crate) fn profile(
         _ if index < first_receiving => "tx",
         _ => "rx",
     };
-    let antennas = config.waveform.facts().antennas as u64;
+    let antennas = config.waveform.parameters().antennas as u64;
     let streams = |unit| if unit == "samples" { antennas } else { 1 };
     let blocks: Vec<Block> = (monitor.meters().iter().enumerate())
         .map(|(index, meter)| Block {

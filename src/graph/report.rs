@@ -59,7 +59,7 @@ impl Sent {
         let Tally { bytes, passes, files, datagrams } = status.sent;
         let left_out = files.map_or(0, |(_, failed)| failed) + datagrams.map_or(0, |counts| counts.lost);
         let is_cut_short = !(status.input_ended || is_endless && (passes > 0 || datagrams.is_some()));
-        let antennas = config.waveform.facts().antennas as u64;
+        let antennas = config.waveform.parameters().antennas as u64;
         let samples =
             if status.written.samples > 0 { status.written.samples } else { status.emitted.samples };
         Self {
@@ -146,7 +146,7 @@ impl Received {
     /// `sent` is there when the transmitter ran in the same graph. It only helps to count lost frames.
     pub(crate) fn new(config: &Config, status: &Status, sent: Option<Sent>) -> Self {
         let users = (1..=status.more.len() + 1)
-            .filter(|_| config.waveform.facts().users > 1)
+            .filter(|_| config.waveform.parameters().users > 1)
             .map(|user| user.to_string());
         let mut names =
             config.waveform.design().streams().into_iter().chain(users.filter(|_| !status.more.is_empty()));
@@ -166,7 +166,7 @@ impl Received {
         if has_one_length && delivery.length.is_none_or(|length| delivery.reached < length) {
             missing.push(Gap { start: delivery.reached, end: delivery.length });
         }
-        let antennas = config.waveform.facts().antennas as u64;
+        let antennas = config.waveform.parameters().antennas as u64;
         let mut report = Self {
             version: REPORT_VERSION,
             level: "samples",
@@ -225,7 +225,7 @@ pub(crate) struct ChannelReport {
 
 impl ChannelReport {
     pub(crate) fn new(config: &Config, status: &Status) -> Self {
-        let antennas = config.waveform.facts().antennas as u64;
+        let antennas = config.waveform.parameters().antennas as u64;
         Self {
             version: REPORT_VERSION,
             level: "samples",

@@ -7,11 +7,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::datatype::Datatype;
-use super::{Bell, Draft, Flow, Format, SampleSource};
-use crate::simd::Simd;
+use super::{Draft, Flow, Format, Notifier, SampleSource};
 use crate::{Error, Result};
 
 /// The most that one read takes, unless one sample of every channel is more.
@@ -38,7 +38,7 @@ pub(super) struct DatasetSource {
     bytes: Vec<u8>,
     all: Vec<Complex32>,
     simd: Simd,
-    bell: Bell,
+    notifier: Notifier,
 }
 
 impl Dataset {
@@ -55,8 +55,18 @@ impl Dataset {
                 self.path.display()
             );
         }
-        let (bytes, all, bell) = (Vec::new(), Vec::new(), Bell::default());
-        Ok(DatasetSource { dataset: self.clone(), file, picked, span: 0, left: 0..0, bytes, all, simd, bell })
+        let (bytes, all, notifier) = (Vec::new(), Vec::new(), Notifier::default());
+        Ok(DatasetSource {
+            dataset: self.clone(),
+            file,
+            picked,
+            span: 0,
+            left: 0..0,
+            bytes,
+            all,
+            simd,
+            notifier,
+        })
     }
 }
 
@@ -93,8 +103,8 @@ impl SampleSource for DatasetSource {
         Ok(Flow::Got(samples.len()))
     }
 
-    fn bell(&self) -> &Bell {
-        &self.bell
+    fn notifier(&self) -> &Notifier {
+        &self.notifier
     }
 
     fn length(&self) -> Option<u64> {

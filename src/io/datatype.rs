@@ -1,9 +1,9 @@
 //! The ways that a recording stores I and Q: more than the [`Format`]s that Kaskad writes.
 
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::Format;
-use crate::simd::Simd;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Number {

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
+use kaskad_dsp::simd::{Floats, LANES, Lanes, Simd, Words, kernel};
 use num_complex::Complex32;
 
 use crate::settings::suggestion;
-use crate::simd::{Floats, LANES, Lanes, Simd, Words, kernel};
 use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -6,12 +6,12 @@ use std::path::Path;
 use std::time::{Duration, UNIX_EPOCH};
 
 use crossbeam_channel::{Receiver, TryRecvError};
+use kaskad_dsp::random::Random;
 
 use super::guard::{Guard, Stamp};
 use super::udp::{Address, Listener};
-use super::{Bell, Flow};
+use super::{Flow, Notifier};
 use crate::frame::DatagramCounts;
-use crate::random::Random;
 use crate::{Error, Result};
 
 const CHUNK_BYTES: usize = 1 << 16;
@@ -28,7 +28,7 @@ pub struct Input {
     name: String,
     origin: Origin,
     length: Option<u64>,
-    bell: Bell,
+    notifier: Notifier,
     /// The plain file behind it, if there is one and it has to stay as it is.
     guard: Option<Guard>,
     is_standard_input: bool,
@@ -86,14 +86,17 @@ impl Input {
 
     /// The datagrams that come to `address`, without end. One that has waited for `max_wait` is dropped.
     pub(crate) fn listen(address: Address, max_wait: Duration) -> Result<Self> {
-        let bell = Bell::default();
-        let listener = Listener::start(address, max_wait, bell.clone())?;
+        let notifier = Notifier::default();
+        let listener = Listener::start(address, max_wait, notifier.clone())?;
         let name = listener.address.to_string();
-        Ok(Self { bell, ..Self::new(name, Origin::Socket { listener, chunk: io::Cursor::default() }, None) })
+        Ok(Self {
+            notifier,
+            ..Self::new(name, Origin::Socket { listener, chunk: io::Cursor::default() }, None)
+        })
     }
 
     fn new(name: String, origin: Origin, length: Option<u64>) -> Self {
-        Self { name, origin, length, bell: Bell::default(), guard: None, is_standard_input: false }
+        Self { name, origin, length, notifier: Notifier::default(), guard: None, is_standard_input: false }
     }
 
     /// Random bytes without end.
@@ -110,15 +113,15 @@ impl Input {
 
     fn spawn<R: Read>(name: String, open: impl FnOnce() -> io::Result<R> + Send + 'static) -> Self {
         let (sender, chunks) = crossbeam_channel::bounded(QUEUED_CHUNKS);
-        let bell = Bell::default();
-        let ringer = bell.clone();
+        let notifier = Notifier::default();
+        let ringer = notifier.clone();
         std::thread::spawn(move || {
             let pump = || -> io::Result<()> {
                 let (mut reader, mut buffer) = (open()?, vec![0; CHUNK_BYTES]);
                 loop {
                     match read_some(&mut reader, &mut buffer)? {
                         count if count > 0 && sender.send(Ok(buffer[..count].to_vec())).is_ok() => {
-                            ringer.ring()
+                            ringer.notify()
                         }
                         _ => return Ok(()),
                     }
@@ -129,9 +132,9 @@ impl Input {
                 sender.send(Err(error)).ok();
             }
             drop(sender);
-            ringer.ring();
+            ringer.notify();
         });
-        Self { bell, ..Self::new(name, Origin::Thread { chunks, chunk: io::Cursor::default() }, None) }
+        Self { notifier, ..Self::new(name, Origin::Thread { chunks, chunk: io::Cursor::default() }, None) }
     }
 
     pub(crate) fn name(&self) -> &str {
@@ -142,8 +145,8 @@ impl Input {
         self.length
     }
 
-    pub(crate) fn bell(&self) -> &Bell {
-        &self.bell
+    pub(crate) fn notifier(&self) -> &Notifier {
+        &self.notifier
     }
 
     /// The counts so far, if these are datagrams.

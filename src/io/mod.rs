@@ -1,6 +1,5 @@
 //! Where bytes and samples come from and go to.
 
-mod bell;
 mod carousel;
 mod claim;
 mod dataset;
@@ -11,6 +10,7 @@ mod format;
 mod guard;
 mod input;
 mod listing;
+mod notifier;
 mod output;
 mod radio;
 mod raw;
@@ -27,17 +27,17 @@ mod tune;
 mod udp;
 mod wav;
 
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use crate::Result;
-use crate::simd::Simd;
-pub(crate) use bell::Bell;
 pub(crate) use carousel::{Carousel, Next, Turn};
 pub(crate) use claim::Claim;
 pub(crate) use draft::Draft;
 pub(crate) use endpoint::{Endpoint, Origin};
 pub(crate) use format::Format;
 pub use input::Input;
+pub(crate) use notifier::Notifier;
 pub use output::Output;
 pub(crate) use output::{Arrival, Bounds, hex};
 pub(crate) use radio::Radio;
@@ -82,14 +82,14 @@ pub(crate) struct Faults {
 pub(crate) enum Flow {
     /// This many items. It can be zero, and then the next read may bring more.
     Got(usize),
-    /// Nothing for now; the source's [`Bell`] rings when that changes.
+    /// Nothing for now; the source's [`Notifier`] fires when that changes.
     Idle,
     End,
 }
 
 pub(crate) trait SampleSource: Send {
     fn read(&mut self, samples: &mut [Complex32]) -> Result<Flow>;
-    fn bell(&self) -> &Bell;
+    fn notifier(&self) -> &Notifier;
     /// How many samples there are in all, if that is known.
     fn length(&self) -> Option<u64>;
     /// A live source never ends by itself, so a receiver stops once its file is whole.

@@ -3,12 +3,12 @@
 use std::io::Write;
 use std::path::Path;
 
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::dataset::{DatasetWriter, unwritable};
 use super::stream::{display_name, is_stream, open_stream};
-use super::{Bell, Draft, Flow, Format, Input, SampleSink, SampleSource, Signal};
-use crate::simd::Simd;
+use super::{Draft, Flow, Format, Input, Notifier, SampleSink, SampleSource, Signal};
 use crate::{Error, Result};
 
 /// Raw samples do not say how many channels they hold, so messages say what is expected.
@@ -80,8 +80,8 @@ impl SampleSource for RawSource {
         Ok(Flow::Got(count))
     }
 
-    fn bell(&self) -> &Bell {
-        self.input.bell()
+    fn notifier(&self) -> &Notifier {
+        self.input.notifier()
     }
 
     fn length(&self) -> Option<u64> {

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use num_complex::Complex32;
 
-use super::{Annotations, Bell, Faults, Flow, SampleSink, SampleSource};
+use super::{Annotations, Faults, Flow, Notifier, SampleSink, SampleSource};
 use crate::Result;
 
 /// Clones share one sink. It outlives the source, as frames are decoded after their samples are read.
@@ -56,8 +56,8 @@ impl SampleSource for Tap {
         Ok(flow)
     }
 
-    fn bell(&self) -> &Bell {
-        self.source.bell()
+    fn notifier(&self) -> &Notifier {
+        self.source.notifier()
     }
 
     fn length(&self) -> Option<u64> {
@@ -75,12 +75,13 @@ impl SampleSource for Tap {
 
 #[cfg(test)]
 mod tests {
+    use kaskad_dsp::simd::Simd;
+
     use super::*;
     use crate::io::{Endpoint, Radio, Signal};
-    use crate::simd::Simd;
 
     /// Gives ten samples a read, and overflows before every second one.
-    struct Gappy(u64, Bell);
+    struct Gappy(u64, Notifier);
 
     impl SampleSource for Gappy {
         fn read(&mut self, _: &mut [Complex32]) -> Result<Flow> {
@@ -88,7 +89,7 @@ mod tests {
             Ok(Flow::Got(10))
         }
 
-        fn bell(&self) -> &Bell {
+        fn notifier(&self) -> &Notifier {
             &self.1
         }
 
@@ -114,7 +115,7 @@ mod tests {
             simd,
         };
         let recorder = Endpoint::writing(&path, None).unwrap().recorder(&Radio::default(), &signal).unwrap();
-        let mut source = recorder.tap(Box::new(Gappy(0, Bell::default())));
+        let mut source = recorder.tap(Box::new(Gappy(0, Notifier::default())));
         for _ in 0..5 {
             source.read(&mut [Complex32::ZERO; 10]).unwrap();
         }

@@ -1,11 +1,11 @@
 //! Moves a signal between the flowgraph's rate and centre and those of a radio or a recording.
 
+use kaskad_dsp::modem::antennas::{Instants, interleave};
+use kaskad_dsp::modem::mixer::Mixer;
+use kaskad_dsp::modem::resample::Resampler;
 use num_complex::Complex32;
 
 use super::{Radio, Signal};
-use crate::modem::antennas::{Instants, interleave};
-use crate::modem::mixer::Mixer;
-use crate::modem::resample::Resampler;
 
 /// Treats all antennas alike, so their phases and timing stay in step.
 pub(crate) struct Tuner {
@@ -112,9 +112,10 @@ fn mismatch(radio: &Radio, sample_rate: f64) -> (f64, f64) {
 
 #[cfg(test)]
 mod tests {
+    use kaskad_dsp::random::Random;
+    use kaskad_dsp::simd::Simd;
+
     use super::*;
-    use crate::random::Random;
-    use crate::simd::Simd;
 
     #[test]
     fn two_antennas_are_tuned_as_each_would_be_alone_however_the_stream_is_cut() {

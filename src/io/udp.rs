@@ -8,7 +8,7 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use super::Bell;
+use super::Notifier;
 use crate::frame::{DatagramCounts, datagram};
 use crate::mutex::lock;
 use crate::{Error, Result};
@@ -134,7 +134,7 @@ pub(super) struct Listener {
 
 impl Listener {
     /// A datagram that has waited longer than `max_wait` is dropped.
-    pub(super) fn start(address: Address, max_wait: Duration, bell: Bell) -> Result<Self> {
+    pub(super) fn start(address: Address, max_wait: Duration, notifier: Notifier) -> Result<Self> {
         let socket = bind(address.0).map_err(|error| {
             let fix = match error.kind() {
                 ErrorKind::AddrInUse => "stop the program that has this port, or choose another",
@@ -165,7 +165,7 @@ impl Listener {
                     }
                     Err(error) => return lock(&queue).error = Some(error),
                 }
-                bell.ring();
+                notifier.notify();
             }
         });
         Ok(Self { queue, address })

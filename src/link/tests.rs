@@ -1,7 +1,8 @@
 use std::collections::VecDeque;
 
+use kaskad_dsp::random::{Random, cases};
+
 use super::*;
-use crate::random::{Random, cases};
 
 const TICK: Duration = Duration::from_millis(5);
 

@@ -5,11 +5,11 @@
 
 use std::sync::Mutex;
 
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::spectrum::Welch;
 use crate::mutex::lock;
-use crate::simd::Simd;
 use crate::waveform::{Quality, View};
 
 pub(super) const FRAMES: usize = 32;

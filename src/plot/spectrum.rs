@@ -1,9 +1,8 @@
 //! Welch's estimate of a stream's spectrum: the mean of Hann-windowed segments that overlap by half.
 
+use kaskad_dsp::modem::fft::{Fft, hann};
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
-
-use crate::modem::fft::{Fft, hann};
-use crate::simd::Simd;
 
 pub(super) const BINS: usize = 1024;
 

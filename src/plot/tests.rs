@@ -1,12 +1,12 @@
 //! Figures read back from their files, and the measurements behind them.
 
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::axes::{Axis, Panel};
 use super::probe::FRAMES;
 use super::spectrum::{BINS, Welch};
 use super::*;
-use crate::simd::Simd;
 use crate::waveform::Quality;
 
 fn waterfall(label: &str, shift: f64) -> Run {

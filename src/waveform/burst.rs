@@ -1,11 +1,11 @@
 //! One frame on its way through a waveform's stages, and what a stage is.
 
+use kaskad_dsp::sync::ofdm::SyncEstimate;
 use num_complex::Complex32;
 
 use super::Report;
 use super::adaptive::Map;
 use crate::frame::{Frame, Header};
-use crate::sync::ofdm::Lock;
 
 /// A frame in each of its forms. A stage reads one and fills the next; the buffers are reused.
 #[derive(Debug, Default)]
@@ -39,7 +39,7 @@ pub(crate) struct Burst {
     /// Where among the samples a single carrier's first symbol peaks.
     pub(crate) first_peak: f64,
     pub(crate) samples: Vec<Complex32>,
-    pub(crate) lock: Lock,
+    pub(crate) lock: SyncEstimate,
     /// Whether the decoder vouches for the body. The frame's CRC has the last word.
     pub(crate) is_decoded: bool,
     pub(crate) quality: Quality,
@@ -101,7 +101,7 @@ pub(crate) trait Stage: Send {
 
 /// What came of a preamble.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Heard {
+pub(crate) enum Detection {
     /// The burst holds the header and the frame's samples.
     Frame,
     BadHeader,
@@ -117,5 +117,5 @@ pub(crate) trait Detector: Send {
     /// The stream has ended: judge what is left as if silence followed.
     fn finish(&mut self);
     /// The next finding, with its quality in `burst`. Call it until it gives none, then push more.
-    fn next(&mut self, burst: &mut Burst) -> Option<Heard>;
+    fn next(&mut self, burst: &mut Burst) -> Option<Detection>;
 }

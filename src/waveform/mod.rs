@@ -13,12 +13,13 @@ mod report;
 mod single_carrier;
 mod trial;
 
+use kaskad_dsp::simd::Simd;
+
 use crate::channel;
 use crate::frame::Fields;
 use crate::settings::Reader;
-use crate::simd::Simd;
 use crate::{Error, Result};
-pub(crate) use burst::{Burst, Chart, ChartStyle, Detector, Heard, Quality, Stage, View};
+pub(crate) use burst::{Burst, Chart, ChartStyle, Detection, Detector, Quality, Stage, View};
 pub(crate) use report::{Report, ReturnPath};
 pub(crate) use trial::{Outcome, Share, Trial};
 
@@ -62,7 +63,7 @@ pub(crate) struct Context {
 
 /// What every waveform provides.
 pub(crate) trait Design {
-    fn facts(&self) -> Facts;
+    fn parameters(&self) -> Parameters;
     /// The stages that turn a sealed frame into samples, in order.
     fn transmit_stages(&self, simd: Simd) -> Vec<Box<dyn Stage>>;
     fn detector(&self, simd: Simd) -> Box<dyn Detector>;
@@ -101,7 +102,7 @@ pub(crate) struct Note {
 
 /// What the rest of the modem needs to know of a waveform. Frequencies are fractions of the sample rate.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Facts {
+pub(crate) struct Parameters {
     pub(crate) antennas: usize,
     /// The payload of a full frame.
     pub(crate) frame_bytes: usize,
@@ -128,7 +129,7 @@ pub(crate) struct Facts {
     pub(crate) return_path: Option<ReturnPath>,
 }
 
-impl Facts {
+impl Parameters {
     pub(crate) fn payload_bits_per_sample(&self) -> f64 {
         8.0 * self.frame_bytes as f64 / (self.frame_samples + self.gap_samples) as f64
     }
@@ -163,7 +164,7 @@ impl Waveform {
         if let Kind::Adaptive(adaptive) = &self.0 { Some(adaptive) } else { None }
     }
 
-    /// The same as one of its [users](Facts::users) receives it.
+    /// The same as one of its [users](Parameters::users) receives it.
     pub(crate) fn as_user(&self, user: usize) -> Self {
         self.adaptive().map_or_else(|| self.clone(), |adaptive| Self(Kind::Adaptive(adaptive.as_user(user))))
     }
@@ -192,7 +193,7 @@ impl Waveform {
             }
             Level::Symbols
                 if channel.jammers.recording.is_some()
-                    || channel.jammers.is_any() && self.facts().hoppers.is_none() =>
+                    || channel.jammers.is_any() && self.parameters().hoppers.is_none() =>
             {
                 Err(Error::invalid("this interference needs a real signal; add --set level=samples"))
             }
@@ -200,7 +201,7 @@ impl Waveform {
         }
     }
 
-    pub(crate) fn facts(&self) -> Facts {
-        self.design().facts()
+    pub(crate) fn parameters(&self) -> Parameters {
+        self.design().parameters()
     }
 }

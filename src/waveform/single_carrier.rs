@@ -1,13 +1,13 @@
 //! What the single-carrier waveforms share: a preamble and then symbols, as root-raised-cosine pulses.
 
+use kaskad_dsp::modem::pulse::{SAMPLES_PER_SYMBOL, Shaper, shaped_samples};
+use kaskad_dsp::simd::Simd;
+use kaskad_dsp::sync::single::{Finder, LEAD, MAX_CARRIER_OFFSET, MAX_STRETCH, Preamble};
 use num_complex::Complex32;
 
-use super::{Burst, Facts, Stage};
+use super::{Burst, Parameters, Stage};
 use crate::Result;
-use crate::modem::pulse::{SAMPLES_PER_SYMBOL, Shaper, shaped_samples};
 use crate::settings::Reader;
-use crate::simd::Simd;
-use crate::sync::single::{Finder, LEAD, MAX_CARRIER_OFFSET, MAX_STRETCH, Preamble};
 
 /// A receiver holds a few whole frames, so their length bounds its memory.
 pub(super) const MAX_FRAME_SAMPLES: usize = 1 << 21;
@@ -41,9 +41,9 @@ impl Signal {
         2 * LEAD + samples + (samples as f64 * MAX_STRETCH) as usize
     }
 
-    pub(super) fn facts(&self, symbols: usize, frame_bytes: usize, echo_symbols: usize) -> Facts {
+    pub(super) fn parameters(&self, symbols: usize, frame_bytes: usize, echo_symbols: usize) -> Parameters {
         let frame_samples = self.frame_samples(symbols);
-        Facts {
+        Parameters {
             antennas: 1,
             frame_bytes,
             repaired_frame_bytes: frame_bytes,

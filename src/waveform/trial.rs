@@ -1,13 +1,13 @@
 //! One frame through a link and back, as a sweep counts it.
 
+use kaskad_dsp::modem::level::Level;
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
-use super::{Burst, Design, Detector, Heard, Stage};
+use super::{Burst, Design, Detection, Detector, Stage};
 use crate::channel::{self, Channel};
-use crate::frame::{Header, Kind, Packet};
-use crate::modem::level::Level;
-use crate::random::Random;
-use crate::simd::Simd;
+use crate::frame::{Header, Kind, Segment};
 
 /// Idle samples of each antenna before a frame: this many, and up to as many again, so that timing
 /// is unknown.
@@ -86,18 +86,21 @@ impl SignalTrial {
         sample_rate: f64,
         simd: Simd,
     ) -> Self {
-        let facts = design.facts();
+        let parameters = design.parameters();
         Self {
             transmit: design.transmit_stages(simd),
             channel: Channel::new(channel, sample_rate, 0, simd),
             detector: design.detector(simd),
             receive: design.receive_stages(simd),
             simd,
-            antennas: facts.antennas,
-            is_on_grid: facts.hoppers.is_some() && channel.crowd.is_some(),
-            frame_samples: facts.frame_samples,
-            silence: vec![Complex32::ZERO; facts.antennas * facts.tail_samples.max(2 * LEAD_SAMPLES)],
-            payload: vec![0; facts.frame_bytes],
+            antennas: parameters.antennas,
+            is_on_grid: parameters.hoppers.is_some() && channel.crowd.is_some(),
+            frame_samples: parameters.frame_samples,
+            silence: vec![
+                Complex32::ZERO;
+                parameters.antennas * parameters.tail_samples.max(2 * LEAD_SAMPLES)
+            ],
+            payload: vec![0; parameters.frame_bytes],
             sent: Burst::default(),
             heard: Vec::new(),
             found: Burst::default(),
@@ -124,7 +127,7 @@ impl Trial for SignalTrial {
 
     fn run(&mut self, snr_db: f64, mut random: Random, outcome: &mut Outcome) {
         random.fill(&mut self.payload);
-        let packet = Packet { kind: Kind::Data, transfer: 0, offset: 0, payload: &self.payload };
+        let packet = Segment { kind: Kind::Data, transfer: 0, offset: 0, payload: &self.payload };
         self.sent.frame.seal(random.next_u64() as u32, packet);
         self.transmit.iter_mut().for_each(|stage| stage.process(&mut self.sent));
         Level::default().limit(self.simd, &mut self.sent.samples);
@@ -144,7 +147,7 @@ impl Trial for SignalTrial {
         // that has no header of its own leaves it blank.
         let mut is_found = false;
         while !is_found && let Some(heard) = self.detector.next(&mut self.found) {
-            is_found = heard == Heard::Frame
+            is_found = heard == Detection::Frame
                 && [self.sent.frame.header, self.sent.outer_header, Header::default()]
                     .contains(&self.found.frame.header);
         }

@@ -13,8 +13,9 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr, TcpListener};
 use std::str::FromStr;
 use std::sync::Arc;
 
+use kaskad_dsp::simd::Simd;
+
 use crate::graph::{Config, Job};
-use crate::simd::Simd;
 use crate::{Error, Result};
 use http::{Request, Response};
 use state::Subject;

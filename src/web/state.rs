@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use kaskad_dsp::simd::Simd;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -10,7 +11,6 @@ use crate::blocks::{Monitor, Snapshot, Steering};
 use crate::channel::Fading;
 use crate::graph::{Config, Job, REPORT_VERSION};
 use crate::plot::{spectrum, spread};
-use crate::simd::Simd;
 use crate::waveform::{Chart, ChartStyle};
 
 const POINTS: usize = 1500;

@@ -1,16 +1,16 @@
 //! Union bounds on the inner code's bit error rate, and the outer code's bound on top of them: (12) to (14)
 //! and (20) of Taubin and Trofimov (2025).
 
+use kaskad_dsp::bisect::bisect;
+use kaskad_dsp::modem::noncoherent::{Matrix, Statistics};
+use kaskad_dsp::modem::pulse::SAMPLES_PER_SYMBOL;
+use kaskad_dsp::simd::Simd;
 use statrs::function::factorial::ln_binomial;
 
 use super::pairwise::Pairing;
 use super::{Bounds, Formula, ln_sum};
-use crate::bisect::bisect;
 use crate::channel::WordChannel;
 use crate::graph::Config;
-use crate::modem::noncoherent::{Matrix, Statistics};
-use crate::modem::pulse::SAMPLES_PER_SYMBOL;
-use crate::simd::Simd;
 use crate::waveform::noncoherent::{Code, OUTER_LENGTH};
 use crate::waveform::{Kind, Level};
 use crate::{Error, Result};

@@ -5,9 +5,8 @@
 
 use std::f64::consts::PI;
 
+use kaskad_dsp::modem::noncoherent::Matrix;
 use num_complex::Complex64;
-
-use crate::modem::noncoherent::Matrix;
 
 /// Of the integral, in the logarithm of the distance from the real axis.
 const STEP: f64 = 0.25;

@@ -5,17 +5,17 @@
 //! carried down to the target along a straight line in the normal quantile, and each mode is then simulated and
 //! moved by what the rule missed.
 
+use kaskad_dsp::bisect::bisect;
+use kaskad_dsp::modem::pam::information;
+use kaskad_dsp::random::Random;
 use num_complex::Complex32;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::Bench;
 use crate::Result;
 use crate::analysis::check_going_on;
-use crate::bisect::bisect;
 use crate::channel::Noise;
 use crate::graph::Options;
-use crate::modem::pam::information;
-use crate::random::Random;
 use crate::waveform::adaptive::{BLOCK_SYMBOLS, CODED, Coder, MAX_LEVELS, Mode, UNCODED};
 
 const MEASURED_RATES: [u8; 13] = [5, 10, 15, 20, 30, 40, 50, 60, 70, 80, 86, 91, 95];

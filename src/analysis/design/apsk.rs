@@ -4,13 +4,14 @@
 //! B(e), the mean of exp(-d²/4N₀) over the points, so the bound is a convolution over syndromes. With one column
 //! left out, that convolution prices every column that could take its place, and the best does.
 
+use kaskad_dsp::bisect::bisect;
+use kaskad_dsp::fec::symbol_map::{hadamard, syndromes};
+use kaskad_dsp::field::Field;
+use kaskad_dsp::modem::constellation::Constellation;
+use kaskad_dsp::random::Random;
+
 use super::Bench;
 use crate::Result;
-use crate::bisect::bisect;
-use crate::fec::symbol_map::{hadamard, syndromes};
-use crate::field::Field;
-use crate::modem::constellation::Constellation;
-use crate::random::Random;
 
 /// Near a BER of 1e-5 the bound lies about this far above the simulated rate.
 const LOOSENESS: f64 = 10.0;

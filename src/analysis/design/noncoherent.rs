@@ -4,12 +4,12 @@
 //! It then changes symbols to lower the Bhattacharyya bound on the user's own channel, which needs only
 //! determinants, and swaps labels to lower the exact bound. The exact bound picks among the starts.
 
+use kaskad_dsp::modem::noncoherent::{Codebook, Matrix, Statistics, ln_determinant};
+use kaskad_dsp::random::Random;
 use num_complex::Complex64;
 
 use super::Bench;
 use crate::analysis::bounds::{Method, TwoStage};
-use crate::modem::noncoherent::{Codebook, Matrix, Statistics, ln_determinant};
-use crate::random::Random;
 use crate::{Error, Result};
 
 /// Changes that are tried for each symbol of the codebook, on each measure.

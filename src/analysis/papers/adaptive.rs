@@ -2,14 +2,14 @@
 //!
 //! The chapters with the thesis's own set-ups were not available, so the channels and baselines are ours.
 
+use kaskad_dsp::modem::loading::{Ladder, Loader, Water};
+use kaskad_dsp::modem::sharing::Downlink;
+use kaskad_dsp::random::Random;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::{Finding, Lab, Paper};
 use crate::channel::CellChannel;
 use crate::graph::Config;
-use crate::modem::loading::{Ladder, Loader, Water};
-use crate::modem::sharing::Downlink;
-use crate::random::Random;
 use crate::waveform::adaptive::{Adaptive, SymbolTrial};
 use crate::{Error, Result};
 

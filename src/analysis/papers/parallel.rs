@@ -2,9 +2,10 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use kaskad_dsp::random::Random;
+
 use super::Lab;
 use crate::Result;
-use crate::random::Random;
 
 impl Lab<'_> {
     /// Runs `batches` batches and returns their results in order. Each thread gets its own scratch from

@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use cpu_time::ThreadTime;
+use kaskad_dsp::field::{Field, RootMethod, RootSearch};
+use kaskad_dsp::random::Random;
 
 use super::{Finding, Lab, Paper};
-use crate::field::{Field, RootMethod, RootSearch};
-use crate::random::Random;
 use crate::{Error, Result};
 
 pub(super) const PAPER: Paper = Paper {

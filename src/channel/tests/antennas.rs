@@ -1,9 +1,10 @@
 //! Two antennas at each end, at both levels, against the Kronecker model.
 
+use kaskad_dsp::random::Random;
+
 use super::*;
 use crate::channel::settings::profile;
 use crate::channel::{MimoCells, Path};
-use crate::random::Random;
 
 /// Draws of H[tx][rx], at 2·tx + rx.
 type Draws = [Vec<Complex32>; 4];

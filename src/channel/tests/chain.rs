@@ -1,8 +1,9 @@
 //! Oscillators, noise, the front end, and the stream as a whole.
 
+use kaskad_dsp::random::Random;
+
 use super::*;
 use crate::channel::settings::profile;
-use crate::random::Random;
 
 /// Every stage but the converter, whose steps would magnify differences of rounding.
 fn everything(fading: bool, doppler_hz: f64) -> Settings {

@@ -1,11 +1,12 @@
 //! Other users and jammers, at both levels.
 
+use kaskad_dsp::modem::fft::Fft;
+use kaskad_dsp::random::Random;
+
 use super::*;
 use crate::channel::HopCells;
 use crate::channel::crowd::{Crowd, Hoppers};
 use crate::channel::jammers::{Band, Jammers, Pulses, Recorded, Tones};
-use crate::modem::fft::Fft;
-use crate::random::Random;
 
 const HOPPERS: Hoppers = Hoppers { rows: 4, block_symbols: 8, prefix: 256 };
 const PERIOD: usize = 4096 + 256;

@@ -7,10 +7,10 @@ mod interference;
 
 use std::f64::consts::TAU;
 
+use kaskad_dsp::simd::Simd;
 use num_complex::{Complex32, Complex64};
 
 use super::{Channel, Noise, Settings};
-use crate::simd::Simd;
 
 const RATE: f64 = 2e6;
 

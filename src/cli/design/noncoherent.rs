@@ -3,6 +3,8 @@
 use std::f64::consts::TAU;
 
 use clap::builder::RangedU64ValueParser as Whole;
+use kaskad_dsp::modem::noncoherent::Codebook;
+use kaskad_dsp::random::Random;
 use num_complex::Complex64;
 use serde_json::json;
 
@@ -12,8 +14,6 @@ use crate::analysis::design::noncoherent::{Request, search};
 use crate::analysis::design::{Bench, configure};
 use crate::cli::forms::columns;
 use crate::cli::points::Parsed;
-use crate::modem::noncoherent::Codebook;
-use crate::random::Random;
 use crate::settings::{complex_text, parse_number};
 use crate::{Error, Result};
 

@@ -1,7 +1,8 @@
+use kaskad_dsp::random::Random;
+
 use super::*;
 use crate::frame::testing::*;
-use crate::frame::{Cutter, Frame, Interpreter, Kind, Live, Packet, Pass, Plan, datagram};
-use crate::random::Random;
+use crate::frame::{Cutter, Frame, Interpreter, Kind, Live, Pass, Plan, Segment, datagram};
 
 const MILLISECOND: Duration = Duration::from_millis(1);
 
@@ -129,7 +130,7 @@ fn data_that_waits_for_repair_is_bounded() {
     let (mut streams, mut out) = (Streams::default(), Memory::default());
     for offset in 1..40_000 {
         let mut frame = Frame::default();
-        frame.seal(offset as u32, Packet { kind: Kind::Protected, transfer: 1, offset, payload: &[7] });
+        frame.seal(offset as u32, Segment { kind: Kind::Protected, transfer: 1, offset, payload: &[7] });
         hear(&mut streams, frame, &mut out);
     }
     assert_eq!(out.bytes.len(), 39_999);

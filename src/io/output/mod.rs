@@ -16,7 +16,7 @@ use std::time::Duration;
 
 use super::stream::{display_name, is_stream, open_stream};
 use super::udp::{Address, Forwarder};
-use crate::frame::{DatagramCounts, Delivery, Interpreter, Outlet, Packet, Streams};
+use crate::frame::{DatagramCounts, Delivery, Interpreter, Outlet, Segment, Streams};
 use crate::{Error, Result};
 use file::OneFile;
 use folder::Announce;
@@ -121,7 +121,7 @@ impl Output {
     }
 
     /// `now` is on any clock, which [`due`](Self::due) and [`flush`](Self::flush) share.
-    pub(crate) fn accept(&mut self, sequence: u32, packet: Packet<'_>, now: Duration) -> Result<()> {
+    pub(crate) fn accept(&mut self, sequence: u32, packet: Segment<'_>, now: Duration) -> Result<()> {
         let Some(message) = self.interpreter.read(sequence, packet) else { return Ok(()) };
         match &mut self.target {
             Target::Stream { streams, stops_at_end: true, .. } if streams.has_ended() => Ok(()),

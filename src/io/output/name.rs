@@ -77,8 +77,9 @@ pub(super) fn unnamed(hash: &Hash) -> Vec<String> {
 mod tests {
     use std::path::{Component, Path};
 
+    use kaskad_dsp::random::{Random, cases};
+
     use super::*;
-    use crate::random::{Random, cases};
 
     #[test]
     fn ordinary_names_stay_and_others_are_escaped() {

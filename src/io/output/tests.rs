@@ -1,10 +1,11 @@
 use std::fs;
 use std::sync::{Arc, Mutex};
 
+use kaskad_dsp::random::{Random, cases};
+
 use super::*;
 use crate::frame::testing::*;
 use crate::frame::{Cutter, Frame, Kind, Pass, Plan};
-use crate::random::{Random, cases};
 
 const AMPLE: Bounds = Bounds { transfers: 1000, disk_bytes: 1 << 30 };
 
@@ -356,7 +357,7 @@ fn a_file_past_the_bound_or_a_frame_far_out_takes_no_room() {
     let scratch = Scratch::new();
     let far = || {
         let mut frame = Frame::default();
-        frame.seal(0, Packet { kind: Kind::Data, transfer: 1, offset: (1 << 48) - 9, payload: b"x" });
+        frame.seal(0, Segment { kind: Kind::Data, transfer: 1, offset: (1 << 48) - 9, payload: b"x" });
         frame
     };
     let bounds = Bounds { disk_bytes: 100_000, ..AMPLE };

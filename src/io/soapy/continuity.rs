@@ -84,8 +84,9 @@ impl Continuity {
 
 #[cfg(test)]
 mod tests {
+    use kaskad_dsp::random::Random;
+
     use super::*;
-    use crate::random::Random;
 
     const RATE: f64 = 1e6;
     const TRANSFER: usize = 20_000;

@@ -14,7 +14,7 @@ use super::continuity::Continuity;
 use super::port::Port;
 use super::queue::{self, Chunk, Side};
 use super::wire::{Encoding, Wire};
-use crate::io::{Bell, Faults, Flow, Radio, SampleSource, Signal};
+use crate::io::{Faults, Flow, Notifier, Radio, SampleSource, Signal};
 use crate::{Error, Result};
 
 /// A stream is restarted after this long without samples, plus the length of two transfers.
@@ -43,7 +43,7 @@ struct Source {
     /// The chunk being read, and how much of it has been.
     current: Option<(Chunk, usize)>,
     faults: Faults,
-    bell: Bell,
+    notifier: Notifier,
     stop: Arc<AtomicBool>,
     /// What the thread is to do, until the first read starts it.
     work: Option<Box<dyn FnOnce() -> Result<()> + Send>>,
@@ -56,7 +56,7 @@ impl Source {
         let stream = port.check("open a stream", stream)?;
         let transfer = port.transfer_samples(port.check("give its transfer size", stream.mtu())?);
         let (filler, queue) = Side::pair(&port, transfer);
-        let (bell, stop) = (Bell::default(), Arc::new(AtomicBool::new(false)));
+        let (notifier, stop) = (Notifier::default(), Arc::new(AtomicBool::new(false)));
         let reader = Reader {
             planes: std::array::from_fn(|_| vec![W::default(); transfer]),
             chunk: None,
@@ -64,22 +64,22 @@ impl Source {
             faults: Faults::default(),
             is_in_gap: false,
             queue: filler,
-            bell: bell.clone(),
+            notifier: notifier.clone(),
             stream,
             port,
             full_scale,
         };
-        let (ringer, stopped) = (bell.clone(), stop.clone());
+        let (ringer, stopped) = (notifier.clone(), stop.clone());
         let work = Box::new(move || {
             let result = reader.run(&stopped);
-            ringer.ring();
+            ringer.notify();
             result
         });
         Ok(Self {
             queue,
             current: None,
             faults: Faults::default(),
-            bell,
+            notifier,
             stop,
             work: Some(work),
             thread: None,
@@ -111,8 +111,8 @@ impl SampleSource for Source {
         Ok(Flow::Got(count))
     }
 
-    fn bell(&self) -> &Bell {
-        &self.bell
+    fn notifier(&self) -> &Notifier {
+        &self.notifier
     }
 
     fn length(&self) -> Option<u64> {
@@ -150,7 +150,7 @@ struct Reader<W: Wire> {
     /// Nothing has been passed on since the last loss, so a further one is the same gap.
     is_in_gap: bool,
     queue: Side,
-    bell: Bell,
+    notifier: Notifier,
 }
 
 impl<W: Wire> Reader<W> {
@@ -260,6 +260,6 @@ impl<W: Wire> Reader<W> {
         let Some(mut chunk) = self.chunk.take() else { return };
         (chunk.faults, self.is_in_gap) = (self.faults, false);
         self.queue.give(chunk);
-        self.bell.ring();
+        self.notifier.notify();
     }
 }

@@ -4,11 +4,11 @@ use std::path::Path;
 use std::process::Command;
 use std::time::{Duration, Instant};
 
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::{sink, source};
 use crate::io::{Flow, Radio, SampleSource, Signal};
-use crate::simd::Simd;
 
 const FOLDER: &str = "KASKAD_TEST_RADIO";
 

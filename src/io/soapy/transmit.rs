@@ -5,6 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::thread::JoinHandle;
 
+use kaskad_dsp::modem::level::Level;
+use kaskad_dsp::simd::Simd;
 use num_complex::{Complex, Complex32};
 use signal_hook::SigId;
 use soapysdr::Direction;
@@ -15,8 +17,6 @@ use super::queue::{self, Side};
 use super::tx_stream::Stream;
 use super::wire::{Encoding, Wire};
 use crate::io::{Faults, Radio, SampleSink, Signal, SinkAtGain, watch_for_stop};
-use crate::modem::level::Level;
-use crate::simd::Simd;
 use crate::{Error, Result};
 
 /// The silence before each burst unless the user says, in which the amplifier and the filters settle.

@@ -47,7 +47,7 @@ impl Quantile {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Knowledge {
+pub(super) struct ChannelPredictor {
     /// The time of each report in samples, and its amplitudes over the noise's.
     history: VecDeque<(f64, Vec<f32>)>,
     /// A report from a file is taken to hold for good.
@@ -56,7 +56,7 @@ pub(super) struct Knowledge {
     moments: [f64; 4],
 }
 
-impl Knowledge {
+impl ChannelPredictor {
     /// The newest report at least a horizon before `time`, or else the oldest that is earlier at all.
     fn before(&self, time: f64, horizon: f64) -> Option<&(f64, Vec<f32>)> {
         let old_enough = self.history.iter().rev().find(|(at, _)| *at <= time - horizon);
@@ -125,8 +125,9 @@ impl Knowledge {
 
 #[cfg(test)]
 mod tests {
+    use kaskad_dsp::modem::noncoherent::bessel_j0;
+
     use super::*;
-    use crate::modem::noncoherent::bessel_j0;
 
     #[test]
     fn the_margins_for_stale_knowledge_are_the_reference() {
@@ -139,7 +140,7 @@ mod tests {
 
     #[test]
     fn a_steady_trend_is_followed_and_an_old_report_is_not_trusted() {
-        let (mut knowledge, quantile) = (Knowledge::default(), Quantile::new(0.01));
+        let (mut knowledge, quantile) = (ChannelPredictor::default(), Quantile::new(0.01));
         let amplitude = |time: f64| 10.0 + 3.0 * (time / 100.0).sin();
         knowledge.learn(Some(0.0), vec![10.0], 10.0);
         assert_eq!(knowledge.qualities(10.0, 10.0, &quantile), None);

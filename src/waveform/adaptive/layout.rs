@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use kaskad_dsp::fec::ldpc::Code;
+use kaskad_dsp::modem::ofdm::Grid;
+use kaskad_dsp::simd::Simd;
+
 use super::Adaptive;
 use super::map::Map;
-use crate::fec::ldpc::Code;
 use crate::frame::Header;
-use crate::modem::ofdm::Grid;
-use crate::simd::Simd;
 use crate::waveform::multicarrier::{self, Framing, HeaderBits};
 
 /// QPSK at rate 1/6.

@@ -209,8 +209,9 @@ impl Reader<'_> {
 
 #[cfg(test)]
 mod tests {
+    use kaskad_dsp::random::Random;
+
     use super::*;
-    use crate::random::Random;
 
     fn sample(run: usize) -> Map {
         let group = |user, rates: &[u8]| Group::new(user, Mode::new(rates).unwrap(), 0.7);
@@ -240,7 +241,7 @@ mod tests {
     #[test]
     fn nonsense_under_a_good_crc_is_refused_or_fits_the_frame() {
         let (mut random, mut accepted) = (Random::new(1), 0);
-        for case in 0..crate::random::cases(20_000) {
+        for case in 0..kaskad_dsp::random::cases(20_000) {
             let mut bytes = sample(1 + case % 2 * 25).to_bytes();
             bytes.truncate(bytes.len() - 4);
             random.mutate(&mut bytes);

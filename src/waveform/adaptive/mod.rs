@@ -12,15 +12,15 @@ mod transmit;
 
 use std::sync::Arc;
 
+use kaskad_dsp::modem::ofdm::Grid;
+use kaskad_dsp::simd::Simd;
 use serde_json::json;
 
 use super::multicarrier::{self, Demodulate, Detect, Framing, MAX_FRAME_SAMPLES, Modulate};
-use super::{Context, Design, Detector, Facts, Level, Note, Report, ReturnPath, Stage, Trial};
+use super::{Context, Design, Detector, Level, Note, Parameters, Report, ReturnPath, Stage, Trial};
 use crate::channel;
 use crate::frame::{BODY_OVERHEAD, Header, MAX_FRAME_BYTES, PAYLOAD_SLACK};
-use crate::modem::ofdm::Grid;
 use crate::settings::{Reader, with_prefix};
-use crate::simd::Simd;
 use crate::{Error, Result};
 use knowledge::Quantile;
 use layout::{MAX_HEAD_SYMBOLS, MAX_SYMBOLS, Shape};
@@ -215,12 +215,12 @@ impl Adaptive {
 }
 
 impl Design for Adaptive {
-    fn facts(&self) -> Facts {
+    fn parameters(&self) -> Parameters {
         let symbols = self.plan(&self.full(0), None).1.symbols;
-        Facts {
+        Parameters {
             users: self.users,
             return_path: Some(self.return_path),
-            ..multicarrier::facts(&self.grid, symbols, self.frame_bytes, self.gap_samples, self.power)
+            ..multicarrier::parameters(&self.grid, symbols, self.frame_bytes, self.gap_samples, self.power)
         }
     }
 
@@ -260,7 +260,7 @@ impl Design for Adaptive {
 
     fn notes(&self, sample_rate: f64) -> Vec<Note> {
         let flat = Self { bits_per_cell: Some(self.table.most_bits()), ..self.clone() };
-        let most = flat.facts().payload_bits_per_sample() * sample_rate;
+        let most = flat.parameters().payload_bits_per_sample() * sample_rate;
         vec![Note {
             label: "Loading",
             text: format!(

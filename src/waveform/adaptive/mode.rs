@@ -2,11 +2,11 @@
 
 use std::sync::LazyLock;
 
+use kaskad_dsp::fec::ldpc::Code;
+use kaskad_dsp::modem::loading::Ladder;
 use toml::Value;
 
 use crate::Result;
-use crate::fec::ldpc::Code;
-use crate::modem::loading::Ladder;
 use crate::settings::{Reader, as_number};
 
 pub(crate) const MAX_LEVELS: usize = 7;

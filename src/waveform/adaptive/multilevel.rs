@@ -3,12 +3,12 @@
 //! Level i has its own code, and gives bit i of each symbol's index. A cell holds two symbols, with a mean energy of
 //! one. The block's data is that of level 0, then that of level 1, and so on.
 
+use kaskad_dsp::fec::ldpc::{Decoder, Encoder, LLR_SCALE};
+use kaskad_dsp::modem::pam::{lowest_bit, peel};
+use kaskad_dsp::simd::{LANES, Simd};
 use num_complex::Complex32;
 
 use super::Mode;
-use crate::fec::ldpc::{Decoder, Encoder, LLR_SCALE};
-use crate::modem::pam::{lowest_bit, peel};
-use crate::simd::{LANES, Simd};
 use crate::waveform::bits::{pack, unpack};
 
 const MAX_ITERATIONS: usize = 50;

@@ -3,10 +3,11 @@
 //! Water-filling says which of a user's slots are worth using. They are sorted by quality and cut into equal groups
 //! that each fill a block, and the groups are loaded greedily. A group is judged by the harmonic mean of its slots.
 
+use kaskad_dsp::modem::loading::{Step, Water, climb};
+use kaskad_dsp::modem::sharing::{Downlink, Shares};
+
 use super::map::{self, BLOCK_CELLS, Group, MAX_GROUPS, Map, Spreading};
 use super::mode::Table;
-use crate::modem::loading::{Step, Water, climb};
-use crate::modem::sharing::{Downlink, Shares};
 
 /// About that of the modes. It only steers the choice of slots.
 const GAP: f64 = 1.8;

@@ -1,5 +1,10 @@
 //! The receiver's stages after demodulation: cells to the map and the slots' values, to one user's frame.
 
+use kaskad_dsp::fec::ldpc::{Decoder, LLR_SCALE};
+use kaskad_dsp::modem::qam::Modulation;
+use kaskad_dsp::modem::sharing::{despread_weights, spread};
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 use num_complex::Complex32;
 
 use super::Adaptive;
@@ -7,12 +12,7 @@ use super::layout::{HEADER_CELLS, Shape, Walk};
 use super::map::{Map, blocks};
 use super::multilevel::Coder;
 use super::transmit::{SOUNDED_AT, WHITENING_SEED};
-use crate::fec::ldpc::{Decoder, LLR_SCALE};
 use crate::frame::{Header, SEQUENCE_MODULUS};
-use crate::modem::qam::Modulation;
-use crate::modem::sharing::{despread_weights, spread};
-use crate::random::Random;
-use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 use crate::waveform::multicarrier::SoftBits;
 use crate::waveform::{Burst, Chart, ChartStyle, Report, Stage};
 

@@ -5,18 +5,18 @@
 
 use std::f64::consts::TAU;
 
+use kaskad_dsp::modem::loading::{Loader, Water};
+use kaskad_dsp::modem::noncoherent::bessel_j0;
+use kaskad_dsp::modem::sharing::{Downlink, Shares, despread_weights, spread};
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::Adaptive;
 use super::mode::{BLOCK_SYMBOLS, Mode};
 use super::multilevel::Coder;
 use crate::channel::{self, CellChannel, Noise};
-use crate::modem::loading::{Loader, Water};
-use crate::modem::noncoherent::bessel_j0;
-use crate::modem::sharing::{Downlink, Shares, despread_weights, spread};
-use crate::random::Random;
 use crate::settings::Reader;
-use crate::simd::Simd;
 use crate::waveform::trial::{Outcome, Share, Trial, wrong_bits};
 use crate::{Error, Result};
 

@@ -2,18 +2,18 @@
 
 use std::collections::VecDeque;
 
+use kaskad_dsp::fec::ldpc::Encoder;
+use kaskad_dsp::modem::sharing::spread;
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::Adaptive;
-use super::knowledge::Knowledge;
+use super::knowledge::ChannelPredictor;
 use super::layout::{HEADER_CELLS, Shape, Walk};
 use super::map::blocks;
 use super::multilevel::Coder;
-use crate::fec::ldpc::Encoder;
 use crate::frame::{Frame, Header, SEQUENCE_MODULUS};
-use crate::modem::sharing::spread;
-use crate::random::Random;
-use crate::simd::Simd;
 use crate::waveform::multicarrier::{Framing, Layout, encode_header, place_pilots};
 use crate::waveform::{Burst, Report, Stage};
 
@@ -32,7 +32,7 @@ fn frames<'a>(first: &'a Frame, others: &'a [Frame]) -> impl Iterator<Item = (us
 /// Chooses the map. It is the one stage that remembers: reports, and when it sent each frame.
 pub(super) struct Load {
     waveform: Adaptive,
-    knowledge: Vec<Knowledge>,
+    knowledge: Vec<ChannelPredictor>,
     /// Reports that are still on their way back.
     pending: Vec<Report>,
     /// The sequence number of each frame lately, with the samples at which it starts and ends.
@@ -45,7 +45,7 @@ impl Load {
     pub(super) fn new(waveform: &Adaptive) -> Self {
         Self {
             waveform: waveform.clone(),
-            knowledge: vec![Knowledge::default(); waveform.users],
+            knowledge: vec![ChannelPredictor::default(); waveform.users],
             pending: Vec::new(),
             sent: VecDeque::new(),
             clock: 0.0,

@@ -3,13 +3,13 @@
 //! A frame sends the first symbol of every word, then the second of every word, and so on. Its data fills the
 //! data places in the same order.
 
+use kaskad_dsp::fec::symbol_map;
+use kaskad_dsp::field::Field;
+use kaskad_dsp::modem::constellation::Constellation;
+use kaskad_dsp::modem::qam::Modulation;
 use toml::Value;
 
 use crate::Result;
-use crate::fec::symbol_map;
-use crate::field::Field;
-use crate::modem::constellation::Constellation;
-use crate::modem::qam::Modulation;
 use crate::settings::{Reader, as_complex_list, as_number};
 
 const POINTS: &str = "waveform.points";

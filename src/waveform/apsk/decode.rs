@@ -4,12 +4,12 @@
 //! so with εᵢ the doubt of symbol i the others together are less likely once Π(1 + εᵢ) - Σεᵢ < 2. Every symbol's
 //! and every bit's MAP decision is then the nearest point's. The rest of the words are decoded in batches.
 
+use kaskad_dsp::fec::symbol_map::{BatchDecoder, Decoder, bit_llrs};
+use kaskad_dsp::modem::constellation::{likelihoods, nearest_with_doubt};
+use kaskad_dsp::simd::{Floats, LANES, Lanes, Simd, kernel};
 use num_complex::Complex32;
 
 use super::{Apsk, Code};
-use crate::fec::symbol_map::{BatchDecoder, Decoder, bit_llrs};
-use crate::modem::constellation::{likelihoods, nearest_with_doubt};
-use crate::simd::{Floats, LANES, Lanes, Simd, kernel};
 
 pub(super) struct WordDecoder {
     simd: Simd,

@@ -2,16 +2,16 @@
 
 use std::f64::consts::TAU;
 
+use kaskad_dsp::modem::mixer::rotate_in_place;
+use kaskad_dsp::modem::pulse::{Matched, SAMPLES_PER_SYMBOL};
+use kaskad_dsp::simd::Simd;
+use kaskad_dsp::sync::single::{Equaliser, Finder, LEAD, frequency};
 use num_complex::Complex32;
 
 use super::layout::{Layout, OPENING, PREAMBLE};
 use super::{Apsk, MAX_FRAME_BYTES};
 use crate::frame::{Header, HeaderFault, PAYLOAD_SLACK};
-use crate::modem::mixer::rotate_in_place;
-use crate::modem::pulse::{Matched, SAMPLES_PER_SYMBOL};
-use crate::simd::Simd;
-use crate::sync::single::{Equaliser, Finder, LEAD, frequency};
-use crate::waveform::{Burst, Detector, Heard, Quality};
+use crate::waveform::{Burst, Detection, Detector, Quality};
 
 /// The timing is fitted through the correlation this many samples to each side.
 const TIMING_STEP: f64 = 0.6;
@@ -129,24 +129,24 @@ impl Detector for Detect {
         self.finder.finish();
     }
 
-    fn next(&mut self, burst: &mut Burst) -> Option<Heard> {
+    fn next(&mut self, burst: &mut Burst) -> Option<Detection> {
         self.opening = self.opening.or_else(|| self.open());
         let Opening { header, first_peak, quality } = self.opening?;
         burst.quality = quality;
         let heard = match header {
-            Err(HeaderFault::Damaged) => Heard::BadHeader,
-            Err(HeaderFault::Unknown) => Heard::Unreadable("they are of a later air format; upgrade Kaskad".to_owned()),
-            Ok(header) if header.mode != self.mode => Heard::Unreadable(
+            Err(HeaderFault::Damaged) => Detection::BadHeader,
+            Err(HeaderFault::Unknown) => Detection::Unreadable("they are of a later air format; upgrade Kaskad".to_owned()),
+            Ok(header) if header.mode != self.mode => Detection::Unreadable(
                 "they have another constellation or code, so copy the transmitter's waveform.modulation and waveform.code".to_owned(),
             ),
-            Ok(header) if usize::from(header.payload_bytes) > MAX_FRAME_BYTES + PAYLOAD_SLACK => Heard::BadHeader,
+            Ok(header) if usize::from(header.payload_bytes) > MAX_FRAME_BYTES + PAYLOAD_SLACK => Detection::BadHeader,
             Ok(header) => {
                 let (signal, symbols) = (&self.waveform.signal, self.waveform.symbols(header.body_bytes()));
                 let samples = signal.frame_samples(symbols);
                 let power = self.finder.cut(signal.cut_samples(symbols), samples, &mut burst.samples)?;
                 (burst.frame.header, burst.first_peak) = (header, first_peak);
                 burst.quality = Quality { samples, power, ..quality };
-                Heard::Frame
+                Detection::Frame
             }
         };
         self.opening = None;

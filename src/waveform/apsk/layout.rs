@@ -5,14 +5,14 @@
 
 use std::f32::consts::FRAC_1_SQRT_2;
 
+use kaskad_dsp::fec::bch::{Bch, Chase};
+use kaskad_dsp::field::Field;
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
+use kaskad_dsp::sync::single::Preamble;
 use num_complex::Complex32;
 
-use crate::fec::bch::{Bch, Chase};
-use crate::field::Field;
 use crate::frame::{Header, HeaderFault};
-use crate::random::Random;
-use crate::simd::Simd;
-use crate::sync::single::Preamble;
 use crate::waveform::bits::{pack, unpack};
 
 pub(super) const PREAMBLE: usize = Preamble::SHORT.length();

@@ -8,17 +8,17 @@ mod receive;
 mod symbols;
 mod transmit;
 
+use kaskad_dsp::modem::pulse::SAMPLES_PER_SYMBOL;
+use kaskad_dsp::simd::Simd;
+use kaskad_dsp::sync::single::Preamble;
 use serde_json::json;
 
 use super::single_carrier::{Shape, Signal};
-use super::{Design, Detector, Facts, Note, Stage, Trial};
+use super::{Design, Detector, Note, Parameters, Stage, Trial};
 use crate::Result;
 use crate::channel;
 use crate::frame::BODY_OVERHEAD;
-use crate::modem::pulse::SAMPLES_PER_SYMBOL;
 use crate::settings::Reader;
-use crate::simd::Simd;
-use crate::sync::single::Preamble;
 pub(crate) use code::Code;
 
 /// A frame has one equaliser, and the point of the waveform is a short delay.
@@ -66,8 +66,8 @@ impl Apsk {
 }
 
 impl Design for Apsk {
-    fn facts(&self) -> Facts {
-        self.signal.facts(self.symbols(self.frame_bytes + BODY_OVERHEAD), self.frame_bytes, ECHO_SYMBOLS)
+    fn parameters(&self) -> Parameters {
+        self.signal.parameters(self.symbols(self.frame_bytes + BODY_OVERHEAD), self.frame_bytes, ECHO_SYMBOLS)
     }
 
     fn transmit_stages(&self, simd: Simd) -> Vec<Box<dyn Stage>> {

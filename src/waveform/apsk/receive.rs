@@ -1,11 +1,12 @@
 //! The receiver's last stages: samples to cells, to the frame.
 
+use kaskad_dsp::modem::pulse::SAMPLES_PER_SYMBOL;
+use kaskad_dsp::simd::{LANES, Simd};
+use kaskad_dsp::sync::single::{Coherent, Known};
+
 use super::Apsk;
 use super::decode::WordDecoder;
 use super::layout::{Layout, OPENING, runs};
-use crate::modem::pulse::SAMPLES_PER_SYMBOL;
-use crate::simd::{LANES, Simd};
-use crate::sync::single::{Coherent, Known};
 use crate::waveform::bits::join_labels;
 use crate::waveform::{Burst, Stage};
 

@@ -2,13 +2,13 @@
 //!
 //! A frame is the words that hold `frame_bytes`, with no header, CRC or pilots. The SNR is Es/N0 of a point.
 
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::{LANES, Simd};
 use num_complex::Complex32;
 
 use super::decode::WordDecoder;
 use super::{Apsk, Code};
 use crate::channel::{self, CellChannel, Gains};
-use crate::random::Random;
-use crate::simd::{LANES, Simd};
 use crate::waveform::trial::{Outcome, Share, Theory, Trial};
 
 /// Of words, and then of each bit of a label from the most significant on.

@@ -1,11 +1,11 @@
 //! The transmitter's stages: frame to labels, to symbols.
 
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::layout::{Layout, PREAMBLE, runs};
 use super::{Apsk, Code};
-use crate::random::Random;
-use crate::simd::Simd;
 use crate::waveform::bits::split_labels;
 use crate::waveform::{Burst, Stage};
 

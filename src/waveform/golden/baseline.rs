@@ -3,14 +3,14 @@
 //!
 //! Two bytes of data make a word: the first-layer label, then the second-layer label.
 
+use kaskad_dsp::fec::reed_solomon::ReedSolomon;
+use kaskad_dsp::field::Field;
+use kaskad_dsp::modem::golden;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::code::{BLOCK_LABELS, BLOCK_WORDS, BlockEncoder};
 use super::layers::DATA_BYTES;
-use crate::fec::reed_solomon::ReedSolomon;
-use crate::field::Field;
-use crate::modem::golden;
-use crate::simd::Simd;
 use crate::waveform::{Burst, Stage};
 
 /// Either code, and the stage that decodes it.

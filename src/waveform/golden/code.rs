@@ -4,16 +4,16 @@
 //! planes as sent, and eight as observed. Under the algebraic codes `Burst::bits` holds each block's
 //! labels: a plane of first-layer bytes, then a plane of second-layer bytes.
 
+use kaskad_dsp::modem::golden;
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::baseline::{self, Baseline};
 use super::layers::{self, Decoding};
 use super::soft::{self, Effort};
 use crate::Result;
-use crate::modem::golden;
-use crate::random::Random;
 use crate::settings::Reader;
-use crate::simd::Simd;
 use crate::waveform::{Burst, Stage};
 
 pub(super) const BLOCK_WORDS: usize = 1024;

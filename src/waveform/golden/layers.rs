@@ -4,14 +4,14 @@
 //! coset of the Golden code, inside which the second layer's points lie twice as far apart and need
 //! far less parity. The receiver decodes the first layer, then detects again in the corrected cosets.
 
+use kaskad_dsp::fec::product::{Product, Strategy};
+use kaskad_dsp::modem::golden::{self, Reliability};
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::code::{BLOCK_LABELS, BLOCK_OBSERVED, BLOCK_WORDS, BlockEncoder};
 use crate::Result;
-use crate::fec::product::{Product, Strategy};
-use crate::modem::golden::{self, Reliability};
 use crate::settings::Reader;
-use crate::simd::Simd;
 use crate::waveform::{Burst, Stage};
 
 /// The length and the data of a Reed-Solomon code.

@@ -13,15 +13,16 @@ mod transmit;
 
 use std::sync::Arc;
 
+use kaskad_dsp::fec::ldpc;
+use kaskad_dsp::modem::ofdm::Grid;
+use kaskad_dsp::simd::Simd;
+
 use super::multicarrier::{self, Demodulate, Detect, Framing, HeaderBits, Layout, Modulate};
-use super::{Design, Detector, Facts, Stage, Trial};
+use super::{Design, Detector, Parameters, Stage, Trial};
 use crate::Result;
 use crate::channel;
-use crate::fec::ldpc;
 use crate::frame::{BODY_OVERHEAD, Header, PAYLOAD_SLACK};
-use crate::modem::ofdm::Grid;
 use crate::settings::Reader;
-use crate::simd::Simd;
 use code::{BLOCK_WORDS, Code};
 pub(crate) use layers::LAYERS;
 
@@ -113,11 +114,11 @@ impl Framing for Golden {
 }
 
 impl Design for Golden {
-    fn facts(&self) -> Facts {
+    fn parameters(&self) -> Parameters {
         let (symbols, bytes) = (self.symbols_of(self.blocks), self.frame_bytes());
-        Facts {
+        Parameters {
             repaired_frame_bytes: bytes - PAYLOAD_SLACK,
-            ..multicarrier::facts(self.grid(), symbols, bytes, self.gap_samples, self.power)
+            ..multicarrier::parameters(self.grid(), symbols, bytes, self.gap_samples, self.power)
         }
     }
 

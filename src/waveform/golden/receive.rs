@@ -3,15 +3,15 @@
 use std::f32::consts::SQRT_2;
 use std::sync::Arc;
 
+use kaskad_dsp::fec::ldpc::LLR_SCALE;
+use kaskad_dsp::modem::golden;
+use kaskad_dsp::modem::ofdm::Grid;
+use kaskad_dsp::simd::Simd;
+use kaskad_dsp::sync::ofdm::{Estimator, SyncEstimate};
 use num_complex::Complex32;
 
 use super::code::BLOCK_WORDS;
 use super::{Golden, HEADER_WORDS};
-use crate::fec::ldpc::LLR_SCALE;
-use crate::modem::golden;
-use crate::modem::ofdm::Grid;
-use crate::simd::Simd;
-use crate::sync::ofdm::{Estimator, Lock};
 use crate::waveform::multicarrier::{Framing, HeaderBits, Layout};
 use crate::waveform::{Burst, Stage, View};
 
@@ -42,7 +42,13 @@ impl Observer {
     }
 
     /// Fills `observed` with blocks of eight planes, of `block_words` each.
-    fn observe(&mut self, cells: &[Complex32], lock: &Lock, block_words: usize, observed: &mut [Complex32]) {
+    fn observe(
+        &mut self,
+        cells: &[Complex32],
+        lock: &SyncEstimate,
+        block_words: usize,
+        observed: &mut [Complex32],
+    ) {
         let (size, places) = (self.grid.fft_size, self.layout.places(observed.len() / 8));
         for (antenna, (cells, estimators)) in
             cells.chunks_exact(cells.len() / 2).zip(&mut self.estimators).enumerate()

@@ -3,16 +3,16 @@
 //! The bits of both codewords are shuffled over the whole block. If either fails, the decoders' beliefs
 //! go back to the detector as priors, and both run again (Hochwald and ten Brink, 2003).
 
+use kaskad_dsp::fec::ldpc;
+use kaskad_dsp::modem::golden::{self, BIT_PLANES, Combining, Screen};
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::code::{BLOCK_OBSERVED, BLOCK_WORDS, BlockEncoder, block_count};
 use super::layers::DATA_BYTES;
 use crate::Result;
-use crate::fec::ldpc;
-use crate::modem::golden::{self, BIT_PLANES, Combining, Screen};
-use crate::random::Random;
 use crate::settings::Reader;
-use crate::simd::Simd;
 use crate::waveform::{Burst, Stage};
 
 const BLOCK_BITS: usize = BIT_PLANES * BLOCK_WORDS;

@@ -3,14 +3,14 @@
 //! A frame is one block of payload with no header or CRC. Each antenna sends unit energy a slot, so
 //! the SNR, which is Es/N0 at each receive antenna, is 2/N0. Eb counts what both antennas send.
 
+use kaskad_dsp::modem::golden;
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::code::{BLOCK_OBSERVED, BLOCK_WORDS, Code};
 use crate::channel::{self, MimoCells};
 use crate::frame::BODY_OVERHEAD;
-use crate::modem::golden;
-use crate::random::Random;
-use crate::simd::Simd;
 use crate::waveform::trial::{Outcome, Share, Trial, wrong_bits};
 use crate::waveform::{Burst, Stage};
 

@@ -2,14 +2,14 @@
 
 use std::f32::consts::FRAC_1_SQRT_2;
 
+use kaskad_dsp::fec::ldpc::Encoder;
+use kaskad_dsp::modem::ofdm::Grid;
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::code::BLOCK_WORDS;
 use super::{Golden, HEADER_WORDS};
-use crate::fec::ldpc::Encoder;
-use crate::modem::ofdm::Grid;
-use crate::random::Random;
-use crate::simd::Simd;
 use crate::waveform::multicarrier::{Framing, Layout, encode_header};
 use crate::waveform::{Burst, Stage};
 

@@ -1,14 +1,14 @@
 //! The generalized concatenated code: its size, and its encoder.
 
+use kaskad_dsp::fec::nested::{Column, MAX_ROWS, Nested};
+use kaskad_dsp::field::Field;
+use kaskad_dsp::modem::hopping::Tones;
+use kaskad_dsp::simd::Simd;
 use toml::Value;
 
 use super::outer::{Outer, WHOLE};
 use crate::Result;
-use crate::fec::nested::{Column, MAX_ROWS, Nested};
-use crate::field::Field;
-use crate::modem::hopping::Tones;
 use crate::settings::{Reader, as_number};
-use crate::simd::Simd;
 
 const LAYER_DATA: &str = "waveform.layer_data";
 /// A transmitter holds a few whole frames, so their length bounds its memory.

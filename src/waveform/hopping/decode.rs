@@ -1,12 +1,13 @@
 //! Layered decoding: each layer's inner words, then its outer word, which the next layer builds on.
 
+use kaskad_dsp::fec::nested::{Column, Rule, Scores};
+use kaskad_dsp::modem::hopping::{BINS, CLASSES, classify, mark};
+use kaskad_dsp::simd::Simd;
+
 use super::code::{Code, Coder};
 use super::table::{SCALE, Table};
 use crate::Result;
-use crate::fec::nested::{Column, Rule, Scores};
-use crate::modem::hopping::{BINS, CLASSES, classify, mark};
 use crate::settings::Reader;
-use crate::simd::Simd;
 
 /// The blocks of a word, evenly spread, from which the table is learned.
 const LEARNING_BLOCKS: usize = 48;

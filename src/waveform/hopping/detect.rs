@@ -2,14 +2,14 @@
 //!
 //! The search never rests, so a frame that was cut short hides no other.
 
+use kaskad_dsp::modem::hopping::{BINS, FFT_SIZE, PREAMBLE_SYMBOLS, Pattern};
+use kaskad_dsp::simd::Simd;
+use kaskad_dsp::sync::hopping::{LATENCY_SYMBOLS, Preamble, Search, Symbol, Tracker};
 use num_complex::Complex32;
 
 use super::Hopping;
 use crate::frame::Header;
-use crate::modem::hopping::{BINS, FFT_SIZE, PREAMBLE_SYMBOLS, Pattern};
-use crate::simd::Simd;
-use crate::sync::hopping::{LATENCY_SYMBOLS, Preamble, Search, Symbol, Tracker};
-use crate::waveform::{Burst, Detector, Heard, Quality};
+use crate::waveform::{Burst, Detection, Detector, Quality};
 
 /// The frames of one key that are gathered at once. A further one replaces the oldest.
 const OVERLAPS: usize = 3;
@@ -117,7 +117,7 @@ impl Detector for Detect {
         self.tracker.push(&vec![Complex32::ZERO; LATENCY_SYMBOLS * self.hopping.symbol_samples()]);
     }
 
-    fn next(&mut self, burst: &mut Burst) -> Option<Heard> {
+    fn next(&mut self, burst: &mut Burst) -> Option<Detection> {
         loop {
             if let Some(index) =
                 self.frames.iter().position(|frame| frame.energies.len() == frame.symbols * BINS)
@@ -127,7 +127,7 @@ impl Detector for Detect {
                 let clock_offset_ppm = if stretch.1 > 0.0 { -1e6 * stretch.0 / stretch.1 } else { 0.0 };
                 (burst.stream, burst.frame.header) = (stream, Header::default());
                 burst.quality = Quality { clock_offset_ppm, ..quality };
-                return Some(Heard::Frame);
+                return Some(Detection::Frame);
             }
             let symbol = self.tracker.next()?;
             self.search.take(self.tracker.spectrum(), symbol.shift);

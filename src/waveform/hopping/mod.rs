@@ -12,17 +12,17 @@ mod symbols;
 mod table;
 mod transmit;
 
+use kaskad_dsp::modem::hopping::{FFT_SIZE, PREAMBLE_SYMBOLS, SUBCARRIERS};
+use kaskad_dsp::simd::Simd;
+use kaskad_dsp::sync::hopping::{ECHO_MARGIN, LATENCY_SYMBOLS, MAX_CARRIER_OFFSET};
 use serde_json::json;
 use toml::Value;
 
-use super::{Design, Detector, Facts, Note, Stage, Trial};
+use super::{Design, Detector, Note, Parameters, Stage, Trial};
 use crate::Result;
 use crate::channel::{self, Hoppers};
 use crate::frame::{Fields, PAYLOAD_SLACK, compact};
-use crate::modem::hopping::{FFT_SIZE, PREAMBLE_SYMBOLS, SUBCARRIERS};
 use crate::settings::{Reader, as_number};
-use crate::simd::Simd;
-use crate::sync::hopping::{ECHO_MARGIN, LATENCY_SYMBOLS, MAX_CARRIER_OFFSET};
 pub(crate) use code::Code;
 use decode::Receiver;
 pub(crate) use symbols::RATE_NAMES;
@@ -103,9 +103,9 @@ fn read_keys(reader: &mut Reader) -> Result<Vec<u64>> {
 }
 
 impl Design for Hopping {
-    fn facts(&self) -> Facts {
+    fn parameters(&self) -> Parameters {
         let frame_bytes = self.frame_bytes();
-        Facts {
+        Parameters {
             antennas: 1,
             frame_bytes,
             repaired_frame_bytes: if frame_bytes < 2 * PAYLOAD_SLACK {

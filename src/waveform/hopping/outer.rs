@@ -3,9 +3,9 @@
 //! Symbol i has the locator Xᵢ. Times Π(Xᵢ − Xₚ) over the punctured places p, a word becomes one of the
 //! shortened code of the same size, so decoding costs nothing for the symbols that were never sent.
 
-use crate::fec::reed_solomon::ReedSolomon;
-use crate::field::Field;
-use crate::simd::Simd;
+use kaskad_dsp::fec::reed_solomon::ReedSolomon;
+use kaskad_dsp::field::Field;
+use kaskad_dsp::simd::Simd;
 
 pub(super) const WHOLE: usize = 255;
 
@@ -61,8 +61,9 @@ impl Outer {
 
 #[cfg(test)]
 mod tests {
+    use kaskad_dsp::random::Random;
+
     use super::*;
-    use crate::random::Random;
 
     #[test]
     fn words_are_those_of_the_punctured_code_and_decode_to_its_distance() {

@@ -1,11 +1,12 @@
 //! The receiver's stages: energies to their order, to the frame.
 
+use kaskad_dsp::modem::hopping::{BINS, CLASSES, classify, first_offset};
+use kaskad_dsp::simd::Simd;
+
 use super::Hopping;
 use super::decode::{Decoder, Receiver};
 use super::table::Table;
 use crate::frame::compact::Unpacker;
-use crate::modem::hopping::{BINS, CLASSES, classify, first_offset};
-use crate::simd::Simd;
 use crate::waveform::{Burst, Chart, ChartStyle, Stage};
 
 /// Leaves each bin's mark or class in `bits`.

@@ -3,16 +3,16 @@
 //! A frame is one word of payload, with no preamble or CRC. The SNR is the paper's: one tone's energy
 //! over eight times the noise in all 4096 bins.
 
+use kaskad_dsp::fec::nested::{Column, MAX_ROWS};
+use kaskad_dsp::modem::hopping::{BINS, FFT_SIZE};
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::Hopping;
 use super::code::Coder;
 use super::decode::{Decoder, Receiver};
 use crate::channel::{self, HopCells};
-use crate::fec::nested::{Column, MAX_ROWS};
-use crate::modem::hopping::{BINS, FFT_SIZE};
-use crate::random::Random;
-use crate::simd::Simd;
 use crate::waveform::trial::{Outcome, Share, Trial, wrong_bits};
 
 /// One tone's energy over the noise in one bin, at an SNR of 0 dB.

@@ -4,7 +4,7 @@
 //! from a broad guess, and counts where the tones of its own first decisions lie. So nothing is assumed
 //! of the load, and nothing is kept from one frame to the next.
 
-use crate::modem::hopping::{CLASSES, first_offset};
+use kaskad_dsp::modem::hopping::{CLASSES, first_offset};
 
 /// Steps of a score for each nat.
 pub(super) const SCALE: f32 = 8.0;

@@ -1,14 +1,14 @@
 //! The transmitter's stages: frame to tones, to samples.
 
+use kaskad_dsp::modem::fft::Fft;
+use kaskad_dsp::modem::hopping::{BINS, FFT_SIZE, PREAMBLE_TONES, Pattern};
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::Hopping;
 use super::code::Coder;
 use crate::frame::compact;
-use crate::modem::fft::Fft;
-use crate::modem::hopping::{BINS, FFT_SIZE, PREAMBLE_TONES, Pattern};
-use crate::random::Random;
-use crate::simd::Simd;
 use crate::waveform::{Burst, Stage};
 
 /// Leaves each symbol's bins in `bits`, a byte for each row.

@@ -5,17 +5,16 @@
 
 use std::ops::Range;
 
+use kaskad_dsp::fec::ldpc::Decoder;
+use kaskad_dsp::modem::level::{mean_and_variance, shift_and_scale};
+use kaskad_dsp::simd::Simd;
+use kaskad_dsp::sync::ofdm::{Acquirer, Demodulator, Search, SyncEstimate};
 use num_complex::Complex32;
 
 use super::layout::header_whitening;
 use super::{Framing, HeaderBits, margin};
-use crate::fec::ldpc::Decoder;
 use crate::frame::{Header, HeaderFault};
-use crate::modem::level::{mean_and_variance, shift_and_scale};
-
-use crate::simd::Simd;
-use crate::sync::ofdm::{Acquirer, Demodulator, Lock, Search};
-use crate::waveform::{Burst, Detector, Heard, Quality};
+use crate::waveform::{Burst, Detection, Detector, Quality};
 
 const HEADER_ITERATIONS: usize = 30;
 
@@ -25,7 +24,7 @@ enum State {
     Collecting {
         cut: Range<usize>,
         header: Header,
-        lock: Lock,
+        lock: SyncEstimate,
         quality: Quality,
     },
 }
@@ -45,7 +44,7 @@ pub(in crate::waveform) struct Detect<F> {
     cursor: usize,
     acquirer: Acquirer,
     /// Peaks ahead of the cursor that have been put to the acquirer.
-    verdicts: Vec<(usize, Option<Lock>)>,
+    verdicts: Vec<(usize, Option<SyncEstimate>)>,
     demodulator: Demodulator,
     header_bits: HeaderBits,
     decoder: Decoder,
@@ -88,7 +87,7 @@ impl<F: Framing> Detect<F> {
         self.framing.grid().frame_samples(self.framing.header_symbols() + 1)
     }
 
-    fn confirm(&mut self, at: usize) -> Option<Lock> {
+    fn confirm(&mut self, at: usize) -> Option<SyncEstimate> {
         if let Some(&(_, verdict)) = self.verdicts.iter().find(|(peak, _)| *peak == at) {
             return verdict;
         }
@@ -101,7 +100,7 @@ impl<F: Framing> Detect<F> {
     }
 
     /// The next preamble whose header has arrived: its position, and a lock from there.
-    fn find_preamble(&mut self) -> Option<(usize, Lock)> {
+    fn find_preamble(&mut self) -> Option<(usize, SyncEstimate)> {
         let (span, step) = (self.search.span, self.search.step);
         let arrived = self.length().saturating_sub(self.head_samples()) / step;
         let end = self.search.judged().saturating_sub(span).min(arrived).max(self.cursor);
@@ -127,7 +126,12 @@ impl<F: Framing> Detect<F> {
     }
 
     /// Reads the header of the preamble at `peak`, and starts to collect its frame if all is well.
-    fn read_header(&mut self, peak: usize, mut lock: Lock, quality: &mut Quality) -> Option<Heard> {
+    fn read_header(
+        &mut self,
+        peak: usize,
+        mut lock: SyncEstimate,
+        quality: &mut Quality,
+    ) -> Option<Detection> {
         let (grid, first) = (&**self.framing.grid(), peak - self.lead);
         lock.position += self.lead as f64;
         let head = first..peak + self.head_samples();
@@ -161,12 +165,14 @@ impl<F: Framing> Detect<F> {
         let header = match Header::from_bytes(bytes) {
             Ok(header) if outcome.converged => header,
             Err(HeaderFault::Unknown) if outcome.converged => {
-                return Some(Heard::Unreadable("they are of a later air format; upgrade Kaskad".to_owned()));
+                return Some(Detection::Unreadable(
+                    "they are of a later air format; upgrade Kaskad".to_owned(),
+                ));
             }
-            _ => return Some(Heard::BadHeader),
+            _ => return Some(Detection::BadHeader),
         };
         if let Some(objection) = self.framing.objection(&header) {
-            return Some(Heard::Unreadable(objection));
+            return Some(Detection::Unreadable(objection));
         }
         quality.samples = grid.frame_samples(self.framing.symbols(&header));
         let cut = first..first + start + quality.samples + margin(quality.samples);
@@ -252,11 +258,11 @@ impl<F: Framing> Detector for Detect<F> {
         self.ended = true;
     }
 
-    fn next(&mut self, burst: &mut Burst) -> Option<Heard> {
+    fn next(&mut self, burst: &mut Burst) -> Option<Detection> {
         while matches!(self.state, State::Searching) {
             let (at, lock) = self.find_preamble()?;
             let failure = self.read_header(at * self.search.step, lock, &mut burst.quality);
-            if lock.is_certain || failure != Some(Heard::BadHeader) {
+            if lock.is_certain || failure != Some(Detection::BadHeader) {
                 self.cursor = at + self.search.span;
                 if failure.is_some() {
                     return failure;
@@ -278,6 +284,6 @@ impl<F: Framing> Detector for Detect<F> {
         (burst.frame.header, burst.lock) = (*header, *lock);
         burst.quality = Quality { power: f64::from(power), ..*quality };
         self.state = State::Searching;
-        Some(Heard::Frame)
+        Some(Detection::Frame)
     }
 }

@@ -7,10 +7,9 @@
 
 use std::f32::consts::FRAC_1_SQRT_2;
 
+use kaskad_dsp::modem::ofdm::{Grid, PILOT_PERIOD};
+use kaskad_dsp::random::Random;
 use num_complex::Complex32;
-
-use crate::modem::ofdm::{Grid, PILOT_PERIOD};
-use crate::random::Random;
 
 const SHUFFLE_SEED: u64 = 0x6365_6c6c;
 

@@ -7,16 +7,16 @@ mod soft_bits;
 
 use std::sync::Arc;
 
+use kaskad_dsp::fec::ldpc::{Code, Encoder};
+use kaskad_dsp::modem::ofdm::Grid;
+use kaskad_dsp::simd::Simd;
+use kaskad_dsp::sync::ofdm::{Demodulator, MAX_CARRIER_OFFSET, MAX_STRETCH, SyncEstimate};
 use num_complex::Complex32;
 
-use super::{Burst, Facts, Stage};
+use super::{Burst, Parameters, Stage};
 use crate::Result;
-use crate::fec::ldpc::{Code, Encoder};
 use crate::frame::Header;
-use crate::modem::ofdm::Grid;
 use crate::settings::Reader;
-use crate::simd::Simd;
-use crate::sync::ofdm::{Demodulator, Lock, MAX_CARRIER_OFFSET, MAX_STRETCH};
 pub(super) use detect::Detect;
 pub(super) use layout::{Layout, spread};
 pub(super) use modulate::Modulate;
@@ -28,7 +28,7 @@ pub(super) const MAX_FRAME_SAMPLES: usize = 1 << 22;
 const DISTORTION_OVER_NOISE: f32 = 2.0;
 
 /// Gives the soft bits of the header, from the cells up to its end.
-pub(super) type HeaderBits = Box<dyn FnMut(&[Complex32], &Lock, &mut [i8]) + Send>;
+pub(super) type HeaderBits = Box<dyn FnMut(&[Complex32], &SyncEstimate, &mut [i8]) + Send>;
 
 /// How a waveform lays out its frames.
 pub(super) trait Framing: Clone + Send {
@@ -56,16 +56,16 @@ fn margin(frame_samples: usize) -> usize {
     (frame_samples as f64 * MAX_STRETCH) as usize + 32
 }
 
-/// The facts of a waveform whose full frame has `symbols` after its preambles.
-pub(super) fn facts(
+/// The parameters of a waveform whose full frame has `symbols` after its preambles.
+pub(super) fn parameters(
     grid: &Grid,
     symbols: usize,
     frame_bytes: usize,
     gap_samples: usize,
     power: f64,
-) -> Facts {
+) -> Parameters {
     let frame_samples = grid.frame_samples(symbols);
-    Facts {
+    Parameters {
         antennas: grid.beams,
         frame_bytes,
         repaired_frame_bytes: frame_bytes,

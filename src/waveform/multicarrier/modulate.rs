@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
+use kaskad_dsp::modem::fft::Fft;
+use kaskad_dsp::modem::level::shift_and_scale;
+use kaskad_dsp::modem::ofdm::Grid;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
-use crate::modem::fft::Fft;
-use crate::modem::level::shift_and_scale;
-use crate::modem::ofdm::Grid;
-use crate::simd::Simd;
 use crate::waveform::{Burst, Stage};
 
 /// Samples by which a second antenna's symbols are turned. Where both antennas send the same cells,

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
+use kaskad_dsp::fec::ldpc::LLR_SCALE;
+use kaskad_dsp::modem::ofdm::Grid;
+use kaskad_dsp::modem::qam::{self, Modulation};
+use kaskad_dsp::simd::Simd;
+use kaskad_dsp::sync::ofdm::{Estimator, SyncEstimate};
 use num_complex::Complex32;
 
 use super::{HeaderBits, Layout};
-use crate::fec::ldpc::LLR_SCALE;
-use crate::modem::ofdm::Grid;
-use crate::modem::qam::{self, Modulation};
-use crate::simd::Simd;
-use crate::sync::ofdm::{Estimator, Lock};
 use crate::waveform::View;
 
 /// For a header on QPSK in a frame's first cells.
@@ -53,7 +53,7 @@ impl SoftBits {
     pub(in crate::waveform) fn read(
         &mut self,
         cells: &[Complex32],
-        lock: &Lock,
+        lock: &SyncEstimate,
         soft_scale: f32,
         llrs: &mut [i8],
     ) {

@@ -2,17 +2,17 @@
 //!
 //! The interleaver sends the first word of every block, then the second of every block, and so on.
 
+use kaskad_dsp::fec::bch::{Bch, Chase};
+use kaskad_dsp::field::Field;
+use kaskad_dsp::modem::noncoherent::{Codebook, WordDetector};
+use kaskad_dsp::modem::pulse::SAMPLES_PER_SYMBOL;
+use kaskad_dsp::simd::Simd;
 use num_complex::{Complex32, Complex64};
 use toml::Value;
 
 use crate::Result;
 use crate::channel::{self, WordChannel};
-use crate::fec::bch::{Bch, Chase};
-use crate::field::Field;
-use crate::modem::noncoherent::{Codebook, WordDetector};
-use crate::modem::pulse::SAMPLES_PER_SYMBOL;
 use crate::settings::{Reader, as_complex_list};
-use crate::simd::Simd;
 
 pub(crate) const OUTER_LENGTH: usize = 127;
 const MAX_POSTFIX: usize = 16;

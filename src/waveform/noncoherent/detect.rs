@@ -2,15 +2,15 @@
 
 use std::f64::consts::TAU;
 
+use kaskad_dsp::modem::mixer::rotate;
+use kaskad_dsp::modem::pulse::{Matched, SAMPLES_PER_SYMBOL};
+use kaskad_dsp::simd::Simd;
+use kaskad_dsp::sync::single::{Clock, Finder, LEAD, fold};
 use num_complex::Complex32;
 
 use super::Noncoherent;
 use crate::frame::Header;
-use crate::modem::mixer::rotate;
-use crate::modem::pulse::{Matched, SAMPLES_PER_SYMBOL};
-use crate::simd::Simd;
-use crate::sync::single::{Clock, Finder, LEAD, fold};
-use crate::waveform::{Burst, Detector, Heard, Quality, Stage};
+use crate::waveform::{Burst, Detection, Detector, Quality, Stage};
 
 /// The carrier is refined on the preamble's lags up to this, over which fading is still coherent.
 const CARRIER_LAGS: usize = 6;
@@ -45,14 +45,14 @@ impl Detector for Detect {
         self.finder.finish();
     }
 
-    fn next(&mut self, burst: &mut Burst) -> Option<Heard> {
+    fn next(&mut self, burst: &mut Burst) -> Option<Detection> {
         let (peak, samples) = (self.finder.peak()?, self.frame_samples);
         let quality =
             Quality { start: peak.start(), samples, carrier_offset: peak.carrier, ..Quality::default() };
         // No code mends half a frame, and decoding one for each preamble could cost without limit.
         let (heard, power) = match self.finder.is_interrupted(samples / 2) {
-            true => (Heard::BadHeader, f64::NAN),
-            false => (Heard::Frame, self.finder.cut(self.cut_samples, samples, &mut burst.samples)?),
+            true => (Detection::BadHeader, f64::NAN),
+            false => (Detection::Frame, self.finder.cut(self.cut_samples, samples, &mut burst.samples)?),
         };
         (burst.frame.header, burst.quality) = (Header::default(), Quality { power, ..quality });
         self.finder.pass();

@@ -9,18 +9,18 @@ mod receive;
 mod symbols;
 mod transmit;
 
+use kaskad_dsp::modem::noncoherent::Form;
+use kaskad_dsp::modem::pulse::SAMPLES_PER_SYMBOL;
+use kaskad_dsp::simd::Simd;
+use kaskad_dsp::sync::single::Preamble;
 use serde_json::json;
 
 use super::single_carrier::{MAX_FRAME_SAMPLES, Shape, Signal};
-use super::{Context, Design, Detector, Facts, Level, Note, Stage, Trial};
+use super::{Context, Design, Detector, Level, Note, Parameters, Stage, Trial};
 use crate::Result;
 use crate::channel;
 use crate::frame::{BODY_OVERHEAD, Header, MAX_FRAME_BYTES, PAYLOAD_SLACK};
-use crate::modem::noncoherent::Form;
-use crate::modem::pulse::SAMPLES_PER_SYMBOL;
 use crate::settings::Reader;
-use crate::simd::Simd;
-use crate::sync::single::Preamble;
 pub(crate) use code::{Code, OUTER_LENGTH};
 
 const DEPTH: &str = "waveform.interleaver_depth";
@@ -106,9 +106,12 @@ impl Noncoherent {
 }
 
 impl Design for Noncoherent {
-    fn facts(&self) -> Facts {
-        let facts = self.signal.facts(self.symbols(), self.frame_bytes(), self.code.postfix);
-        Facts { repaired_frame_bytes: facts.frame_bytes.saturating_sub(PAYLOAD_SLACK), ..facts }
+    fn parameters(&self) -> Parameters {
+        let parameters = self.signal.parameters(self.symbols(), self.frame_bytes(), self.code.postfix);
+        Parameters {
+            repaired_frame_bytes: parameters.frame_bytes.saturating_sub(PAYLOAD_SLACK),
+            ..parameters
+        }
     }
 
     fn transmit_stages(&self, simd: Simd) -> Vec<Box<dyn Stage>> {

@@ -1,14 +1,15 @@
 //! The receiver's last stages: words to soft bits, to the frame.
 
+use kaskad_dsp::modem::noncoherent::{Statistics, WordDetector};
+use kaskad_dsp::modem::pulse::SAMPLES_PER_SYMBOL;
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
+use kaskad_dsp::sync::single::Estimator;
+
 use super::Noncoherent;
 use super::code::{Coder, detect};
 use super::transmit::WHITENING_SEED;
 use crate::frame::{Header, SEQUENCE_MODULUS};
-use crate::modem::noncoherent::{Statistics, WordDetector};
-use crate::modem::pulse::SAMPLES_PER_SYMBOL;
-use crate::random::Random;
-use crate::simd::Simd;
-use crate::sync::single::Estimator;
 use crate::waveform::bits::pack;
 use crate::waveform::{Burst, Chart, ChartStyle, Stage};
 

@@ -3,16 +3,16 @@
 //! A frame is the interleaver's blocks, with no preamble, header or CRC. The SNR is the paper's g: a sent
 //! symbol's mean energy over the noise's.
 
+use kaskad_dsp::modem::noncoherent::WordDetector;
+use kaskad_dsp::modem::pulse::SAMPLES_PER_SYMBOL;
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
+use kaskad_dsp::sync::single::Estimator;
 use num_complex::Complex32;
 
 use super::code::{Coder, detect};
 use super::{Noncoherent, OUTER_LENGTH};
 use crate::channel::{self, WordChannel};
-use crate::modem::noncoherent::WordDetector;
-use crate::modem::pulse::SAMPLES_PER_SYMBOL;
-use crate::random::Random;
-use crate::simd::Simd;
-use crate::sync::single::Estimator;
 use crate::waveform::trial::{Outcome, Share, Trial, wrong_bits};
 
 /// More would only overflow.

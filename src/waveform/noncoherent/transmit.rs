@@ -1,11 +1,11 @@
 //! The transmitter's stages: frame to labels, to symbols.
 
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::Noncoherent;
 use super::code::Coder;
-use crate::random::Random;
-use crate::simd::Simd;
 use crate::waveform::bits::unpack;
 use crate::waveform::{Burst, Stage};
 

@@ -1,10 +1,11 @@
 //! The body's code, which both levels share: an optional outer code inside an optional LDPC code.
 
+use kaskad_dsp::fec::ldpc::{self, LLR_SCALE};
+use kaskad_dsp::simd::Simd;
+
 use super::outer::{Outer, OuterCoder};
 use super::{Ofdm, RATE_STEPS};
 use crate::Result;
-use crate::fec::ldpc::{self, LLR_SCALE};
-use crate::simd::Simd;
 use crate::waveform::bits::{pack, unpack};
 
 impl Ofdm {

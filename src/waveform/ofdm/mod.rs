@@ -9,16 +9,17 @@ mod transmit;
 
 use std::sync::Arc;
 
+use kaskad_dsp::fec::ldpc::Code;
+use kaskad_dsp::modem::ofdm::Grid;
+use kaskad_dsp::modem::qam::Modulation;
+use kaskad_dsp::simd::Simd;
+
 use super::multicarrier::{self, Demodulate, Detect, Framing, HeaderBits, MAX_FRAME_SAMPLES, Modulate};
-use super::{Design, Detector, Facts, Stage, Trial};
+use super::{Design, Detector, Parameters, Stage, Trial};
 use crate::Result;
 use crate::channel;
-use crate::fec::ldpc::Code;
 use crate::frame::{BODY_OVERHEAD, Header, MAX_FRAME_BYTES, PAYLOAD_SLACK};
-use crate::modem::ofdm::Grid;
-use crate::modem::qam::Modulation;
 use crate::settings::Reader;
-use crate::simd::Simd;
 
 /// Rates count in these steps, in which every hundredth and the usual fractions are exact.
 const RATE_STEPS: usize = 3600;
@@ -137,9 +138,9 @@ impl Framing for Ofdm {
 }
 
 impl Design for Ofdm {
-    fn facts(&self) -> Facts {
+    fn parameters(&self) -> Parameters {
         let symbols = self.body_symbols(self.frame_bytes + BODY_OVERHEAD);
-        multicarrier::facts(&self.grid, symbols, self.frame_bytes, self.gap_samples, self.power)
+        multicarrier::parameters(&self.grid, symbols, self.frame_bytes, self.gap_samples, self.power)
     }
 
     fn stronger(&self) -> &'static str {

@@ -4,13 +4,14 @@
 //! half the distance leaves a bad frame, each doubtful word can give a list (Guruswami-Sudan for
 //! Reed-Solomon, Chase-2 for BCH), and the frame's CRC picks among their combinations.
 
+use kaskad_dsp::fec::bch::{Bch, Chase};
+use kaskad_dsp::fec::list::ListDecoder;
+use kaskad_dsp::fec::reed_solomon::ReedSolomon;
+use kaskad_dsp::field::Field;
+use kaskad_dsp::simd::Simd;
+
 use crate::Result;
-use crate::fec::bch::{Bch, Chase};
-use crate::fec::list::ListDecoder;
-use crate::fec::reed_solomon::ReedSolomon;
-use crate::field::Field;
 use crate::settings::Reader;
-use crate::simd::Simd;
 use crate::waveform::bits::{pack, unpack};
 
 /// Each try risks a false match of the CRC-32, so all of them together risk 6e-8.

@@ -1,10 +1,11 @@
 //! The receiver's stages after demodulation: cells to soft bits, to the frame's body.
 
+use kaskad_dsp::simd::Simd;
+
 use super::Ofdm;
 use super::code::InnerDecoder;
 use super::outer::{Outer, OuterCoder};
 use crate::frame::Frame;
-use crate::simd::Simd;
 use crate::waveform::multicarrier::SoftBits;
 use crate::waveform::{Burst, Stage};
 

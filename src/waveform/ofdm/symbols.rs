@@ -2,17 +2,16 @@
 //!
 //! A frame is `frame_bytes` with no header, CRC, pilots or prefix, and the SNR is Es/N0 of a point.
 
+use kaskad_dsp::modem::qam;
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::{LANES, Simd};
 use num_complex::Complex32;
 
 use super::Ofdm;
 use super::code::{BodyEncoder, InnerDecoder};
-
 use super::outer::OuterCoder;
 use crate::Result;
 use crate::channel::{self, CellChannel, Gains};
-use crate::modem::qam;
-use crate::random::Random;
-use crate::simd::{LANES, Simd};
 use crate::waveform::multicarrier::spread;
 use crate::waveform::trial::{Outcome, Share, Theory, Trial, wrong_bits};
 

@@ -1,13 +1,13 @@
 //! The transmitter's stages: frame to coded bits, to cells.
 
+use kaskad_dsp::fec::ldpc::Encoder;
+use kaskad_dsp::modem::qam;
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::Ofdm;
 use super::code::BodyEncoder;
-use crate::fec::ldpc::Encoder;
-use crate::modem::qam;
-use crate::random::Random;
-use crate::simd::Simd;
 use crate::waveform::multicarrier::{Framing, Layout, encode_header, place_pilots};
 use crate::waveform::{Burst, Stage};
 

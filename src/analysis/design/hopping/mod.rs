@@ -9,9 +9,10 @@ mod outer;
 
 use std::ops::RangeInclusive;
 
+use kaskad_dsp::random::Random;
+
 use super::Bench;
 use crate::graph::Options;
-use crate::random::Random;
 use crate::{Error, Result};
 pub(crate) use link::{FLOWGRAPH, Link, Measured, Receiver};
 pub(crate) use outer::{Goal, MAX_BLOCKS, Outer};

@@ -1,5 +1,6 @@
 //! The paper's claims, each beside our measurement and its method.
 
+use kaskad_dsp::fec::product::Strategy;
 use statrs::distribution::{Binomial, ContinuousCDF, DiscreteCDF, Normal};
 
 use super::pool::Pool;
@@ -9,7 +10,6 @@ use crate::Result;
 use crate::analysis::bounds::Floor;
 use crate::analysis::interval;
 use crate::analysis::papers::{Estimate, Finding, Lab};
-use crate::fec::product::Strategy;
 use crate::waveform::golden::LAYERS;
 
 /// Each decoder, and the share of wrong words at which it loses half of the first layer's arrays.

@@ -11,10 +11,11 @@ mod tests;
 mod weights;
 mod words;
 
+use kaskad_dsp::fec::product::{Product, Strategy};
+use kaskad_dsp::simd::Simd;
+
 use super::Paper;
 use crate::Result;
-use crate::fec::product::{Product, Strategy};
-use crate::simd::Simd;
 use crate::waveform::golden::LAYERS;
 
 pub(super) const PAPER: Paper = Paper {

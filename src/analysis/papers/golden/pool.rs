@@ -5,14 +5,15 @@
 //! at a tilted rate `t` in place of the pool's `p`. A lost array with `k` wrong words of `n` counts
 //! `(p/t)^k ((1-p)/(1-t))^(n-k)`.
 
+use kaskad_dsp::fec::product::{Product, Strategy};
+use kaskad_dsp::modem::golden::{self, Reliability};
+use kaskad_dsp::random::Random;
+
 use super::weights::Weights;
 use super::words::Words;
 use super::{WORDS, is_lost, layer};
 use crate::Result;
 use crate::analysis::papers::{Estimate, Lab};
-use crate::fec::product::{Product, Strategy};
-use crate::modem::golden::{self, Reliability};
-use crate::random::Random;
 
 const POOL_LABEL: u64 = 2;
 const ARRAY_LABEL: u64 = 3;

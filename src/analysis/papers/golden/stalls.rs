@@ -6,14 +6,14 @@
 //! own number (after Karp and Luby). Losses without any comb need two miscorrections that land in the
 //! right rows, and are left out.
 
+use kaskad_dsp::fec::product::{Product, Strategy};
+use kaskad_dsp::random::Random;
 use statrs::function::factorial::binomial;
 
 use super::weights::Weights;
 use super::{SIDE, WORDS, is_lost, layer};
 use crate::Result;
 use crate::analysis::papers::{Estimate, Lab};
-use crate::fec::product::{Product, Strategy};
-use crate::random::Random;
 
 const PLAIN_LABEL: u64 = 4;
 const FLOOR_LABEL: u64 = 5;

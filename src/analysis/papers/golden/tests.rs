@@ -1,5 +1,7 @@
 //! Each sampler against plain simulation, where both work.
 
+use kaskad_dsp::simd::Simd;
+
 use super::claims::{PROPOSED, crossing_db};
 use super::pool::Pool;
 use super::words::word_error_rate;
@@ -7,7 +9,6 @@ use super::{FLOWGRAPH, coded_bits_per_word, ebn0_db, noise_power, stalls};
 use crate::analysis::interval;
 use crate::analysis::papers::{Estimate, Lab};
 use crate::graph::Options;
-use crate::simd::Simd;
 
 fn lab(threads: usize) -> Lab<'static> {
     let options = Options {

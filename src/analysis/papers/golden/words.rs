@@ -4,6 +4,9 @@
 //! of weaker mean gains `g`, and each error counts by the density of its channel at the true gain, over
 //! the mean of its densities on the ladder. That density is `g^-4 exp(-|H|^2 / g)`.
 
+use kaskad_dsp::modem::golden;
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::weights::Weights;
@@ -12,9 +15,6 @@ use crate::Result;
 use crate::analysis::papers::{Estimate, Lab};
 use crate::channel::MimoCells;
 use crate::graph::Config;
-use crate::modem::golden;
-use crate::random::Random;
-use crate::simd::Simd;
 
 const LABEL: u64 = 1;
 /// The ladder's step, and the least mean gain over N0, at which about a fifth of the words are wrong.

@@ -1,0 +1,21 @@
+//! Forward error correction.
+
+pub mod bch;
+pub mod ldpc;
+pub mod list;
+pub mod nested;
+pub mod product;
+pub mod reed_solomon;
+pub mod symbol_map;
+
+/// No codeword lies within the decoder's reach. The word is as it was.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Uncorrectable;
+
+impl std::fmt::Display for Uncorrectable {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("the word has more errors than its code corrects")
+    }
+}
+
+impl std::error::Error for Uncorrectable {}

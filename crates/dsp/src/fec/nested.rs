@@ -1,0 +1,197 @@
+//! The nested inner codes of Osipov (2026), over GF(256), and their decoding from a score for each byte.
+//!
+//! Layer l has a systematic code of dimension rows − 1 − l. The first is a parity check, and row m of
+//! each later generator is row m of the one before plus β^(2m+1) times its last row, hₗ. A column is
+//! Σ aₗ·hₗ, with a byte aₗ from each layer's outer code.
+
+use crate::field::Field;
+
+pub const MAX_ROWS: usize = 8;
+/// A search that has tried this many words gives up. Only noise takes it so far.
+const MAX_TRIES: usize = 20_000;
+
+/// A byte for each row, from the least significant on.
+pub type Column = u64;
+/// Of each value of one row's byte. More is likelier.
+pub type Scores = [u16; 256];
+
+/// How a word is picked.
+#[derive(Clone, Copy, Debug)]
+pub enum Rule {
+    /// The paper's: the only word whose every byte has its row's top score, unless the rows of its data
+    /// offer more than `limit` choices together.
+    Lists { limit: usize },
+    /// The only word with the greatest total. `step` is the first shortfall from the top that is tried.
+    Total { step: u32 },
+}
+
+pub struct Nested {
+    rows: usize,
+    /// By layer, every multiple of each row of its generator.
+    multiples: Vec<Vec<[Column; 256]>>,
+    /// For each row of data, each candidate's shortfall and byte, as 256·shortfall + byte, rising.
+    lists: [Vec<u32>; MAX_ROWS],
+}
+
+fn byte(column: Column, row: usize) -> usize {
+    (column >> (8 * row)) as usize & 255
+}
+
+impl Nested {
+    pub fn new(field: &Field, rows: usize) -> Self {
+        let times = |column: Column, factor: u16| {
+            Column::from_le_bytes(column.to_le_bytes().map(|byte| field.mul(byte.into(), factor) as u8))
+        };
+        let mut generator: Vec<Column> =
+            (0..rows - 1).map(|row| 1 << (8 * row) | 1 << (8 * (rows - 1))).collect();
+        let mut multiples = Vec::new();
+        while let Some(&last) = generator.last() {
+            multiples
+                .push(generator.iter().map(|&row| std::array::from_fn(|x| times(row, x as u16))).collect());
+            generator.pop();
+            generator.iter_mut().zip(1..).for_each(|(row, m)| *row ^= times(last, field.exp(2 * m + 1)));
+        }
+        Self { rows, multiples, lists: Default::default() }
+    }
+
+    /// What a layer's byte adds to a column.
+    pub fn part(&self, layer: usize, symbol: u8) -> Column {
+        self.multiples[layer][self.rows - 2 - layer][usize::from(symbol)]
+    }
+
+    /// This layer's byte in a word of its code.
+    pub fn symbol(&self, layer: usize, mut word: Column) -> u8 {
+        for higher in (layer + 1..self.rows - 1).rev() {
+            word ^= self.part(higher, byte(word, self.rows - 2 - higher) as u8);
+        }
+        byte(word, self.rows - 2 - layer) as u8
+    }
+
+    /// The word of this layer's code that, added to the `known` part, fits the scores. None erases.
+    pub fn decode(&mut self, layer: usize, scores: &[Scores], known: Column, rule: Rule) -> Option<Column> {
+        let (generator, mut tops) = (&self.multiples[layer], [0; MAX_ROWS]);
+        tops.iter_mut().zip(scores).for_each(|(top, scores)| *top = scores.iter().copied().fold(0, u16::max));
+        let (mut slack, mut tries) = (0, 0);
+        loop {
+            let lists = &mut self.lists[..generator.len()];
+            for (row, list) in lists.iter_mut().enumerate() {
+                list_within(&scores[row], tops[row], slack, list);
+            }
+            if let Rule::Lists { limit } = rule
+                && lists.iter().fold(1, |choices: usize, list| choices.saturating_mul(list.len())) > limit
+            {
+                return None;
+            }
+            let mut search =
+                Search { generator, lists, scores, tops, known, bound: slack, best: None, tries };
+            search.descend(0, 0, 0);
+            match (search.best, rule) {
+                _ if search.tries >= MAX_TRIES => return None,
+                (None, Rule::Total { step }) => (slack, tries) = (slack + slack / 2 + step, search.tries),
+                (best, _) => return best.flatten(),
+            }
+        }
+    }
+}
+
+fn list_within(scores: &Scores, top: u16, slack: u32, list: &mut Vec<u32>) {
+    let least = u32::from(top).saturating_sub(slack) as u16;
+    list.clear();
+    for (first, scores) in (0..).step_by(16).zip(scores.as_chunks::<16>().0) {
+        if scores.iter().copied().fold(0, u16::max) >= least {
+            let within = (first..).zip(scores).filter(|&(_, &score)| score >= least);
+            list.extend(within.map(|(value, &score): (u32, _)| u32::from(top - score) << 8 | value));
+        }
+    }
+    list.sort_unstable();
+}
+
+/// Branch and bound over the rows of data, on the shortfall from the sum of the rows' top scores.
+struct Search<'a> {
+    generator: &'a [[Column; 256]],
+    lists: &'a [Vec<u32>],
+    scores: &'a [Scores],
+    tops: [u16; MAX_ROWS],
+    known: Column,
+    bound: u32,
+    /// The word whose shortfall is the bound, or none within if several tie.
+    best: Option<Option<Column>>,
+    tries: usize,
+}
+
+impl Search<'_> {
+    fn descend(&mut self, row: usize, word: Column, shortfall: u32) {
+        for &candidate in &self.lists[row] {
+            let shortfall = shortfall + (candidate >> 8);
+            if shortfall > self.bound || self.tries >= MAX_TRIES {
+                return;
+            }
+            let word = word ^ self.generator[row][candidate as usize & 255 ^ byte(self.known, row)];
+            if row + 1 < self.lists.len() {
+                self.descend(row + 1, word, shortfall);
+                continue;
+            }
+            self.tries += 1;
+            let parity =
+                |row: usize| u32::from(self.tops[row] - self.scores[row][byte(word ^ self.known, row)]);
+            let total = shortfall + (row + 1..self.scores.len()).map(parity).sum::<u32>();
+            if total <= self.bound {
+                let is_alone = total < self.bound || self.best.is_none();
+                (self.bound, self.best) = (total, Some(is_alone.then_some(word)));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Random;
+
+    fn code(rows: usize) -> Nested {
+        Nested::new(&Field::new(8).unwrap(), rows)
+    }
+
+    #[test]
+    fn generators_and_a_column_have_the_reference_values() {
+        let code = code(4);
+        let rows = |layer: usize| {
+            Vec::from_iter(code.multiples[layer].iter().map(|row| (row[1] as u32).swap_bytes()))
+        };
+        assert_eq!((rows(1), rows(2)), (vec![0x0100_0809, 0x0001_2021], vec![0x0108_151c]));
+        let column = code.part(0, 1) ^ code.part(1, 2) ^ code.part(2, 3);
+        assert_eq!((column as u32).swap_bytes(), 0x031a_7e67);
+        assert_eq!([code.symbol(0, column), code.symbol(1, column ^ code.part(0, 1))], [1, 2]);
+    }
+
+    #[test]
+    fn both_rules_equal_brute_force() {
+        let (mut random, mut outcomes) = (Random::new(1), [[0; 2]; 2]);
+        for (rows, layer, levels) in [(3, 0, 30), (3, 0, 3000), (4, 1, 40), (4, 2, 9), (2, 0, 16)].repeat(8) {
+            let (mut code, known) = (code(rows), random.next_u64() >> (64 - 8 * rows));
+            let scores: Vec<Scores> =
+                (0..rows).map(|_| [(); 256].map(|()| random.below(levels) as u16)).collect();
+            let total = |word: Column| (0..rows).map(|row| scores[row][byte(word ^ known, row)]).sum::<u16>();
+            let mut words = vec![0];
+            for layer in layer..rows - 1 {
+                words = (0..=255)
+                    .flat_map(|a| words.iter().map(move |w| (w, a)))
+                    .map(|(w, a)| w ^ code.part(layer, a))
+                    .collect();
+            }
+            let best = words.iter().map(|&word| total(word)).max().unwrap();
+            words.retain(|&word| total(word) == best);
+            let only = (words.len() == 1).then_some(words[0]);
+            let is_top = best == scores.iter().map(|row| row.iter().max().unwrap()).sum::<u16>();
+            let listed = only.filter(|_| is_top);
+            assert_eq!(code.decode(layer, &scores, known, Rule::Total { step: 1 }), only);
+            assert_eq!(code.decode(layer, &scores, known, Rule::Lists { limit: 9999 }), listed);
+            assert_eq!(code.decode(layer, &scores, known, Rule::Lists { limit: 0 }), None);
+            [only, listed]
+                .iter()
+                .zip(&mut outcomes)
+                .for_each(|(word, n)| n[usize::from(word.is_some())] += 1);
+        }
+        assert!(outcomes.as_flattened().iter().all(|&count| count > 0), "{outcomes:?}");
+    }
+}

@@ -1,0 +1,127 @@
+//! The Golden space-time code over 16-QAM, for two transmit and two receive antennas.
+//!
+//! A word has eight real coordinates xⱼ = √(2/5)·(sⱼ − 1.5) with levels sⱼ from 0 to 3. In pairs they
+//! make the points a, b, c and d. With t = (1 + √5)/2, t′ = 1 − t, A = 1 + it′ and A′ = 1 + it,
+//!
+//! ```text
+//! X = 1/√5 · ⎡  A (a + bt)    A (c + dt)  ⎤     rows are slots, columns are antennas
+//!            ⎣ iA′(c + dt′)   A′(a + bt′) ⎦
+//! ```
+//!
+//! is sent and Y = XH + N is received. The labels are those of Kreshchuk and Zyablov (2014): sⱼ is bit j
+//! of a word's first byte plus twice bit j of its second, so the first byte picks a coset.
+//!
+//! Words travel in planes of n values, where n is a multiple of sixteen.
+//!
+//! | Buffer | Plane | Holds |
+//! | --- | --- | --- |
+//! | `sent` | 2·slot + tx | X\[slot\]\[tx\] |
+//! | `observed` | 2·slot + rx | Y\[slot\]\[rx\], scaled so that the noise has power 1 |
+//! | `observed` | 4 + 2·tx + rx | H\[tx\]\[rx\], scaled likewise |
+
+mod form;
+mod gray;
+mod hard;
+mod linear;
+mod reliability;
+mod screen;
+mod search;
+mod sphere;
+
+use num_complex::Complex32;
+
+use crate::simd::{LANES, Lanes, Pair, Words, kernel};
+pub use gray::{BIT_PLANES, Combining, encode_gray, soft_bits};
+pub use hard::detect;
+pub use hard::detect_in_coset;
+pub use linear::zero_force;
+pub use reliability::{Reliability, reliabilities};
+pub use screen::Screen;
+
+pub const SENT_PLANES: usize = 4;
+pub const OBSERVED_PLANES: usize = 8;
+
+/// Real coordinates in a word.
+const COORDINATES: usize = 8;
+
+/// The distance between neighbouring levels, √(2/5).
+const SPACING: f32 = 0.632_455_5;
+
+/// The cosine and sine of atan t.
+const COS: f32 = 0.525_731_1;
+const SIN: f32 = 0.850_650_8;
+
+/// Row `slot` mixes (a, b), and (c, d) likewise, into one value.
+const MIXING: [[f32; 2]; 2] = [[COS, SIN], [SIN, -COS]];
+
+/// The phase of each slot's mix of (a, b) and of (c, d). Mix `half` leaves from antenna `slot ^ half`.
+const PHASES: [[Complex32; 2]; 2] = [
+    [Complex32::new(SIN, -COS), Complex32::new(SIN, -COS)],
+    [Complex32::new(COS, SIN), Complex32::new(-SIN, COS)],
+];
+
+kernel! {
+    /// Maps a byte of `first` and a byte of `second` to each word of `sent`.
+    ///
+    /// # Panics
+    ///
+    /// Unless `sent` is four planes, and `first` and `second` are each as long as a plane.
+    pub fn encode<L: Lanes>(l: L, first: &[u8], second: &[u8], sent: &mut [Complex32]) {
+        let words = count_words(sent, SENT_PLANES, &[first.len(), second.len()]);
+        for at in (0..words).step_by(LANES) {
+            let (low, high) = (load_bytes(l, &first[at..]), load_bytes(l, &second[at..]).shl(1));
+            let mut levels = [low; COORDINATES];
+            for (j, level) in (0..).zip(&mut levels) {
+                *level = (low.shr(j) & l.splat_word(1)) | (high.shr(j) & l.splat_word(2));
+            }
+            send(l, levels, sent, at);
+        }
+    }
+}
+
+/// The four planes of X.
+#[inline(always)]
+fn word<L: Lanes>(l: L, levels: [L::W; COORDINATES]) -> [Pair<L::F>; SENT_PLANES] {
+    let mut points = [Pair::splat(l, Complex32::ZERO); 4];
+    for (point, [re, im]) in points.iter_mut().zip(levels.as_chunks().0) {
+        *point = Pair { re: re.to_float() - l.splat(1.5), im: im.to_float() - l.splat(1.5) };
+    }
+    let mut planes = points;
+    for (slot, [first, second]) in MIXING.into_iter().enumerate() {
+        for half in 0..2 {
+            let mix = points[2 * half].scale_add(l.splat(first), points[2 * half + 1].scale(l.splat(second)));
+            planes[2 * slot + (slot ^ half)] = mix * Pair::splat(l, PHASES[slot][half] * SPACING);
+        }
+    }
+    planes
+}
+
+/// Writes the sixteen words from `at` on.
+#[inline(always)]
+fn send<L: Lanes>(l: L, levels: [L::W; COORDINATES], sent: &mut [Complex32], at: usize) {
+    let words = sent.len() / SENT_PLANES;
+    for (plane, values) in word(l, levels).into_iter().enumerate() {
+        values.store(&mut sent[plane * words + at..]);
+    }
+}
+
+/// The length of a plane of `values`, which all of `lengths` must equal.
+fn count_words(values: &[Complex32], planes: usize, lengths: &[usize]) -> usize {
+    assert!(values.len().is_multiple_of(planes * LANES), "there must be {planes} planes of whole vectors");
+    let words = values.len() / planes;
+    assert!(lengths.iter().all(|&length| length == words), "every plane must hold {words} words");
+    words
+}
+
+/// The first sixteen bytes, one to a lane.
+#[inline(always)]
+fn load_bytes<L: Lanes>(l: L, bytes: &[u8]) -> L::W {
+    let mut words = [0; LANES];
+    for (word, &byte) in words.iter_mut().zip(&bytes[..LANES]) {
+        *word = byte.into();
+    }
+    l.words(words)
+}
+
+#[cfg(test)]
+mod tests;

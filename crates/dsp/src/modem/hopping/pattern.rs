@@ -1,0 +1,69 @@
+//! The hop pattern. It is part of the air format, and it is not encryption.
+//!
+//! Each draw is the first steps of a Fisher-Yates shuffle of the subcarriers in rising order: step i
+//! swaps place i with a uniform place from i on. Its stream is derived from the key, what is drawn, and
+//! the symbol's number within its frame.
+
+use super::{BINS, FFT_SIZE, SUBCARRIERS};
+use crate::random::Random;
+
+pub const PREAMBLE_SYMBOLS: usize = 4;
+pub const PREAMBLE_TONES: usize = 24;
+
+/// Gives subcarriers as places in a spectrum in order of frequency, whose centre is 2048.
+pub struct Pattern {
+    subcarriers: Vec<u16>,
+}
+
+impl Pattern {
+    pub fn new() -> Self {
+        let (centre, side) = (FFT_SIZE as u16 / 2, SUBCARRIERS as u16 / 2);
+        Self { subcarriers: (centre - side..=centre + side).filter(|&k| k != centre).collect() }
+    }
+
+    /// The subcarrier of each bin, in a symbol that is counted from the end of the preamble.
+    pub fn sub_band(&mut self, key: u64, symbol: usize) -> [u16; BINS] {
+        self.draw([key, 0, symbol as u64])
+    }
+
+    /// The tones that open a frame of the usual length, or a long one.
+    pub fn preamble(&mut self, key: u64, is_long: bool) -> [[u16; PREAMBLE_TONES]; PREAMBLE_SYMBOLS] {
+        std::array::from_fn(|symbol| self.draw([key, 1 + u64::from(is_long), symbol as u64]))
+    }
+
+    fn draw<const N: usize>(&mut self, labels: [u64; 3]) -> [u16; N] {
+        let (mut random, mut others) = (Random::derive(&labels), [0; N]);
+        let drawn = std::array::from_fn(|place| {
+            others[place] = place + random.below(SUBCARRIERS - place);
+            self.subcarriers.swap(place, others[place]);
+            self.subcarriers[place]
+        });
+        others.into_iter().enumerate().rev().for_each(|(place, other)| self.subcarriers.swap(place, other));
+        drawn
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    #[test]
+    fn the_pattern_never_changes() {
+        // From a separate program that follows the module's description.
+        assert_eq!(Pattern::new().sub_band(1, 5)[..4], [1002, 2803, 653, 3219]);
+    }
+
+    #[test]
+    fn bins_are_distinct_and_two_keys_meet_as_chance_has_it() {
+        let (mut pattern, mut shared) = (Pattern::new(), 0);
+        for symbol in 0..1000 {
+            let own = HashSet::from(pattern.sub_band(1, symbol));
+            assert_eq!(own.len(), BINS);
+            shared += pattern.sub_band(2, symbol).iter().filter(|k| own.contains(k)).count();
+        }
+        // The mean is 1000 · 256²/3276, and the standard deviation 130.
+        assert!(shared.abs_diff(20_005) < 450, "{shared}");
+    }
+}

@@ -1,0 +1,240 @@
+//! Maximum-likelihood detection: the word with the least rᴴ·K⁻¹·r + ln det K.
+//!
+//! The metric is linear in the products r(i)·conj r(l). Those are formed once for sixteen received words,
+//! and each codeword then costs one multiply-add for each.
+
+use num_complex::{Complex32, Complex64};
+
+use super::invert::{GROUP, Inverter};
+use super::{Codebook, Matrix, Statistics};
+use crate::simd::{Floats, LANES, Lanes, Pair, Simd, Words, kernel};
+
+/// Steps of a soft bit for each nat.
+const LLR_SCALE: f32 = 6.0;
+
+type Vector = [f32; LANES];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Form {
+    /// With all of the statistics.
+    Full,
+    /// As if one path stood still within a word: the paper's (10).
+    Slow,
+    /// As if one path faded afresh for every symbol, so that only energies count.
+    Fast,
+}
+
+pub struct WordDetector {
+    simd: Simd,
+    form: Form,
+    codebook: Codebook,
+    /// Symbols from one received word to the next.
+    stride: usize,
+    /// The pairs (i, l) with l < i whose products count.
+    pairs: Vec<(usize, usize)>,
+    /// For each group of codewords: their constants, then the weights of each product.
+    weights: Vec<[f32; GROUP]>,
+    inverter: Inverter,
+    symbols: Vec<[Vector; 2]>,
+    products: Vec<Vector>,
+    metrics: Vec<Vector>,
+}
+
+impl WordDetector {
+    /// Call [`tune`](Self::tune) before use.
+    pub fn new(simd: Simd, codebook: &Codebook, postfix: usize, form: Form) -> Self {
+        let stride = codebook.length() + postfix;
+        let used = if form == Form::Full { stride } else { codebook.length() };
+        let pairs = (0..used).flat_map(|i| (0..i).map(move |l| (i, l)));
+        let pairs: Vec<_> = pairs.filter(|_| form != Form::Fast).collect();
+        let (products, groups) = (used + 2 * pairs.len(), codebook.words().len().div_ceil(GROUP));
+        Self {
+            simd,
+            form,
+            codebook: codebook.clone(),
+            stride,
+            pairs,
+            weights: vec![[0.0; GROUP]; groups * (1 + products)],
+            inverter: Inverter::new(simd, used),
+            symbols: vec![Default::default(); used],
+            products: vec![[0.0; LANES]; products],
+            metrics: vec![[0.0; LANES]; groups * GROUP],
+        }
+    }
+
+    pub fn tune(&mut self, statistics: &Statistics) {
+        let (used, first) = (self.symbols.len(), statistics.early_taps);
+        let one_path = |memory: f64| Statistics {
+            taps: Matrix::from_element(1, 1, statistics.taps[(first, first)]),
+            early_taps: 0,
+            correlation: vec![Complex64::from(memory); used],
+            noise: statistics.noise,
+        };
+        let statistics = match self.form {
+            Form::Full => statistics,
+            Form::Slow => &one_path(1.0),
+            Form::Fast => &one_path(0.0),
+        };
+        let groups = self.codebook.words().chunks(GROUP);
+        for (words, weights) in groups.zip(self.weights.chunks_mut(1 + self.products.len())) {
+            let logarithms = self.inverter.invert(words.iter().map(|word| statistics.covariance(word)));
+            for lane in (0..words.len()).filter(|&lane| logarithms[lane].is_finite()) {
+                let (own, crossed) = weights.split_at_mut(1 + used);
+                own[0][lane] = logarithms[lane] as f32;
+                for (i, weight) in own[1..].iter_mut().enumerate() {
+                    weight[lane] = self.inverter.entry(lane, (i, i)).re as f32;
+                }
+                for ([re, im], &at) in crossed.as_chunks_mut().0.iter_mut().zip(&self.pairs) {
+                    let weight = 2.0 * self.inverter.entry(lane, at);
+                    (re[lane], im[lane]) = (weight.re as f32, weight.im as f32);
+                }
+            }
+        }
+    }
+
+    /// Writes each received word's likeliest label. Unless `llrs` is empty it gets the exact soft bits, as
+    /// one plane for each bit of the label from the most significant. Positive means 0.
+    pub fn detect(&mut self, received: &[Complex32], labels: &mut [u8], llrs: &mut [i8]) {
+        let (count, words) = (labels.len(), self.codebook.words().len());
+        for (first, labels) in (0..).step_by(LANES).zip(labels.chunks_mut(LANES)) {
+            for (lane, word) in received[first * self.stride..].chunks(self.stride).take(LANES).enumerate() {
+                for ([re, im], symbol) in self.symbols.iter_mut().zip(word) {
+                    (re[lane], im[lane]) = (symbol.re, symbol.im);
+                }
+            }
+            measure(
+                self.simd,
+                &self.symbols,
+                &self.pairs,
+                &self.weights,
+                &mut self.products,
+                &mut self.metrics,
+            );
+            let mut soft = [[0; LANES]; 8];
+            let bits = if llrs.is_empty() { 0 } else { self.codebook.bits() };
+            let best = decide(self.simd, &mut self.metrics[..words], &mut soft[..bits]);
+            labels.iter_mut().zip(best).for_each(|(label, best)| *label = best as u8);
+            for (plane, soft) in llrs.chunks_mut(count).zip(&soft) {
+                plane[first..][..labels.len()].copy_from_slice(&soft[..labels.len()]);
+            }
+        }
+    }
+}
+
+kernel! {
+    fn measure<L: Lanes>(
+        l: L, symbols: &[[Vector; 2]], pairs: &[(usize, usize)], weights: &[[f32; GROUP]],
+        products: &mut [Vector], metrics: &mut [Vector],
+    ) {
+        let (energies, crossed) = products.split_at_mut(symbols.len());
+        for (energy, symbol) in energies.iter_mut().zip(symbols) {
+            *energy = pair(l, symbol).norm_sqr().to_array();
+        }
+        for (out, &(later, earlier)) in crossed.as_chunks_mut().0.iter_mut().zip(pairs) {
+            let product = pair(l, &symbols[later]).mul_conj(pair(l, &symbols[earlier]));
+            *out = [product.re.to_array(), product.im.to_array()];
+        }
+        for (metrics, weights) in metrics.chunks_exact_mut(GROUP).zip(weights.chunks_exact(1 + products.len())) {
+            let mut sums = [l.splat(0.0); GROUP];
+            for (&product, weights) in products.iter().zip(&weights[1..]) {
+                for (sum, &weight) in sums.iter_mut().zip(weights) {
+                    *sum = l.floats(product).mul_add(l.splat(weight), *sum);
+                }
+            }
+            for ((metric, sum), constant) in metrics.iter_mut().zip(sums).zip(weights[0]) {
+                *metric = (sum + l.splat(constant)).to_array();
+            }
+        }
+    }
+
+    /// Gives the best labels. With soft bits wanted, the metrics are used up.
+    fn decide<L: Lanes>(l: L, metrics: &mut [Vector], soft: &mut [[i8; LANES]]) -> [u32; LANES] {
+        let (mut least, mut best) = (l.splat(f32::INFINITY), l.splat(0.0));
+        for (label, &metric) in metrics.iter().enumerate() {
+            best = l.floats(metric).if_less(least, l.splat(label as f32), best);
+            least = l.floats(metric).min(least);
+        }
+        if !soft.is_empty() {
+            for metric in metrics.iter_mut() {
+                *metric = l.exp(least - l.floats(*metric)).to_array();
+            }
+        }
+        for (bit, soft) in soft.iter_mut().rev().enumerate() {
+            let mut sums = [l.splat(0.0); 2];
+            for (label, &likelihood) in metrics.iter().enumerate() {
+                sums[label >> bit & 1] = sums[label >> bit & 1] + l.floats(likelihood);
+            }
+            let steps = (l.ln(sums[0]) - l.ln(sums[1])) * l.splat(LLR_SCALE);
+            *soft = steps.max(l.splat(-127.0)).min(l.splat(127.0)).round_to_int().to_bytes();
+        }
+        best.round_to_int().to_array()
+    }
+}
+
+#[inline(always)]
+fn pair<L: Lanes>(l: L, &[re, im]: &[Vector; 2]) -> Pair<L::F> {
+    Pair { re: l.floats(re), im: l.floats(im) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::modem::noncoherent::bessel_j0;
+    use crate::random::Random;
+
+    #[test]
+    fn the_metrics_are_the_reference_vector() {
+        let mut taps = Matrix::zeros(6, 6);
+        let diagonal = [0.56395, 0.06821, 0.05240, 0.00445, 0.0, 0.03118];
+        diagonal.into_iter().enumerate().for_each(|(k, power)| taps[(k, k)].re = 88.9764 * power);
+        for (k, shared) in [0.11074, 0.01879, 0.01038].into_iter().enumerate() {
+            (taps[(k, k + 1)].re, taps[(k + 1, k)].re) = (88.9764 * shared, 88.9764 * shared);
+        }
+        let memory = Complex64::from(bessel_j0(std::f64::consts::TAU * 0.02));
+        let correlation = (0..7).map(|lag| memory.powi(lag)).collect();
+        let received = [(3., 0.), (1., 4.), (-1., 1.), (0., 1.), (0., 0.), (1., 0.), (0., -1.)];
+        let statistics = Statistics { taps, early_taps: 0, correlation, noise: 1.0 };
+        for simd in Simd::available() {
+            let mut detector = WordDetector::new(simd, &Codebook::named("v1").unwrap(), 5, Form::Full);
+            detector.tune(&statistics);
+            let mut label = [0];
+            detector.detect(&received.map(|(re, im)| Complex32::new(re, im)), &mut label, &mut []);
+            assert_eq!(label, [1]);
+            for (metric, expected) in detector.metrics.iter().zip([17.5075, 13.7491, 22.5901, 25.5044]) {
+                assert!((metric[0] - expected).abs() < 2e-3, "{simd}: {}", metric[0]);
+            }
+        }
+    }
+
+    #[test]
+    fn the_slow_and_fast_forms_give_the_soft_bits_of_their_formulas() {
+        let (codebook, gain, mut random) = (Codebook::named("v2").unwrap(), 0.7, Random::new(4));
+        let received: Vec<_> =
+            (0..21 * 9).map(|_| Complex64::new(random.normal(), random.normal())).collect();
+        let metric = |form, r: &[Complex64], u: &[Complex64]| -> f64 {
+            let (energy, pairs) = (u.iter().map(Complex64::norm_sqr).sum::<f64>(), r.iter().zip(u));
+            if form == Form::Slow {
+                let matched: Complex64 = pairs.map(|(r, u)| r * u.conj()).sum();
+                return (1.0 + gain * energy).ln() - matched.norm_sqr() / (1.0 / gain + energy);
+            }
+            pairs.map(|(r, u)| (r, 1.0 + gain * u.norm_sqr())).map(|(r, v)| r.norm_sqr() / v + v.ln()).sum()
+        };
+        let taps = Matrix::from_diagonal_element(2, 2, gain.into());
+        let statistics = Statistics { taps, early_taps: 0, correlation: vec![0.5.into(); 9], noise: 1.0 };
+        let single: Vec<_> = received.iter().map(|r| Complex32::new(r.re as f32, r.im as f32)).collect();
+        for (simd, form) in Simd::available().into_iter().flat_map(|s| [(s, Form::Slow), (s, Form::Fast)]) {
+            let (mut detector, mut llrs) = (WordDetector::new(simd, &codebook, 1, form), [0; 4 * 21]);
+            detector.tune(&statistics);
+            detector.detect(&single, &mut [0; 21], &mut llrs);
+            for (index, &llr) in llrs.iter().enumerate() {
+                let mut sums = [0.0; 2];
+                for (label, word) in codebook.words().iter().enumerate() {
+                    sums[label >> (3 - index / 21) & 1] +=
+                        (-metric(form, &received[index % 21 * 9..], word)).exp();
+                }
+                let expected = (6.0 * (sums[0] / sums[1]).ln()).clamp(-127.0, 127.0);
+                assert!((f64::from(llr) - expected).abs() < 0.51, "{simd}, {form:?}: {llr}, not {expected}");
+            }
+        }
+    }
+}

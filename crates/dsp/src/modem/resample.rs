@@ -1,0 +1,335 @@
+//! Resampling by any ratio: output m is the band-limited input at time m/ratio.
+//!
+//! The filter is a Kaiser-windowed sinc, cut off at half the lower rate and at least 44 periods of
+//! that rate long. It is tabulated at 64 phases a period and interpolated linearly between them.
+//! Signals within ±0.45 of the lower rate pass, and those beyond ±0.55 are stopped, to -60 dB.
+//! Time is counted in 2⁻⁶⁴ of a sample, so it slips less than 1e-7 samples in 1e12.
+
+use std::f64::consts::PI;
+
+use num_complex::Complex32;
+
+use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
+
+const PERIODS: f64 = 44.0;
+const PHASES_PER_PERIOD: f64 = 64.0;
+const KAISER_BETA: f64 = 6.8;
+/// One filter serves ratios that differ by this fraction.
+const RATIO_TOLERANCE: f64 = 2e-3;
+/// Input samples taken at a time, few enough to stay in the first-level cache.
+const BLOCK: usize = 1024;
+
+/// sin(πx)/(πx).
+pub fn sinc(x: f64) -> f64 {
+    if x == 0.0 { 1.0 } else { (PI * x).sin() / (PI * x) }
+}
+
+/// The Kaiser window I₀(β√(1 - x²))/I₀(β), for x from -1 to 1.
+pub fn kaiser(x: f64, beta: f64) -> f64 {
+    let bessel = |square: f64| (1..24).rev().fold(1.0, |sum, k| 1.0 + sum * (square / f64::from(4 * k * k)));
+    bessel(beta * beta * (1.0 - x * x)) / bessel(beta * beta)
+}
+
+/// The recent samples of a stream, with real and imaginary parts apart so that a filter can load
+/// a vector at any delay.
+#[derive(Clone, Debug)]
+pub struct History {
+    re: Vec<f32>,
+    im: Vec<f32>,
+    start: usize,
+    end: usize,
+}
+
+impl History {
+    /// Room for a filter's `span` and for what [`push`](Self::push) adds.
+    pub fn new(span: usize) -> Self {
+        let zeros = vec![0.0; 2 * span + BLOCK];
+        Self { re: zeros.clone(), im: zeros, start: 0, end: 0 }
+    }
+
+    /// Holds `count` zeros and nothing else.
+    pub fn restart(&mut self, count: usize) {
+        self.re[..count].fill(0.0);
+        self.im[..count].fill(0.0);
+        (self.start, self.end) = (0, count);
+    }
+
+    /// Takes a block from the front of `input`. No more than the span may be held beforehand.
+    pub fn push(&mut self, simd: Simd, input: &mut &[Complex32]) {
+        let (block, rest) = input.split_at(input.len().min(BLOCK));
+        if self.end + block.len() > self.re.len() {
+            self.re.copy_within(self.start..self.end, 0);
+            self.im.copy_within(self.start..self.end, 0);
+            (self.start, self.end) = (0, self.len());
+        }
+        separate(simd, block, &mut self.re[self.end..], &mut self.im[self.end..]);
+        self.end += block.len();
+        *input = rest;
+    }
+
+    /// Forgets the oldest samples.
+    pub fn discard(&mut self, count: usize) {
+        self.start += count;
+    }
+
+    pub fn len(&self) -> usize {
+        self.end - self.start
+    }
+
+    /// The real and the imaginary parts, oldest first.
+    #[inline(always)]
+    pub fn parts(&self) -> (&[f32], &[f32]) {
+        (&self.re[self.start..self.end], &self.im[self.start..self.end])
+    }
+}
+
+/// Sixteen taps at one phase, and their change up to the next phase.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(align(64))]
+struct Taps {
+    value: [f32; LANES],
+    slope: [f32; LANES],
+}
+
+#[derive(Clone, Debug)]
+struct Filter {
+    /// The lower rate over the input rate.
+    bandwidth: f64,
+    /// Taps at each phase, a whole number of vectors.
+    length: usize,
+    phases: usize,
+    table: Vec<Taps>,
+}
+
+impl Filter {
+    fn new(bandwidth: f64) -> Self {
+        let length = ((PERIODS / bandwidth) as usize).next_multiple_of(LANES);
+        let phases = (PHASES_PER_PERIOD * bandwidth).ceil() as usize;
+        let half = (length / 2) as f64;
+        let response: Vec<f32> = (0..=length * phases)
+            .map(|n| n as f64 / phases as f64 - half)
+            .map(|time| (bandwidth * sinc(bandwidth * time) * kaiser(time / half, KAISER_BETA)) as f32)
+            .collect();
+        let mut table = vec![Taps::default(); phases * length / LANES];
+        for (phase, row) in table.chunks_mut(length / LANES).enumerate() {
+            for tap in 0..length {
+                let (taps, at) = (&mut row[tap / LANES], (tap + 1) * phases - phase);
+                taps.value[tap % LANES] = response[at];
+                taps.slope[tap % LANES] = response[at - 1] - response[at];
+            }
+        }
+        Self { bandwidth, length, phases, table }
+    }
+}
+
+/// Changes the rate of a stream. How the stream is cut changes no bit.
+#[derive(Clone, Debug)]
+pub struct Resampler {
+    simd: Simd,
+    filter: Filter,
+    history: History,
+    /// Input samples for each output sample, times 2⁶⁴.
+    step: u128,
+    /// Where in the history the next output's window starts, times 2⁶⁴.
+    time: u128,
+}
+
+impl Resampler {
+    /// `ratio` is the output rate over the input rate. Panics unless it is from 1/256 to 256.
+    pub fn new(simd: Simd, ratio: f64) -> Self {
+        let step = step_of(ratio);
+        let filter = Filter::new(ratio.min(1.0));
+        let mut resampler = Self { simd, history: History::new(filter.length), filter, step, time: 0 };
+        resampler.restart();
+        resampler
+    }
+
+    /// Starts a new stream. The filter is kept if it suits `ratio`, as it does within 0.2%.
+    pub fn reset(&mut self, ratio: f64) {
+        if (ratio.min(1.0) / self.filter.bandwidth - 1.0).abs() <= RATIO_TOLERANCE {
+            self.step = step_of(ratio);
+            self.restart();
+        } else {
+            *self = Self::new(self.simd, ratio);
+        }
+    }
+
+    /// Appends every output whose window has arrived; half a window of input is held back.
+    pub fn process(&mut self, mut input: &[Complex32], output: &mut Vec<Complex32>) {
+        while !input.is_empty() {
+            self.history.push(self.simd, &mut input);
+            let windows = (self.history.len() + 1).saturating_sub(self.filter.length);
+            let count = ((windows as u128) << 64).saturating_sub(self.time).div_ceil(self.step);
+            let start = output.len();
+            output.resize(start + count as usize, Complex32::ZERO);
+            interpolate(self.simd, &self.filter, &self.history, self.time, self.step, &mut output[start..]);
+            self.time += count * self.step;
+            self.history.discard((self.time >> 64) as usize);
+            self.time &= u128::from(u64::MAX);
+        }
+    }
+
+    /// Appends the outputs up to the end of the input, so that n samples have become n·ratio
+    /// rounded up, and starts a new stream.
+    pub fn flush(&mut self, output: &mut Vec<Complex32>) {
+        // Half a window is a whole number of half vectors.
+        for _ in 0..self.filter.length / LANES {
+            self.process(&[Complex32::ZERO; LANES / 2], output);
+        }
+        self.restart();
+    }
+
+    fn restart(&mut self) {
+        self.history.restart(self.filter.length / 2 - 1);
+        // Without this hair, a ratio such as 0.1 that is stored a little high gains a last sample.
+        self.time = 1 << 44;
+    }
+}
+
+/// 2⁶⁴/ratio, divided as integers to keep every bit of the ratio.
+fn step_of(ratio: f64) -> u128 {
+    assert!((1.0 / 256.0..=256.0).contains(&ratio), "a resampling ratio of {ratio} is out of range");
+    (1 << 124) / (ratio * (1u64 << 60) as f64) as u128
+}
+
+kernel! {
+    fn separate<L: Lanes>(l: L, input: &[Complex32], re: &mut [f32], im: &mut [f32]) {
+        let whole = input.len() / LANES * LANES;
+        for at in (0..whole).step_by(LANES) {
+            let samples = Pair::load(l, &input[at..]);
+            samples.re.store(&mut re[at..]);
+            samples.im.store(&mut im[at..]);
+        }
+        for at in whole..input.len() {
+            (re[at], im[at]) = (input[at].re, input[at].im);
+        }
+    }
+
+    fn interpolate<L: Lanes>(
+        l: L, filter: &Filter, history: &History, time: u128, step: u128, output: &mut [Complex32],
+    ) {
+        // Every ratio from 11/12 up has this length, and a constant lets the loop unroll.
+        if filter.length == 3 * LANES {
+            convolve(l, filter, 3, history, time, step, output);
+        } else {
+            convolve(l, filter, filter.length / LANES, history, time, step, output);
+        }
+    }
+}
+
+#[inline(always)]
+fn convolve<L: Lanes>(
+    l: L,
+    filter: &Filter,
+    vectors: usize,
+    history: &History,
+    mut time: u128,
+    step: u128,
+    output: &mut [Complex32],
+) {
+    let (re, im) = history.parts();
+    for sample in output {
+        let first = (time >> 64) as usize;
+        let phase = (time as u64 >> 32) * filter.phases as u64;
+        let between = l.splat(phase as u32 as f32 / (1u64 << 32) as f32);
+        let row = &filter.table[(phase >> 32) as usize * vectors..][..vectors];
+        let (re, im) = (&re[first..first + vectors * LANES], &im[first..first + vectors * LANES]);
+        let mut sum = Pair::splat(l, Complex32::ZERO);
+        for ((taps, re), im) in row.iter().zip(re.as_chunks().0).zip(im.as_chunks().0) {
+            let taps = l.floats(taps.slope).mul_add(between, l.floats(taps.value));
+            sum = Pair { re: l.floats(*re), im: l.floats(*im) }.scale_add(taps, sum);
+        }
+        *sample = sum.sum();
+        time += step;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const RATIOS: [f64; 9] = [1.0 / 256.0, 0.1, 2.0 / 2.4, 0.917, 0.999_95, 1.0, 1.001, 4.0, 256.0];
+
+    fn tone_at(turns: f64) -> Complex32 {
+        Complex32::cis((2.0 * PI * turns.fract()) as f32)
+    }
+
+    fn tone(turns_per_sample: f64, length: usize) -> Vec<Complex32> {
+        (0..length).map(|n| tone_at(n as f64 * turns_per_sample)).collect()
+    }
+
+    fn run(resampler: &mut Resampler, input: &[Complex32], chunk: usize) -> Vec<Complex32> {
+        let mut output = Vec::new();
+        input.chunks(chunk).for_each(|chunk| resampler.process(chunk, &mut output));
+        resampler.flush(&mut output);
+        output
+    }
+
+    /// The largest distance from the ideal output, away from the ends, for a tone at a fraction of
+    /// the lower rate that should come out with amplitude `gain`.
+    fn worst_error(resampler: &mut Resampler, ratio: f64, frequency: f64, gain: f32) -> f32 {
+        let step = frequency * ratio.min(1.0);
+        let output = run(resampler, &tone(step, (150.0 / ratio.min(1.0)) as usize), 1000);
+        let errors = (output.len() / 4..output.len() * 3 / 4)
+            .map(|m| (output[m] - gain * tone_at(m as f64 / ratio * step)).norm());
+        errors.fold(0.0, f32::max)
+    }
+
+    #[test]
+    fn tones_in_the_band_come_out_at_the_right_times() {
+        for simd in Simd::available() {
+            for ratio in RATIOS {
+                let mut resampler = Resampler::new(simd, ratio);
+                for frequency in [-0.45, -0.31, 0.0, 0.07, 0.43, 0.44, 0.45] {
+                    let error = worst_error(&mut resampler, ratio, frequency, 1.0);
+                    assert!(error < 1e-3, "{simd}, ratio {ratio}, tone {frequency}: {error}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn tones_that_would_alias_into_the_band_are_stopped() {
+        for ratio in [1.0 / 256.0, 0.1, 0.37, 2.0 / 2.4] {
+            let mut resampler = Resampler::new(Simd::SCALAR, ratio);
+            for frequency in [0.55, -0.56, 0.58, 0.499 / ratio] {
+                let error = worst_error(&mut resampler, ratio, frequency, 0.0);
+                assert!(error < 1e-3, "ratio {ratio}, tone {frequency}: {error}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_reset_to_any_ratio_is_accurate_and_a_near_one_keeps_the_filter() {
+        for (built, ratio, kept) in [(1.0, 0.999, true), (0.5, 0.5005, true), (1.0, 0.3, false)] {
+            let mut resampler = Resampler::new(Simd::SCALAR, built);
+            resampler.process(&tone(0.1, 77), &mut Vec::new());
+            resampler.reset(ratio);
+            assert_eq!(resampler.filter.bandwidth == built, kept);
+            assert!(worst_error(&mut resampler, ratio, 0.45, 1.0) < 1.5e-3, "ratio {ratio}");
+        }
+    }
+
+    #[test]
+    fn the_cut_of_the_stream_changes_nothing_and_the_length_follows_the_ratio() {
+        let input = tone(0.001, 3000);
+        for simd in Simd::available() {
+            for (ratio, length) in RATIOS.into_iter().zip([12, 300, 2500, 2751, 3000, 3000, 3003, 12_000]) {
+                let mut resampler = Resampler::new(simd, ratio);
+                let whole = run(&mut resampler, &input, 3000);
+                assert_eq!(whole.len(), length, "ratio {ratio}");
+                assert_eq!(run(&mut resampler, &input, 1), whole);
+                assert_eq!(run(&mut resampler, &input, 1025), whole);
+            }
+        }
+    }
+
+    #[test]
+    fn time_does_not_drift_in_a_trillion_samples() {
+        // The ratio is exact in binary and its inverse is not.
+        let inputs: u128 = 1 << 40;
+        let outputs = inputs + 3 * (1 << 20);
+        let slip = (outputs * step_of(outputs as f64 / inputs as f64)).abs_diff(inputs << 64);
+        assert!((slip as f64) < 1e-7 * 2f64.powi(64));
+    }
+}

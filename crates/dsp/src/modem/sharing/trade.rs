@@ -1,0 +1,62 @@
+//! From the relaxed shares to whole sequences.
+
+use super::bound::Relaxed;
+use super::{Downlink, Shares};
+
+/// Trading ends when the best trade saves less than this part of the power.
+const WORTHWHILE: f64 = 1e-6;
+
+impl Downlink<'_> {
+    /// Rounds by largest remainder, then moves single sequences between users while that lowers the power.
+    pub fn share(&self, relaxed: &Relaxed, sequences: usize) -> Shares {
+        let (users, count) = (self.bits.len(), self.subchannels());
+        let mut shares = vec![vec![0; count]; users];
+        for (at, ideal) in relaxed.shares.column_iter().enumerate() {
+            for _ in 0..sequences {
+                let owed = |user: usize| ideal[user] * sequences as f64 - shares[user][at] as f64;
+                let user = (0..users).max_by(|&a, &b| owed(a).total_cmp(&owed(b))).unwrap_or(0);
+                shares[user][at] += 1;
+            }
+        }
+        // A user with nothing must come first, yet leave the others' differences visible.
+        let starving = 1e9 * relaxed.bound.abs();
+        let prices = |user: usize, own: &[usize]| -> Vec<[f64; 2]> {
+            let held: Vec<(usize, f64)> = (0..count)
+                .filter(|&at| own[at] > 0)
+                .map(|at| (at, own[at] as f64 / sequences as f64))
+                .collect();
+            let power = |changed: usize, change: f64| {
+                let parts =
+                    held.iter().map(|&(at, part)| (at, if at == changed { part + change } else { part }));
+                self.fill(user, parts.chain((own[changed] == 0).then_some((changed, change))))
+                    .power
+                    .min(starving)
+            };
+            let (now, one) = (power(0, 0.0), 1.0 / sequences as f64);
+            (0..count)
+                .map(|at| {
+                    [if own[at] > 0 { power(at, -one) - now } else { f64::INFINITY }, power(at, one) - now]
+                })
+                .collect()
+        };
+        // For each user and subchannel, what giving a sequence up and taking one would add to the power.
+        let mut table: Vec<_> = shares.iter().enumerate().map(|(user, own)| prices(user, own)).collect();
+        for _ in 0..count * sequences {
+            let mut best = (-WORTHWHILE * relaxed.bound.abs(), None);
+            for (giver, at) in (0..users)
+                .flat_map(|user| (0..count).map(move |at| (user, at)))
+                .filter(|&(user, at)| shares[user][at] > 0)
+            {
+                for taker in (0..users).filter(|&taker| taker != giver) {
+                    let change = table[giver][at][0] + table[taker][at][1];
+                    best = if change < best.0 { (change, Some((giver, taker, at))) } else { best };
+                }
+            }
+            let Some((giver, taker, at)) = best.1 else { break };
+            shares[giver][at] -= 1;
+            shares[taker][at] += 1;
+            [giver, taker].into_iter().for_each(|user| table[user] = prices(user, &shares[user]));
+        }
+        shares
+    }
+}

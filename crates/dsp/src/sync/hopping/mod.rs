@@ -1,0 +1,14 @@
+//! The hopping receiver's front end. It estimates no channel, and never needs to know who is who.
+//!
+//! All users share their symbol timing, carrier and clock, so the [`Tracker`] takes those from the cyclic
+//! prefixes of the whole sum: the stronger the others are, the more exactly. The [`Search`] then finds a
+//! key's preamble, and the whole subcarriers of the carrier offset, from the order of the energies alone.
+
+mod fold;
+mod refine;
+mod search;
+mod track;
+mod whiten;
+
+pub use search::{MAX_CARRIER_OFFSET, Preamble, Search};
+pub use track::{ECHO_MARGIN, LATENCY_SYMBOLS, Symbol, Tracker};

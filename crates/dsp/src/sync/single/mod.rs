@@ -1,0 +1,25 @@
+//! The single-carrier receivers' front end.
+//!
+//! A [`Finder`] spots each [`Preamble`] in a stream, whatever the carrier and the fading. A [`Clock`] then
+//! takes the symbols' timing from the whole frame. What follows depends on the waveform.
+
+mod clock;
+mod coherent;
+mod equalise;
+mod finder;
+mod gain;
+mod preamble;
+mod statistics;
+
+pub use clock::{Clock, fold};
+pub use coherent::{Coherent, Known};
+pub use equalise::Equaliser;
+pub use finder::{Finder, LEAD};
+pub use gain::frequency;
+pub use preamble::Preamble;
+pub use statistics::Estimator;
+
+/// As a fraction of the sample rate.
+pub const MAX_CARRIER_OFFSET: f64 = 0.02;
+/// The clock error that is searched: twice what is promised.
+pub const MAX_STRETCH: f64 = 1e-4;

@@ -1,5 +1,0 @@
-//! Finding frames in samples, and following their carrier, clock and channel.
-
-pub(crate) mod hopping;
-pub(crate) mod ofdm;
-pub(crate) mod single;
