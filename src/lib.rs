@@ -1,25 +1,36 @@
 //! A software modem for hard channels.
 //!
-//! A [`graph::Config`] is a checked flowgraph file. A [`blocks::Kit`] makes FutureSDR blocks for its
-//! waveform, which `examples/loopback.rs` connects by hand. The codes in [`fec`] and [`field`] and the models in
-//! [`channel`] are plain structs that work on slices, and need no runtime.
+//! ```
+//! let config = kaskad::graph::Config::load("ofdm", &["waveform.modulation=qam16"])?;
+//! let mut samples: Vec<kaskad::Complex32> = Vec::new();
+//! let mut transmitter = kaskad::Transmitter::new(config.waveform())?;
+//! transmitter.send(b"one packet", &mut samples)?;
+//!
+//! let mut receiver = kaskad::Receiver::new(config.waveform())?;
+//! receiver.push(&samples);
+//! receiver.finish();
+//! assert_eq!(receiver.next_packet().unwrap().payload(), b"one packet");
+//! # Ok::<(), kaskad::Error>(())
+//! ```
+//!
+//! A [`graph::Config`] is a checked flowgraph. Its [`waveform`] is a chain of [`stage`]s each way, which a
+//! [`Transmitter`] and a [`Receiver`] run on plain buffers, and which [`blocks`] run in a FutureSDR flowgraph with
+//! files and radios. The codes in [`fec`], the detectors in [`modem`] and the models in [`channel`] work alone, on
+//! slices. `docs/library.md` is the guide.
 
-mod analysis;
 pub mod blocks;
-pub mod channel;
 mod check;
-#[doc(hidden)]
 pub mod cli;
-mod frame;
 #[cfg(test)]
 mod fuzz;
 pub mod graph;
 pub mod io;
-mod link;
-mod mutex;
 mod plot;
-mod settings;
-pub mod waveform;
 mod web;
 
-pub use kaskad_dsp::{Complex32, Error, Result, fec, field, modem, simd};
+#[doc(inline)]
+pub use kaskad_dsp::{Complex32, Error, Result, fec, field, modem, random, simd};
+#[doc(inline)]
+pub use kaskad_phy::{Packet, Receiver, ReceiverCounts, Transmitter, frame, settings, stage, waveform};
+#[doc(inline)]
+pub use kaskad_sim::{Scenario, bounds, channel, trial};

@@ -6,9 +6,10 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+use kaskad_phy::frame::Segment;
+use kaskad_phy::transfer::Delivery;
 
 use super::monitor::{Meter, Monitor};
-use crate::frame::{Delivery, Segment};
 use crate::io::Output;
 use crate::{Error, Result};
 

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use futuresdr::runtime::dev::prelude::*;
 use kaskad_dsp::random::Random;
+use kaskad_phy::stage::{Envelope, Received};
 
 use super::Kit;
 use super::courier::{Courier, Pace};
 use super::monitor::{Meter, Monitor, Stream};
 use super::parcel::Parcel;
 use crate::io::{Annotation, Output};
-use crate::waveform::Burst;
 
 /// Throws away a share of the good frames at random, for trials.
 pub(crate) struct Loss {
@@ -77,7 +77,7 @@ impl Deframe {
         message: Pmt,
     ) -> Result<Pmt> {
         if let Some(parcel) = Parcel::in_message(&message) {
-            self.meter.clone().time(|| parcel.with(|burst| self.accept(burst)));
+            self.meter.clone().time(|| parcel.with(|envelope| self.accept(envelope)));
             self.meter.count(1);
             self.monitor.feedback.pass(1, 0);
         } else if matches!(message, Pmt::Finished) {
@@ -87,25 +87,30 @@ impl Deframe {
         Ok(Pmt::Ok)
     }
 
-    fn accept(&mut self, burst: &mut Burst) {
-        let (header, quality) = (burst.frame.header, burst.quality);
-        if self.branches == 1 || burst.stream == 0 {
-            self.monitor.show(burst);
+    fn accept(&mut self, envelope: &mut Envelope) {
+        let Some(Received { frame, info, is_for_others, .. }) =
+            self.monitor.check(envelope.received("deframe"))
+        else {
+            return;
+        };
+        let (header, quality) = (frame.header, info.quality);
+        if self.branches == 1 || info.stream == 0 {
+            self.monitor.show(info);
         }
-        burst.reports.drain(..).for_each(|report| self.monitor.feedback.report(report));
-        if burst.is_for_others {
+        info.report.take().into_iter().for_each(|report| self.monitor.feedback.report(report));
+        if is_for_others {
             self.monitor
                 .status()
-                .stream(burst.stream)
+                .stream(info.stream)
                 .into_iter()
                 .for_each(|stream| stream.funnel.frames_for_others += 1);
             return;
-        } else if burst.stream >= self.outputs {
+        } else if info.stream >= self.outputs {
             return;
         }
-        let packet = burst.frame.open().filter(|_| self.loss.spares());
+        let packet = frame.open().filter(|_| self.loss.spares());
         if let Some(packet) = packet {
-            self.monitor.check(self.courier.post(burst.stream, header.sequence, packet));
+            self.monitor.check(self.courier.post(info.stream, header.sequence, packet));
         }
         self.monitor.annotate(Annotation {
             start: quality.start,
@@ -113,7 +118,7 @@ impl Deframe {
             header: Some(header),
             reception: Some((packet.is_some(), quality.snr)),
         });
-        if let Some(stream) = self.monitor.status().stream(burst.stream) {
+        if let Some(stream) = self.monitor.status().stream(info.stream) {
             stream.funnel.decoded(header.sequence, packet.map(|packet| packet.transfer), &quality);
         }
     }

@@ -3,18 +3,18 @@
 use std::sync::Arc;
 
 use futuresdr::runtime::dev::prelude::*;
-use kaskad_dsp::modem::antennas::Instants;
+
+use kaskad_phy::stage::{Detection, FrameFinder};
 
 use super::monitor::{Meter, Monitor};
 use super::parcel::{Parcel, Pool};
 use super::{BUFFER, CHUNK, Kit};
 use crate::io::Annotation;
-use crate::waveform::{Detection, Detector};
 
 enum Step {
     Found(Parcel),
     NeedsSamples,
-    NeedsBurst,
+    NeedsEnvelope,
     Done,
 }
 
@@ -24,16 +24,16 @@ enum Step {
 pub struct Detect<I: CpuBufferReader<Item = Complex32> = DefaultCpuReader<Complex32>> {
     #[input]
     input: I,
-    detector: Box<dyn Detector>,
-    /// The detector gets as many samples of one antenna as of another.
-    instants: Instants,
+    finder: FrameFinder,
+    /// An earlier block has already cleared the samples that are not numbers.
+    is_inspected: bool,
     antennas: usize,
     branch: usize,
     /// Samples that the detector has, but whose frames it may not have given yet.
     unsettled: usize,
     has_ended: bool,
     pool: Pool,
-    /// The burst that the next frame will fill.
+    /// The envelope that the next frame will fill.
     spare: Option<Parcel>,
     monitor: Arc<Monitor>,
     meter: Arc<Meter>,
@@ -41,12 +41,16 @@ pub struct Detect<I: CpuBufferReader<Item = Complex32> = DefaultCpuReader<Comple
 
 impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
     pub(super) fn new(kit: &Kit) -> Self {
+        Self { is_inspected: false, ..Self::after_inspection(kit, kit.waveform.receive_stages(kit.simd).0) }
+    }
+
+    pub(crate) fn after_inspection(kit: &Kit, finder: FrameFinder) -> Self {
         let (mut input, antennas) = (I::default(), kit.waveform.parameters().antennas);
         input.set_min_buffer_size_in_items(BUFFER);
         Self {
             input,
-            detector: kit.waveform.design().detector(kit.simd),
-            instants: Instants::new(antennas),
+            finder,
+            is_inspected: true,
             antennas,
             branch: kit.branch,
             unsettled: 0,
@@ -59,24 +63,24 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
     }
 
     fn step(&mut self) -> Step {
-        let Some(parcel) = self.spare.take().or_else(|| self.pool.take()) else { return Step::NeedsBurst };
-        parcel.with(|burst| burst.stream = self.branch);
+        let Some(parcel) = self.spare.take().or_else(|| self.pool.take()) else { return Step::NeedsEnvelope };
+        parcel.with(|envelope| envelope.info.stream = self.branch);
         loop {
-            if let (Some(heard), quality, stream) =
-                parcel.with(|burst| (self.detector.next(burst), burst.quality, burst.stream))
+            if let (Some(detection), quality, stream) = parcel
+                .with(|envelope| (self.finder.next(envelope), envelope.info.quality, envelope.info.stream))
             {
-                let is_frame = heard == Detection::Frame;
+                let is_frame = detection == Detection::Frame;
                 tracing::debug!(
-                    "sample {}: {heard:?} at {:.1} dB",
+                    "sample {}: {detection:?} at {:.1} dB",
                     quality.start,
                     10.0 * quality.snr.log10()
                 );
                 if let Some(stream) = self.monitor.status().stream(stream) {
-                    stream.funnel.detected(heard, &quality);
+                    stream.funnel.detected(detection, &quality);
                 }
                 if is_frame {
                     if self.branch == 0 {
-                        parcel.with(|burst| burst.view = self.monitor.found());
+                        parcel.with(|envelope| envelope.info.view = self.monitor.found());
                     }
                     self.monitor.feedback.pass(0, 1);
                     return Step::Found(parcel);
@@ -93,19 +97,23 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
             let (is_last, input) = (self.input.finished(), self.input.slice());
             let count = input.len().min(CHUNK);
             if count > 0 {
-                self.instants.cut(&input[..count], |samples| {
-                    self.detector.push(samples);
+                let observe = |samples: &[Complex32]| {
                     if self.branch == 0 {
                         self.monitor.hear(samples, self.antennas);
                     }
-                });
+                };
+                if self.is_inspected {
+                    self.finder.push_inspected(&input[..count], observe);
+                } else {
+                    self.finder.push(&input[..count], observe);
+                }
                 self.input.consume(count);
                 self.unsettled = count;
                 self.meter.count(count);
             } else if is_last && !self.has_ended {
                 // A radio that is stopped once the file is whole may cut a spare frame short, which is no loss.
                 if !(self.monitor.is_stopping() && self.monitor.status().is_complete()) {
-                    self.detector.finish();
+                    self.finder.finish();
                 }
                 self.has_ended = true;
             } else {
@@ -125,7 +133,7 @@ impl<I: CpuBufferReader<Item = Complex32>> Kernel for Detect<I> {
                 io.call_again = true;
             }
             Step::NeedsSamples => {}
-            Step::NeedsBurst => io.block_on(self.pool.notifier.clone().notified()),
+            Step::NeedsEnvelope => io.block_on(self.pool.notifier.clone().notified()),
             Step::Done => io.finished = true,
         }
         Ok(())

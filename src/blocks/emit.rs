@@ -8,16 +8,21 @@ use futuresdr::runtime::Timer;
 use futuresdr::runtime::dev::prelude::*;
 use kaskad_dsp::modem::level::Level;
 use kaskad_dsp::simd::Simd;
+use kaskad_phy::stage::{Envelope, Samples};
+use kaskad_phy::waveform::Parameters;
 
 use super::monitor::{Meter, Monitor};
 use super::parcel::{PAUSE, Parcel};
 use super::{BUFFER, Kit};
 use crate::io::Annotation;
-use crate::waveform::Parameters;
 
 /// A paced stream goes out in steps of this long, and makes up for no more than the second.
 const PACE_STEP: Duration = Duration::from_millis(4);
 const MAX_LAG: Duration = Duration::from_millis(100);
+
+fn frame_samples(envelope: &mut Envelope) -> crate::Result<&[Complex32]> {
+    Ok(envelope.get::<Samples>("emit")?)
+}
 
 enum Piece {
     Frame(Parcel),
@@ -72,8 +77,9 @@ impl<O: CpuBufferWriter<Item = Complex32>> Emit<O> {
         message: Pmt,
     ) -> Result<Pmt> {
         if let Some(parcel) = Parcel::in_message(&message) {
-            let (header, samples) =
-                parcel.with(|burst| (burst.frame.header, burst.samples.len() / self.parameters.antennas));
+            let read = parcel.with(|envelope| Ok((envelope.sealed_header(), frame_samples(envelope)?.len())));
+            let Some((header, length)) = self.monitor.check(read) else { return Ok(Pmt::Ok) };
+            let samples = length / self.parameters.antennas;
             self.monitor.annotate(Annotation {
                 start: self.queued,
                 samples,
@@ -103,10 +109,11 @@ impl<O: CpuBufferWriter<Item = Complex32>> Emit<O> {
         while let Some(piece) = self.pieces.front() {
             let room = &mut output[written..most];
             let (count, length) = match piece {
-                Piece::Frame(parcel) => parcel.with(|burst| {
-                    let count = room.len().min(burst.samples.len() - self.sent);
-                    room[..count].copy_from_slice(&burst.samples[self.sent..][..count]);
-                    (count, burst.samples.len())
+                Piece::Frame(parcel) => parcel.with(|envelope| {
+                    let frame = frame_samples(envelope).unwrap_or_default();
+                    let count = room.len().min(frame.len() - self.sent);
+                    room[..count].copy_from_slice(&frame[self.sent..][..count]);
+                    (count, frame.len())
                 }),
                 &Piece::Silence(length) => {
                     let count = room.len().min(length - self.sent);

@@ -3,9 +3,11 @@
 use std::hash::{BuildHasher, RandomState};
 use std::time::{Duration, Instant};
 
-use crate::frame::{Cutter, DatagramCounts, Fields, Frame, Live, Pass, Plan, transfer_number};
+use kaskad_phy::frame::{Fields, Frame};
+use kaskad_phy::transfer::{Cutter, DatagramCounts, Live, Pass, Plan, transfer_number};
+use kaskad_phy::waveform::Waveform;
+
 use crate::io::{Carousel, Flow, Input, Next, Notifier, Turn};
-use crate::waveform::Waveform;
 use crate::{Error, Result};
 
 /// Bytes that do not fill a frame go out after waiting this long for more. Datagrams do not wait.
@@ -118,7 +120,7 @@ impl Feed {
             sent: Tally::default(),
             is_between_passes: false,
             plan: Plan { frame_bytes, frame_time, repair_percent, ..Plan::default() },
-            fields: waveform.design().fields(),
+            fields: waveform.interface().fields(),
             passes,
             sequence: 0,
             position: 0,

@@ -7,10 +7,11 @@ use std::sync::atomic::{AtomicIsize, Ordering::SeqCst};
 use std::sync::{Mutex, OnceLock};
 
 use kaskad_dsp::random::Random;
+use kaskad_phy::mutex::lock;
+use kaskad_phy::waveform::CsiReport;
+use kaskad_sim::channel::ReturnPath;
 
 use crate::io::Notifier;
-use crate::mutex::lock;
-use crate::waveform::{Report, ReturnPath};
 
 const MAX_WAITING: usize = 256;
 
@@ -29,8 +30,8 @@ pub(crate) struct Feedback {
     /// Fires when there are none.
     pub(super) notifier: Notifier,
     /// For the transmitter.
-    waiting: Mutex<Vec<Report>>,
-    latest: Mutex<Option<Report>>,
+    waiting: Mutex<Vec<CsiReport>>,
+    latest: Mutex<Option<CsiReport>>,
 }
 
 impl Feedback {
@@ -40,7 +41,7 @@ impl Feedback {
     }
 
     /// Gives the transmitter a report.
-    pub(crate) fn deliver(&self, report: Report) {
+    pub(crate) fn deliver(&self, report: CsiReport) {
         // Only the latest matter to a transmitter that is silent for long.
         let mut waiting = lock(&self.waiting);
         waiting.push(report);
@@ -49,22 +50,22 @@ impl Feedback {
     }
 
     /// The last one that a receiver made.
-    pub(crate) fn take_latest(&self) -> Option<Report> {
+    pub(crate) fn take_latest(&self) -> Option<CsiReport> {
         lock(&self.latest).take()
     }
 
-    pub(super) fn report(&self, report: Report) {
+    pub(super) fn report(&self, report: CsiReport) {
         let Some(Loop { path, seed, .. }) = self.closed.get() else {
             return *lock(&self.latest) = Some(report);
         };
         if Random::derive(&[*seed, report.user as u64, report.sequence.unwrap_or(0).into()]).uniform()
             >= path.loss
         {
-            self.deliver(Report { delay_samples: path.delay_samples, ..report });
+            self.deliver(CsiReport { delay_samples: path.delay_samples, ..report });
         }
     }
 
-    pub(super) fn collect(&self, reports: &mut Vec<Report>) {
+    pub(super) fn collect(&self, reports: &mut Vec<CsiReport>) {
         reports.append(&mut lock(&self.waiting));
     }
 

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use futuresdr::runtime::dev::prelude::*;
 use kaskad_dsp::modem::level::Level;
+use kaskad_sim::channel::Channel;
 
 use super::live::Live;
 use super::monitor::{Meter, Monitor};
 use super::{BUFFER, CHUNK, Kit};
-use crate::channel::Channel;
 use crate::io::Tuner;
 
 /// Appends what comes of some samples, or, given none, what it still holds at the end.

@@ -4,15 +4,15 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futuresdr::runtime::dev::prelude::*;
+use kaskad_phy::stage::TxFrame;
+use kaskad_phy::transfer::Supply;
 
 use super::Kit;
 use super::feed::{Feed, Load, Sending, State};
 use super::monitor::{Meter, Monitor, wait_at_most};
 use super::pace::Pacer;
 use super::parcel::{PAUSE, Pool};
-use crate::frame::Supply;
 use crate::io::Notifier;
-use crate::waveform::Burst;
 
 const READ_BYTES: usize = 1 << 14;
 
@@ -68,18 +68,18 @@ impl Frame {
         self.pacer = Some(Pacer::new(kit, sample_rate));
     }
 
-    /// Gives the burst a frame of each user that has one.
-    fn fill(&mut self, burst: &mut Burst) {
-        burst.others.resize_with(self.feeds.len() - 1, Default::default);
+    /// Takes a frame of each user that has one.
+    fn fill(&mut self, input: &mut TxFrame) {
+        input.other_users.resize_with(self.feeds.len() - 1, Default::default);
         for ((feed, supply), frame) in
-            self.feeds.iter_mut().zip(std::iter::once(&mut burst.frame).chain(&mut burst.others))
+            self.feeds.iter_mut().zip(std::iter::once(&mut input.frame).chain(&mut input.other_users))
         {
             frame.body.clear();
             if *supply == Supply::Ready {
                 feed.next(frame);
             }
         }
-        self.monitor.feedback.collect(&mut burst.reports);
+        self.monitor.feedback.collect(&mut input.reports);
         self.meter.count(1);
     }
 
@@ -90,7 +90,7 @@ impl Frame {
         let Some(parcel) = self.pool.take() else {
             return Step::Wait(vec![self.pool.notifier.clone()], Duration::MAX);
         };
-        parcel.with(|burst| self.fill(burst));
+        parcel.with(|envelope| envelope.load(|input| self.fill(input)));
         self.pacer.iter_mut().for_each(|pacer| pacer.posted += 1);
         self.owes_pause = true;
         Step::Post(parcel.into_message())

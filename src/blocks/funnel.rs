@@ -1,7 +1,7 @@
 //! How many frames got how far through the receiver, and what it measured of them.
 
-use crate::frame::SEQUENCE_MODULUS;
-use crate::waveform::{Detection, Quality};
+use kaskad_phy::frame::SEQUENCE_MODULUS;
+use kaskad_phy::stage::{Detection, Quality};
 
 /// A header alone is believed about this many lost frames at most.
 const BELIEVABLE_JUMP: u32 = 1024;
@@ -59,17 +59,18 @@ impl Sums {
 }
 
 impl Funnel {
-    pub(super) fn detected(&mut self, heard: Detection, quality: &Quality) {
+    pub(super) fn detected(&mut self, detection: Detection, quality: &Quality) {
         self.frames_detected += 1;
-        match heard {
+        match detection {
             Detection::Frame => self.headers_good += 1,
-            Detection::BadHeader => self.doubtful.add(quality),
+
             Detection::Unreadable(objection) => {
                 self.headers_good += 1;
                 self.frames_unreadable += 1;
                 self.objection = Some(objection);
                 self.sound.add(quality);
             }
+            _ => self.doubtful.add(quality),
         }
     }
 

@@ -6,6 +6,10 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use futuresdr::runtime::dev::prelude::*;
+use kaskad_phy::frame::{Kind, Segment};
+use kaskad_phy::link::Endpoint;
+use kaskad_phy::mutex::lock;
+use kaskad_phy::stage::{Envelope, Received};
 
 use super::Kit;
 use super::deframe::Loss;
@@ -13,10 +17,6 @@ use super::monitor::{Meter, Monitor, wait_at_most};
 use super::pace::{Pacer, SOON};
 use super::parcel::{PAUSE, Parcel, Pool};
 use crate::Error;
-use crate::frame::{Kind, Segment};
-use crate::link::Endpoint;
-use crate::mutex::lock;
-use crate::waveform::Burst;
 
 /// What stands in a link's frames for a file's identity.
 const TRANSFER: u32 = 0x1c4b;
@@ -103,13 +103,15 @@ impl LinkOut {
         drop(endpoint);
         // Were there none to take, the frame would be lost like any other.
         let parcel = self.link.pool.take().ok_or(SOON)?;
-        parcel.with(|burst| {
-            burst.frame.seal(
-                self.pacer.posted as u32,
-                Segment { kind: Kind::Data, transfer: TRANSFER, offset: 0, payload: &self.payload },
-            );
-            burst.not_before = self.pacer.next_start(now);
-            self.monitor.feedback.collect(&mut burst.reports);
+        parcel.with(|envelope| {
+            envelope.load(|input| {
+                input.frame.seal(
+                    self.pacer.posted as u32,
+                    Segment { kind: Kind::Data, transfer: TRANSFER, offset: 0, payload: &self.payload },
+                );
+                input.not_before = self.pacer.next_start(now);
+                self.monitor.feedback.collect(&mut input.reports);
+            })
         });
         (self.pacer.posted, self.owes_pause) = (self.pacer.posted + 1, true);
         self.meter.count(1);
@@ -156,7 +158,7 @@ impl LinkIn {
         message: Pmt,
     ) -> Result<Pmt> {
         if let Some(parcel) = Parcel::in_message(&message) {
-            self.meter.clone().time(|| parcel.with(|burst| self.accept(burst)));
+            self.meter.clone().time(|| parcel.with(|envelope| self.accept(envelope)));
             self.meter.count(1);
         } else if matches!(message, Pmt::Finished) {
             self.monitor.stop();
@@ -165,11 +167,14 @@ impl LinkIn {
         Ok(Pmt::Ok)
     }
 
-    fn accept(&mut self, burst: &mut Burst) {
-        self.monitor.show(burst);
-        let (sequence, mut endpoint) = (burst.frame.header.sequence, lock(&self.link.endpoint));
-        let (met, packet) = (endpoint.counts.connections, burst.frame.open().filter(|_| self.loss.spares()));
-        burst.reports.drain(..).for_each(|report| endpoint.report(report));
+    fn accept(&mut self, envelope: &mut Envelope) {
+        let Some(Received { frame, info, .. }) = self.monitor.check(envelope.received("unpack")) else {
+            return;
+        };
+        self.monitor.show(info);
+        let (sequence, mut endpoint) = (frame.header.sequence, lock(&self.link.endpoint));
+        let (met, packet) = (endpoint.counts.connections, frame.open().filter(|_| self.loss.spares()));
+        info.report.take().into_iter().for_each(|report| endpoint.report(report));
         if let Some(Segment { kind: Kind::Data, transfer: TRANSFER, payload, .. }) = packet {
             // The kernel refuses what is no packet, or comes while the interface is down. Either is as good as lost.
             let deliver = |packet: &[u8]| drop((&self.link.interface).write(packet));
@@ -184,7 +189,7 @@ impl LinkIn {
             tracing::info!("The link is up{}.", if met > 0 { " again" } else { "" });
         }
         let mut status = self.monitor.status();
-        status.first.funnel.decoded(sequence, packet.map(|packet| packet.transfer), &burst.quality);
+        status.first.funnel.decoded(sequence, packet.map(|packet| packet.transfer), &info.quality);
         (status.first.delivery.bytes, status.link) = (counts.bytes_received, Some(counts));
         self.link.pool.notifier.notify();
     }

@@ -7,10 +7,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
+use kaskad_phy::mutex::lock;
+use kaskad_phy::stage::{Quality, View};
 use num_complex::Complex32;
-
-use crate::mutex::lock;
-use crate::waveform::{Quality, View};
 
 /// The samples of one look at the spectrum.
 const GLIMPSE: usize = 4096;
@@ -78,8 +77,9 @@ impl Live {
         latest.quality = Some((quality, Instant::now()));
         if let Some(view) = view {
             let charts = if view.charts.is_empty() { &latest.view.charts } else { &view.charts }.clone();
-            latest.view =
-                Arc::new(View { points: view.points.clone(), response: view.response.clone(), charts });
+            let mut kept = view.clone();
+            kept.charts = charts;
+            latest.view = Arc::new(kept);
         }
     }
 }

@@ -33,10 +33,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use kaskad_dsp::simd::Simd;
+use kaskad_phy::stage::AnyStage;
+use kaskad_phy::waveform::Waveform;
+use kaskad_sim::channel::Channel;
 
-use crate::channel::Channel;
 use crate::io::{Input, Output};
-use crate::waveform::Waveform;
 use crate::{Error, Result};
 pub(crate) use courier::Pace;
 pub use deframe::Deframe;
@@ -93,13 +94,13 @@ impl Kit {
     }
 
     /// For the receiver of one of the waveform's users, in the same flowgraph.
-    pub(crate) fn for_user(&self, user: usize) -> Self {
-        Self {
-            waveform: self.waveform.as_user(user),
+    pub(crate) fn for_user(&self, user: usize) -> Result<Self> {
+        Ok(Self {
+            waveform: self.waveform.for_user(user)?,
             simd: self.simd,
             branch: user,
             monitor: self.monitor.clone(),
-        }
+        })
     }
 
     /// Cuts `input` into frames.
@@ -109,17 +110,15 @@ impl Kit {
 
     /// One of the waveform's stages, by the name that `kaskad show` gives it.
     pub fn stage(&self, name: &str) -> Result<Stage> {
-        let design = self.waveform.design();
-        let mut stages = design.transmit_stages(self.simd);
-        stages.extend(design.receive_stages(self.simd));
-        let names: Vec<&str> = stages.iter().map(|stage| stage.name()).collect();
-        let Some(index) = names.iter().position(|known| *known == name) else {
-            return Err(Error::invalid(format!(
-                "this waveform has no stage {name:?}; use one of: {}",
-                names.join(", ")
-            )));
-        };
-        Ok(Stage::new(self, stages.swap_remove(index)))
+        // Callers have matched on `Invalid` here since release 0.1.
+        let stage =
+            self.waveform.stage(name, self.simd).map_err(|error| Error::invalid(error.to_string()))?;
+        Ok(Stage::new(self, stage))
+    }
+
+    /// A block around any stage, such as the caller's own.
+    pub fn wrap(&self, stage: impl kaskad_phy::stage::Stage) -> Stage {
+        Stage::new(self, AnyStage::new(stage))
     }
 
     /// Lays modulated frames out as a stream of samples.
@@ -132,7 +131,7 @@ impl Kit {
         Filter::channel(self, channel, None)
     }
 
-    /// Finds frames in a stream of samples.
+    /// Finds frames in a stream of samples. It reads NaN, infinite and absurdly large ones as zero.
     pub fn detect(&self) -> Detect {
         Detect::new(self)
     }

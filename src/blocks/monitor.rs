@@ -10,18 +10,18 @@ use futuresdr::futures::future::select_all;
 use futuresdr::runtime::Timer;
 use futuresdr::runtime::dev::WorkIo;
 use kaskad_dsp::modem::level::Level;
+use kaskad_phy::link::Counts;
+use kaskad_phy::mutex::lock;
+use kaskad_phy::stage::{FrameInfo, View};
+use kaskad_phy::transfer::Delivery;
 use num_complex::Complex32;
 
 use super::feed::Tally;
 use super::feedback::Feedback;
 use super::funnel::Funnel;
 use super::live::Live;
-use crate::frame::Delivery;
 use crate::io::{Annotation, Annotations, Faults, Notifier};
-use crate::link::Counts;
-use crate::mutex::lock;
 use crate::plot::Probe;
-use crate::waveform::{Burst, View};
 use crate::{Error, Result};
 
 /// A waiting block looks for the call to stop this often.
@@ -139,11 +139,11 @@ impl Monitor {
     }
 
     /// For the same frames, after the stages.
-    pub(super) fn show(&self, burst: &mut Burst) {
-        let view = burst.view.take();
-        self.live().inspect(|live| live.decoded(burst.quality, view.as_ref()));
+    pub(super) fn show(&self, info: &mut FrameInfo) {
+        let view = info.view.take();
+        self.live().inspect(|live| live.decoded(info.quality, view.as_ref()));
         if let Some(probe) = self.probe.get() {
-            probe.decoded(burst.quality, view);
+            probe.decoded(info.quality, view);
         }
     }
 

@@ -1,34 +1,35 @@
-//! Frames as messages. Each borrows a [`Burst`] from a small pool, and returns it when dropped.
+//! Frames as messages. Each borrows an [`Envelope`] from a small pool, and returns it when dropped.
 
 use std::sync::{Arc, Mutex};
 
 use futuresdr::runtime::Pmt;
+use kaskad_phy::mutex::lock;
+use kaskad_phy::stage::Envelope;
+use kaskad_phy::waveform::Parameters;
 
 use crate::io::Notifier;
-use crate::mutex::lock;
-use crate::waveform::{Burst, Parameters};
 
 /// Samples' worth of frames in flight: enough to keep a few cores busy.
 const SAMPLES_IN_FLIGHT: usize = 1 << 17;
 
 #[derive(Clone)]
 pub(super) struct Pool {
-    free: Arc<Mutex<Vec<Burst>>>,
-    /// Fires when a burst comes back.
+    free: Arc<Mutex<Vec<Envelope>>>,
+    /// Fires when an envelope comes back.
     pub(super) notifier: Notifier,
 }
 
 impl Pool {
     pub(super) fn new(parameters: &Parameters) -> Self {
-        let bursts = (SAMPLES_IN_FLIGHT / parameters.frame_samples).clamp(2, 64);
-        let free = std::iter::repeat_with(Burst::default).take(bursts).collect();
+        let envelopes = (SAMPLES_IN_FLIGHT / parameters.frame_samples).clamp(2, 64);
+        let free = std::iter::repeat_with(Envelope::default).take(envelopes).collect();
         Self { free: Arc::new(Mutex::new(free)), notifier: Notifier::default() }
     }
 
-    /// The burst that came back last, as it is the likeliest to be in the cache.
+    /// The envelope that came back last, as it is the likeliest to be in the cache.
     pub(super) fn take(&self) -> Option<Parcel> {
-        let burst = lock(&self.free).pop()?;
-        Some(Parcel(Arc::new(Loan { burst: Mutex::new(burst), pool: self.clone() })))
+        let envelope = lock(&self.free).pop()?;
+        Some(Parcel(Arc::new(Loan { envelope: Mutex::new(envelope), pool: self.clone() })))
     }
 }
 
@@ -37,21 +38,21 @@ impl Pool {
 pub(super) struct Parcel(Arc<Loan>);
 
 struct Loan {
-    burst: Mutex<Burst>,
+    envelope: Mutex<Envelope>,
     pool: Pool,
 }
 
 impl Drop for Loan {
     fn drop(&mut self) {
-        let burst = std::mem::take(&mut *lock(&self.burst));
-        lock(&self.pool.free).push(burst);
+        let envelope = std::mem::take(&mut *lock(&self.envelope));
+        lock(&self.pool.free).push(envelope);
         self.pool.notifier.notify();
     }
 }
 
 impl Parcel {
-    pub(super) fn with<T>(&self, work: impl FnOnce(&mut Burst) -> T) -> T {
-        work(&mut lock(&self.0.burst))
+    pub(super) fn with<T>(&self, work: impl FnOnce(&mut Envelope) -> T) -> T {
+        work(&mut lock(&self.0.envelope))
     }
 
     pub(super) fn in_message(message: &Pmt) -> Option<&Self> {

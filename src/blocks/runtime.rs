@@ -9,11 +9,11 @@ use std::sync::Mutex;
 use futuresdr::runtime::buffer::CpuBufferWriter;
 use futuresdr::runtime::scheduler::Scheduler;
 use futuresdr::runtime::{Runtime, config};
+use kaskad_phy::mutex::lock;
 use num_complex::Complex32;
 
 use super::scheduler::Gated;
 use super::{BUFFER, Kit};
-use crate::mutex::lock;
 use crate::{Error, Result};
 
 const BUFFER_BYTES: usize = BUFFER * size_of::<Complex32>();

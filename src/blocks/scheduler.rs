@@ -11,8 +11,7 @@ use futuresdr::runtime::channel::mpsc::Sender;
 use futuresdr::runtime::dev::{Block, MaybeSend};
 use futuresdr::runtime::scheduler::{Scheduler, SmolScheduler, Task};
 use futuresdr::runtime::{BlockId, FlowgraphMessage};
-
-use crate::mutex::lock;
+use kaskad_phy::mutex::lock;
 
 #[derive(Clone)]
 pub(super) struct Gated {

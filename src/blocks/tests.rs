@@ -2,11 +2,11 @@
 
 use futuresdr::runtime::Pmt;
 use futuresdr::runtime::mocker::{Mocker, Reader, Writer};
+use kaskad_phy::frame::{Kind, Segment};
 use num_complex::Complex32;
 
 use super::parcel::{PAUSE, Parcel, Pool};
 use super::*;
-use crate::frame::{Kind, Segment};
 use crate::graph::Config;
 
 fn kit(settings: &[&str]) -> (Config, Kit) {
@@ -19,7 +19,7 @@ fn kit(settings: &[&str]) -> (Config, Kit) {
 fn modulated(kit: &Kit, pool: &Pool, sequence: u32) -> Pmt {
     let parcel = pool.take().unwrap();
     let packet = Segment { kind: Kind::Data, transfer: 1, offset: 0, payload: b"hello" };
-    parcel.with(|burst| burst.frame.seal(sequence, packet));
+    parcel.with(|envelope| envelope.load(|input| input.frame.seal(sequence, packet)));
     ["encode", "map", "modulate"].into_iter().fold(parcel.into_message(), |message, name| {
         let mut mocker = Mocker::new(kit.stage(name).unwrap());
         mocker.post("in", message).unwrap();
@@ -41,14 +41,14 @@ fn emitted(kit: &Kit, frames: u32) -> Vec<Complex32> {
 }
 
 #[test]
-fn frame_stops_when_every_burst_is_lent() {
+fn frame_stops_when_every_envelope_is_lent() {
     let (_, kit) = kit(&[]);
     let mut mocker = Mocker::new(kit.frame(Input::from_bytes(vec![0; 1_000_000])).unwrap());
     mocker.run();
     let lent = mocker.messages()[0].len();
     assert!((2..=64).contains(&lent), "{lent}");
     mocker.run();
-    assert_eq!(mocker.messages()[0].len(), lent, "no burst has come back");
+    assert_eq!(mocker.messages()[0].len(), lent, "no envelope has come back");
 }
 
 #[test]
@@ -71,7 +71,9 @@ fn detect_posts_each_frame_with_its_header_and_place() {
     mocker.input().set(samples);
     mocker.run();
     let found = |message: &Pmt| {
-        Parcel::in_message(message).unwrap().with(|burst| (burst.frame.header.sequence, burst.quality.start))
+        Parcel::in_message(message)
+            .unwrap()
+            .with(|envelope| (envelope.info.header.sequence, envelope.info.quality.start))
     };
     assert_eq!(
         mocker.messages()[0].iter().map(found).collect::<Vec<_>>(),
@@ -100,9 +102,14 @@ fn deframe_counts_a_damaged_frame_as_lost() {
     let pool = Pool::new(&kit.waveform.parameters());
     let mut mocker = Mocker::new(kit.deframe(Output::from_writer(std::io::sink())));
     for sequence in 0..2 {
-        let message = modulated(&kit, &pool, sequence);
-        Parcel::in_message(&message).unwrap().with(|burst| burst.frame.body[12] ^= sequence as u8);
-        mocker.post("in", message).unwrap();
+        let (parcel, mut frame) = (pool.take().unwrap(), kaskad_phy::frame::Frame::default());
+        frame.seal(sequence, Segment { kind: Kind::Data, transfer: 1, offset: 0, payload: b"hello" });
+        frame.body[12] ^= sequence as u8;
+        parcel.with(|envelope| {
+            let (output, info) = envelope.start::<kaskad_phy::stage::RxFrame>();
+            (info.header, output.body) = (frame.header, frame.body);
+        });
+        mocker.post("in", parcel.into_message()).unwrap();
     }
     drop(mocker);
     let reception = kit.reception().unwrap();

@@ -1,10 +1,11 @@
 //! From a check's figures to the flags to use next, and to what is likely wrong.
 
+use kaskad_phy::settings::with_prefix;
+
 use super::report::{CLIPPED_SHARE, Clipping};
 use super::signal::OCCUPIED;
 use super::{Figures, Hearing, Report, Sender};
 use crate::io::Radio;
-use crate::settings::with_prefix;
 
 /// The receiver's gain is left alone if the level lies between these, and else aimed at the middle.
 const LEVEL_DBFS: [f64; 2] = [-30.0, -14.0];

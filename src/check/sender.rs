@@ -3,12 +3,12 @@
 use std::time::Instant;
 
 use kaskad_dsp::modem::level::Level;
+use kaskad_phy::settings::with_prefix;
 use num_complex::Complex32;
 
 use super::label::Label;
 use super::signal::{BLOCK, TestSignal, rates};
 use crate::io::{Endpoint, Radio, Signal, SinkAtGain, Tuner};
-use crate::settings::with_prefix;
 use crate::{Error, Result};
 
 const STEP_DB: f64 = 10.0;

@@ -8,11 +8,11 @@ use std::f32::consts::{FRAC_PI_2, PI};
 use kaskad_dsp::modem::fft::Fft;
 use kaskad_dsp::random::Random;
 use kaskad_dsp::simd::Simd;
+use kaskad_phy::settings::with_prefix;
 use num_complex::Complex32;
 
 use super::label::{LABEL_BYTES, Label};
 use crate::io::{Radio, Signal};
-use crate::settings::with_prefix;
 use crate::{Error, Result};
 
 const GUARD: usize = 256;

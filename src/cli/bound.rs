@@ -3,19 +3,19 @@
 use std::f64::consts::LN_10;
 use std::path::{Path, PathBuf};
 
+use kaskad_phy::settings::parse_number;
+use kaskad_sim::bounds::{self, Bounds, Range, Row};
+use kaskad_sim::sweep::{Axis, Curve, Limits, sweep};
 use serde_json::{Map, Value, json};
 
 use super::Outcome;
 use super::console::{Console, complain};
-use super::flags::Shared;
+use super::flags::{Shared, open_flowgraph};
 use super::forms::{Forms, axis_label, columns, rate_cells};
 use super::points::{MAX_POINTS, Parsed, parse_count, points};
-use crate::analysis::bounds::{self, Bounds, Range, Row};
-use crate::analysis::{Axis, Curve, Limits, sweep};
-use crate::graph::{Config, REPORT_VERSION};
+use crate::graph::REPORT_VERSION;
 use crate::plot::{self, Mark, Run};
-use crate::settings::parse_number;
-use crate::{Error, Result};
+use crate::{Error, Result, Scenario};
 
 /// A plot keeps to this many decades under its highest value, so that one steep bound flattens no other.
 const PLOT_DECADES: f64 = 24.0;
@@ -62,8 +62,9 @@ struct Report<'a> {
 }
 
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
-    let config = Config::open(&args.flowgraph, &shared.sets())?;
-    let bounds = bounds::of(&config)?;
+    let config = open_flowgraph(&args.flowgraph, &shared.sets())?;
+    let scenario = config.scenario();
+    let bounds = bounds::of(&scenario)?;
     if let Some(erasure_rate) = args.erasure_rate {
         if !bounds.has_erasures() {
             return Err(Error::invalid(format!(
@@ -81,7 +82,7 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     let _claims = args.forms.prepare(&config.files, None, &mut console)?;
     match points(shared.snr.as_deref(), args.ebn0.as_deref()) {
         Some(points) if args.error_rate.is_empty() => {
-            let mut curve = measure(&config, report.bounds, points?, args.max_frames, shared, &console)?;
+            let mut curve = measure(&scenario, report.bounds, points?, args.max_frames, shared, &console)?;
             is_complete = curve.is_finished();
             curve.points.retain(|point| point.finished);
             let rows =
@@ -116,7 +117,7 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
 
 /// The points, with the rates that the bounds need.
 fn measure(
-    config: &Config,
+    scenario: &Scenario,
     bounds: &dyn Bounds,
     (axis, values): (Axis, Vec<f64>),
     frames: u64,
@@ -126,18 +127,18 @@ fn measure(
     if frames == 0 {
         return Err(Error::invalid("--max-frames 0 measures nothing; give a number above zero"));
     }
-    let options = shared.parallel_options(usize::MAX)?;
-    let mut trials = config.trials(options)?;
+    let options = shared.simulator_options()?;
+    let mut trials = scenario.trials(options)?;
     if let Some(name) = bounds.rate_names().iter().find(|name| !trials[0].rate_names().contains(name)) {
         return Err(Error::invalid(format!(
             "the bounds need the rate {name}, which {} does not count at the {} level; add --set level=symbols",
-            config.name,
-            config.level.name()
+            scenario.name,
+            scenario.level.name()
         )));
     }
     let frames = if bounds.rate_names().is_empty() { 0 } else { frames };
     let limits = Limits { max_frames: Some(frames), ..Limits::default() };
-    let mut curve = Curve::new(config, trials[0].as_ref(), axis, &values, options.seed(), limits);
+    let mut curve = Curve::new(scenario, trials[0].as_ref(), axis, &values, options.seed, limits);
     let live = console.live_text();
     let result = sweep(&mut curve, &mut trials, |curve| {
         let done = curve.points.iter().filter(|point| point.finished).count();

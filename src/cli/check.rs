@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use kaskad_dsp::simd::Simd;
+use kaskad_phy::settings::Override;
+use kaskad_phy::settings::parse_number;
 
 use super::Outcome;
 use super::check_report::text;
@@ -11,9 +13,9 @@ use super::flags::{EachDirection, Radio, Shared, parse_format};
 use super::guards::{keep_all_apart, keep_distinct};
 use super::points::Parsed;
 use crate::check::{self, Hearing, Report, Sender};
-use crate::graph::{Config, Override};
+use crate::graph::Config;
+use crate::io::shell_word;
 use crate::io::{self, Endpoint, Format, Origin, Signal, soapy};
-use crate::settings::{parse_number, shell_word};
 use crate::{Error, Result};
 
 #[derive(clap::Args)]

@@ -1,9 +1,10 @@
 //! The report of `kaskad check` as text for people.
 
+use kaskad_phy::settings::with_prefix;
+
 use super::report::{Lines, signed_hz};
 use crate::check::{Clipping, Figures, Report, Step};
 use crate::graph::Config;
-use crate::settings::with_prefix;
 
 pub(super) fn text(report: &Report, config: &Config, has_receiver: bool) -> String {
     let mut lines = Lines::default();

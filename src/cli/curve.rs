@@ -3,10 +3,12 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
+use kaskad_sim::sweep::{Curve, Point};
+
 use super::console::{Console, complain};
 use super::curve_plot;
 use super::forms::{Forms, columns, rate_cell, rate_cells};
-use crate::analysis::{Curve, Point};
+use crate::graph::{read_sweep, save_sweep};
 use crate::io::{Claim, is_stream};
 use crate::{Error, Result};
 
@@ -45,7 +47,7 @@ impl Outputs {
             return Err(Error::invalid("-o keeps JSON in a plain file; for other forms use --json or --csv"));
         }
         let claims = self.forms.prepare(&[read, &self.with].concat(), self.output.as_ref(), console)?;
-        let others = self.with.iter().map(|path| Curve::read(path)).collect::<Result<Vec<_>>>()?;
+        let others = self.with.iter().map(|path| read_sweep(path)).collect::<Result<Vec<_>>>()?;
         if let Some(key) = &self.against {
             others.iter().try_for_each(|other| curve_plot::setting(other, key).map(drop))?;
         }
@@ -59,7 +61,7 @@ impl Outputs {
     }
 
     pub(super) fn save(&self, curve: &Curve) -> Result<()> {
-        self.output.as_deref().map_or(Ok(()), |path| curve.save(path))
+        self.output.as_deref().map_or(Ok(()), |path| save_sweep(path, curve))
     }
 
     /// Tries every output, so that one that fails does not lose the results.

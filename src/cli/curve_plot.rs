@@ -3,9 +3,10 @@
 use std::path::Path;
 
 use kaskad_dsp::simd::Simd;
+use kaskad_sim::bounds;
+use kaskad_sim::sweep::{Axis, Curve, Point};
 
 use super::forms::axis_label;
-use crate::analysis::{Axis, Curve, Point, bounds};
 use crate::plot::{self, Mark, Run};
 use crate::{Error, Result};
 
@@ -80,8 +81,8 @@ fn inner_and_bounds(curve: &Curve) -> Vec<Run> {
     };
     let mut runs = Vec::from_iter((!inner.bits.is_empty()).then_some(inner));
     let bounds = curve
-        .config()
-        .and_then(|config| bounds::of(&config))
+        .scenario()
+        .and_then(|scenario| bounds::of(&scenario))
         .ok()
         .filter(|bounds| bounds.rate_names().is_empty());
     let (Some(bounds), Some(first), Some(last)) = (bounds, points.first(), points.last()) else {
@@ -120,7 +121,7 @@ fn as_run(curve: &Curve, axis: Axis, names_level: bool) -> Run {
         theory_frames: Vec::new(),
         theory_bits: Vec::new(),
     };
-    let trial = curve.config().and_then(|config| config.trial(Simd::SCALAR));
+    let trial = curve.scenario().and_then(|scenario| scenario.trial(Simd::SCALAR));
     if let (Ok(trial), Some(first), Some(last)) = (trial, points.first(), points.last()) {
         for step in 0..=THEORY_STEPS {
             let along = (last.snr_db - first.snr_db) * step as f64 / THEORY_STEPS as f64;

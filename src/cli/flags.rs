@@ -1,15 +1,19 @@
 //! Flags that several subcommands share.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use kaskad_dsp::simd::Simd;
+use kaskad_phy::mutex::lock;
+use kaskad_phy::settings::Override;
+use kaskad_phy::settings::parse_number;
+use kaskad_phy::waveform::Level;
 
 use super::console::complain;
 use crate::blocks::Sending;
-use crate::graph::{Config, Job, Options, Override};
+use crate::graph::{Config, Job, Options};
 use crate::io::Format;
-use crate::settings::parse_number;
-use crate::waveform::Level;
 use crate::web::{Address, Server};
 use crate::{Error, Result};
 
@@ -43,6 +47,11 @@ impl Shared {
     /// One thread uses the least CPU, and keeps up with most radios.
     pub(super) fn options(&self) -> Result<Options> {
         self.parallel_options(1)
+    }
+
+    /// For a sweep or a search, which uses every core unless the user says.
+    pub(super) fn simulator_options(&self) -> Result<kaskad_sim::Options> {
+        self.parallel_options(usize::MAX).map(|options| options.for_simulator())
     }
 
     /// Unless the user says, a thread for each core, up to `most`.
@@ -88,20 +97,20 @@ impl Shared {
         mut overrides: Vec<Override>,
         inputs: &[PathBuf],
     ) -> Result<Config> {
-        let mut config = Config::open(flowgraph, &overrides)?;
+        let mut config = open_flowgraph(flowgraph, &overrides)?;
         if inputs.iter().filter(|path| *path == Path::new("-")).count() > 1 {
             return Err(Error::invalid(
                 "standard input can serve one user only; give the others files or named pipes",
             ));
         } else if inputs.len() > config.waveform.parameters().users {
-            if config.waveform.adaptive().is_none() {
+            if config.resolved["waveform"].get("users").is_none() {
                 return Err(Error::invalid(format!(
                     "{} carries one input; for several users, use `adaptive`",
                     config.name
                 )));
             }
             overrides.extend(assign("-i", "waveform.users", Some(&inputs.len().to_string())));
-            config = Config::open(flowgraph, &overrides)?;
+            config = open_flowgraph(flowgraph, &overrides)?;
         }
         if config.level != Level::Samples {
             return Err(Error::invalid(format!(
@@ -215,6 +224,16 @@ fn parse_setting(text: &str) -> std::result::Result<(String, String), &'static s
     (text.split_once('=').filter(|(key, _)| !key.trim().is_empty()))
         .map(|(key, value)| (key.trim().to_owned(), value.to_owned()))
         .ok_or("write KEY=VALUE; `kaskad devices` lists the keys")
+}
+
+/// Reads a flowgraph, and shows its warnings. Each is shown once, though some commands read a flowgraph for each radio.
+pub(super) fn open_flowgraph(flowgraph: &Path, overrides: &[Override]) -> Result<Config> {
+    static SHOWN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    let config = Config::open(flowgraph, overrides)?;
+    for warning in config.warnings().iter().filter(|&warning| lock(&SHOWN).insert(warning.clone())) {
+        tracing::warn!("{warning}");
+    }
+    Ok(config)
 }
 
 pub(super) fn assign(flag: &'static str, key: &str, value: Option<&str>) -> Option<Override> {

@@ -2,9 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use kaskad_sim::sweep::Axis;
+
 use super::console::Console;
 use super::guards::keep_apart;
-use crate::analysis::Axis;
 use crate::io::{
     Claim, check_replaceable, is_fixed, is_standard_output, is_stream, spare_work, write_all, write_whole,
 };

@@ -3,6 +3,8 @@
 use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 
+use kaskad_phy::link::{self, Counts, Limits, MAX_PACKET_BYTES, MIN_FRAME_BYTES};
+use kaskad_phy::settings::Override;
 use serde_json::json;
 
 use super::Outcome;
@@ -10,10 +12,9 @@ use super::console::{Console, Progress};
 use super::flags::{EachDirection, Radio, Shared, Watch, announce, assign, parse_format, parse_loss};
 use super::guards::keep_all_apart;
 use super::report::Lines;
-use crate::graph::{Config, Job, Override, REPORT_VERSION, Received};
+use crate::graph::{Config, Job, REPORT_VERSION, Received};
 use crate::io::tun::{self, Cidr};
 use crate::io::{Endpoint, Format, Origin, Signal, soapy};
-use crate::link::{self, Counts, Limits, MAX_PACKET_BYTES, MIN_FRAME_BYTES};
 use crate::{Error, Result};
 
 #[derive(clap::Args)]
@@ -71,7 +72,7 @@ fn limits(config: &Config, retries: u32) -> Result<Limits> {
             "a link needs frames of {MIN_FRAME_BYTES} bytes or more, and these have {}; make them larger",
             parameters.frame_bytes
         )));
-    } else if parameters.users > 1 || config.waveform.design().streams().len() > 1 {
+    } else if parameters.users > 1 || config.waveform.interface().streams().len() > 1 {
         return Err(Error::invalid("a link has two ends; leave out waveform.users and waveform.more_keys"));
     }
     let frame_time = config.frame_time();

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use kaskad_dsp::random::Random;
+use kaskad_phy::waveform::Parameters;
 
 use super::console::{Console, Progress};
 use super::flags::{Shared, Watch, announce};
@@ -12,7 +13,6 @@ use super::report::Lines;
 use super::{Outcome, rx, sending};
 use crate::graph::{Config, Job, Options, Received, Sent};
 use crate::io::{Claim, Input};
-use crate::waveform::Parameters;
 use crate::{Error, Result};
 
 /// The built-in payload fills this many frames, or if they are long this many samples.
@@ -70,12 +70,9 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     let (config, options) =
         (shared.config_for(&args.flowgraph, None, &args.input)?, shared.parallel_options(4)?);
     let parameters = config.waveform.parameters();
-    config
-        .waveform
-        .adaptive()
-        .zip(config.channel.snr_db)
-        .map(|(adaptive, snr_db)| adaptive.check_mean_snr(snr_db))
-        .transpose()?;
+    if let Some((feedback, snr_db)) = config.waveform.interface().feedback().zip(config.channel.snr_db) {
+        feedback.check_mean_snr(snr_db)?;
+    }
     let users = if args.input.is_empty() { parameters.users } else { args.input.len() };
     check_files(args, &config, users)?;
     let _claims = Claim::all(&args.plot)?;

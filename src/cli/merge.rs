@@ -6,7 +6,8 @@ use super::Outcome;
 use super::console::Console;
 use super::curve::Outputs;
 use super::guards::keep_apart;
-use crate::analysis::{Curve, merge};
+
+use crate::graph::{merge_sweeps, read_sweep};
 use crate::{Error, Result};
 
 #[derive(clap::Args)]
@@ -22,14 +23,14 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args, mut console: Console) -> Result<Outcome> {
-    let (mut curve, unfinished) = merge(&args.files)?;
+    let (mut curve, unfinished) = merge_sweeps(&args.files)?;
     let (others, _claims) = args.outputs.prepare(&args.files, &mut console)?;
     // An earlier merge of fewer shards may be replaced, but nothing that this one lacks.
     if let Some(path) =
         args.outputs.output.as_deref().filter(|path| path.metadata().is_ok_and(|file| file.len() > 0))
     {
         args.files.iter().try_for_each(|file| keep_apart(file, path))?;
-        if !Curve::read(path)?.is_part_of(&curve) {
+        if !read_sweep(path)?.is_part_of(&curve) {
             return Err(Error::invalid(format!(
                 "{} holds other results, which would be lost; name another file",
                 path.display()

@@ -1,4 +1,4 @@
-//! The `kaskad` command: one file a subcommand. This is not library API.
+//! The `kaskad` command, for a program that [registers](crate::waveform::register) waveforms of its own.
 
 mod bound;
 mod channel;

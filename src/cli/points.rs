@@ -1,7 +1,8 @@
 //! The points of a curve and their limits, as `sweep` and `bound` take them.
 
-use crate::analysis::Axis;
-use crate::settings::parse_number;
+use kaskad_phy::settings::parse_number;
+use kaskad_sim::sweep::Axis;
+
 use crate::{Error, Result};
 
 pub(super) const MAX_POINTS: usize = 1000;

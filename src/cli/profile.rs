@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use kaskad_phy::settings::{parse_number, with_prefix};
+
 use super::Outcome;
 use super::console::Console;
 use super::flags::{Radio, Shared};
 use super::report::Lines;
 use crate::Result;
 use crate::graph::{Profile, profile};
-use crate::settings::{parse_number, with_prefix};
 
 #[derive(clap::Args)]
 #[command(after_help = "\

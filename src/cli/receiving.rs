@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::time::UNIX_EPOCH;
 
+use kaskad_phy::settings::parse_number;
 use serde_json::json;
 
 use super::console::Console;
 use crate::Result;
 use crate::graph::REPORT_VERSION;
 use crate::io::{Arrival, Bounds, Output, UdpAddress, hex};
-use crate::settings::parse_number;
 
 const USUAL_BOUNDS: Bounds = Bounds { transfers: 1000, disk_bytes: 16_000_000_000 };
 

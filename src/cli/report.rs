@@ -1,8 +1,9 @@
 //! Reports as text for people.
 
-use crate::frame::FolderCounts;
+use kaskad_phy::settings::with_prefix;
+use kaskad_phy::transfer::FolderCounts;
+
 use crate::graph::{ChannelReport, Config, Received, Sent};
-use crate::settings::with_prefix;
 
 /// The text lists this many gaps or unfinished files; the JSON has them all.
 const LISTED: usize = 20;

@@ -1,14 +1,14 @@
 //! `kaskad reproduce`.
 
+use kaskad_phy::settings::suggestion;
+use kaskad_sim::papers::{Finding, Lab, PAPERS, Paper};
 use serde_json::json;
 
 use super::Outcome;
 use super::console::Console;
 use super::flags::Shared;
 use super::forms::columns;
-use crate::analysis::papers::{Finding, Lab, PAPERS, Paper};
 use crate::graph::REPORT_VERSION;
-use crate::settings::suggestion;
 use crate::{Error, Result};
 
 #[derive(clap::Args)]
@@ -42,7 +42,7 @@ pub(super) fn run(args: &Args, shared: &Shared, console: &Console) -> Result<Out
         )));
     }
     let lab = Lab {
-        options: shared.parallel_options(usize::MAX)?,
+        options: shared.simulator_options()?,
         is_full: args.full,
         go_on: &|| !console.is_interrupted(),
     };

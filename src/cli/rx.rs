@@ -72,7 +72,7 @@ impl Args {
             return Err(Error::invalid(
                 "--follow is for streams, and -o FILE takes one file; use --into FOLDER for files, or -o -",
             ));
-        } else if self.folder.into.is_some() && config.waveform.design().streams().len() > 1 {
+        } else if self.folder.into.is_some() && config.waveform.interface().streams().len() > 1 {
             return Err(Error::invalid(
                 "--into listens for one key; run an rx for each, or drop waveform.more_keys",
             ));
@@ -95,7 +95,7 @@ fn stream_paths(output: Option<&Path>, config: &Config) -> Result<Vec<Option<Pat
         )),
         _ => Ok(output.map(|path| path.with_added_extension(name))),
     };
-    let names = config.waveform.design().streams();
+    let names = config.waveform.interface().streams();
     [Ok(output.map(Path::to_owned))].into_iter().chain(names.iter().skip(1).map(beside)).collect()
 }
 

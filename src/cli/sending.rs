@@ -3,12 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use kaskad_phy::settings::parse_number;
+use kaskad_phy::transfer::MAX_DEADLINE;
+
 use super::flags::parse_percent;
 use crate::blocks::Sending;
-use crate::frame::MAX_DEADLINE;
 use crate::graph::Config;
 use crate::io::{Input, UdpAddress};
-use crate::settings::parse_number;
 use crate::{Error, Result};
 
 /// A datagram waits for the air this long unless the user says, or else for the time of this many frames.

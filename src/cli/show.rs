@@ -2,17 +2,17 @@
 
 use std::path::PathBuf;
 
+use kaskad_phy::settings::with_prefix;
+use kaskad_phy::waveform::Level;
 use serde_json::json;
 
 use super::Outcome;
 use super::console::Console;
-use super::flags::{Radio, Shared};
+use super::flags::{Radio, Shared, open_flowgraph};
 use super::report::Lines;
 use crate::Result;
-use crate::graph::{BUILT_IN, Config, Job, REPORT_VERSION};
+use crate::graph::{Config, Job, REPORT_VERSION, named_flowgraphs};
 use crate::io::{Input, Output};
-use crate::settings::with_prefix;
-use crate::waveform::Level;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -34,7 +34,7 @@ pub(super) fn run(args: &Args, shared: &Shared, console: &Console) -> Result<Out
     match &args.flowgraph {
         None => list(console)?,
         Some(flowgraph) => {
-            let config = Config::open(flowgraph, &shared.overrides(Some(&args.radio)))?;
+            let config = open_flowgraph(flowgraph, &shared.overrides(Some(&args.radio)))?;
             if args.toml {
                 console.answer(&config.resolved, &config.resolved.to_string())?;
             } else {
@@ -46,14 +46,18 @@ pub(super) fn run(args: &Args, shared: &Shared, console: &Console) -> Result<Out
 }
 
 fn list(console: &Console) -> Result<()> {
-    let entries =
-        BUILT_IN.map(|(name, text)| (name, text.lines().next().unwrap_or_default().trim_start_matches("# ")));
+    let named = named_flowgraphs();
+    let entries = Vec::from_iter(
+        named
+            .iter()
+            .map(|(name, text)| (name, text.lines().next().unwrap_or_default().trim_start_matches("# "))),
+    );
     let width = entries.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
     let text: Vec<String> =
         entries.iter().map(|(name, purpose)| format!("{name:<width$}  {purpose}")).collect();
-    let flowgraphs = entries.map(|(name, purpose)| json!({ "name": name, "description": purpose }));
-    console
-        .answer(&json!({ "version": REPORT_VERSION, "flowgraphs": flowgraphs.as_slice() }), &text.join("\n"))
+    let flowgraphs =
+        Vec::from_iter(entries.iter().map(|(name, purpose)| json!({ "name": name, "description": purpose })));
+    console.answer(&json!({ "version": REPORT_VERSION, "flowgraphs": flowgraphs }), &text.join("\n"))
 }
 
 fn describe(config: &Config, shared: &Shared, console: &Console) -> Result<()> {
@@ -91,7 +95,7 @@ fn describe(config: &Config, shared: &Shared, console: &Console) -> Result<()> {
         "Tolerates",
         format!("carrier ±{carrier}, clock ±{clock} ppm, echoes over {}", with_prefix(max_delay_us, "us")),
     );
-    let notes = config.waveform.design().notes(rate);
+    let notes = config.waveform.interface().notes(rate);
     notes.iter().for_each(|note| lines.add(note.label, &note.text));
     lines.channel(config);
     lines.add("Blocks", blocks.join(" > "));
@@ -111,6 +115,6 @@ fn describe(config: &Config, shared: &Shared, console: &Console) -> Result<()> {
         "blocks": blocks,
         "settings": config.resolved,
     });
-    notes.into_iter().flat_map(|note| note.fields).for_each(|(name, field)| value[name] = field);
+    notes.into_iter().flat_map(|note| note.fields).for_each(|(name, field)| value[name] = json!(field));
     console.answer(&value, &format!("{}\n{}", lines.0, config.resolved))
 }

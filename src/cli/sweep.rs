@@ -3,14 +3,15 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use kaskad_phy::settings::parse_number;
+use kaskad_sim::sweep::{Curve, Limits, Shards, sweep};
+
 use super::Outcome;
 use super::console::Console;
 use super::curve::{Outputs, table};
-use super::flags::Shared;
+use super::flags::{Shared, open_flowgraph};
 use super::points::{Parsed, parse_count, points};
-use crate::analysis::{Curve, Limits, Shards, sweep};
-use crate::graph::Config;
-use crate::settings::parse_number;
+use crate::graph::read_sweep;
 use crate::{Error, Result};
 
 const DEFAULT_ERRORS: u64 = 100;
@@ -79,21 +80,21 @@ impl Args {
 }
 
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
-    let (config, options) =
-        (Config::open(&args.flowgraph, &shared.sets())?, shared.parallel_options(usize::MAX)?);
+    let (config, options) = (open_flowgraph(&args.flowgraph, &shared.sets())?, shared.simulator_options()?);
     let (axis, values) = points(shared.snr.as_deref(), args.ebn0.as_deref()).ok_or_else(|| {
         Error::invalid("give the points with one of --snr and --ebn0, such as --ebn0 0:0.5:4")
     })??;
     let (others, _claims) = args.outputs.prepare(&config.files, &mut console)?;
-    let mut trials = config.trials(options)?;
-    let mut curve = Curve::new(&config, trials[0].as_ref(), axis, &values, options.seed(), args.limits()?);
+    let scenario = config.scenario();
+    let mut trials = scenario.trials(options)?;
+    let mut curve = Curve::new(&scenario, trials[0].as_ref(), axis, &values, options.seed, args.limits()?);
     curve.shards = args.shard.clone().unwrap_or(curve.shards);
     curve.command = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
     curve.command.insert(0, "kaskad".to_owned());
     if let Some(path) =
         args.outputs.output.as_deref().filter(|path| path.metadata().is_ok_and(|file| file.len() > 0))
     {
-        let earlier = Curve::read(path)?;
+        let earlier = read_sweep(path)?;
         curve.label.clone_from(&earlier.label);
         let frames = curve.resume(earlier, path)?;
         tracing::info!("resuming from the {frames} frames in {}", path.display());

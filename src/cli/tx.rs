@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use kaskad_phy::waveform::CsiReport;
+
 use super::console::{Console, Progress};
 use super::flags::{Radio, Shared, parse_format};
 use super::guards::{is_same_place, keep_all_apart};
@@ -10,7 +12,6 @@ use super::{Outcome, sending};
 use crate::blocks::{Load, Sending};
 use crate::graph::{Config, Job, Options, Sent, read_report, reporting};
 use crate::io::{Carousel, Endpoint, Format, Input, Signal};
-use crate::waveform::Report;
 use crate::{Error, Result};
 
 #[derive(clap::Args)]
@@ -66,20 +67,20 @@ fn open_loads(args: &Args, config: &Config, written: Vec<PathBuf>) -> Result<(Ve
     }
     let own = written.clone();
     let is_written = move |path: &PathBuf| own.iter().any(|file| is_same_place(path, file));
-    let carousel = Carousel::new(&args.send, config.waveform.design().fields(), is_written)?;
+    let carousel = Carousel::new(&args.send, config.waveform.interface().fields(), is_written)?;
     keep_all_apart(&carousel.entries().map(|entry| entry.path.clone()).collect::<Vec<_>>(), &written)?;
     let bytes = carousel.entries().map(|entry| entry.length).sum();
     Ok((vec![Load::Files(Box::new(carousel))], Some(bytes)))
 }
 
-fn read_reports(args: &Args, config: &Config) -> Result<Vec<Report>> {
+fn read_reports(args: &Args, config: &Config) -> Result<Vec<CsiReport>> {
     let paths = args.channel_report.iter().enumerate();
     let reports = paths.map(|(user, path)| read_report(path, config, user)).collect::<Result<Vec<_>>>()?;
     if !reports.is_empty() {
         if reports.len() != args.input.len().max(1) {
             return Err(Error::invalid("give one --channel-report for each -i, in the same order"));
         }
-        reporting(config)?.check_rate(&reports, "the reported channel")?;
+        reporting(config)?.check_reports(&reports, "the reported channel")?;
     }
     Ok(reports)
 }

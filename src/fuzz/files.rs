@@ -8,8 +8,8 @@ use num_complex::Complex32;
 
 use super::{disturb, survive};
 use crate::Result;
-use crate::analysis::{Curve, merge};
 use crate::graph::{Config, read_report};
+use crate::graph::{merge_sweeps, read_sweep};
 use crate::io::{Endpoint, Flow, Origin};
 
 /// Damages the start of the file again and again, as JSON if it is that, and has `read` take it each time.
@@ -73,11 +73,16 @@ fn a_damaged_sweep_or_channel_report_is_refused_or_read() {
         folder.path().join(name)
     });
     damage(&sweep, 2000, || {
-        Curve::read(&sweep)?.config().ok();
-        merge(&[sweep.clone(), stored.join("sweep.json")]).map(drop)
+        read_sweep(&sweep)?.scenario().ok();
+        merge_sweeps(&[sweep.clone(), stored.join("sweep.json")]).map(drop)
     });
     let config = Config::load("adaptive", &[]).unwrap();
     damage(&report, 1000, || {
-        config.waveform.adaptive().unwrap().check_rate(&[read_report(&report, &config, 0)?], "it")
+        config
+            .waveform
+            .interface()
+            .feedback()
+            .unwrap()
+            .check_reports(&[read_report(&report, &config, 0)?], "it")
     });
 }

@@ -2,16 +2,15 @@
 
 use std::time::Duration;
 
-use kaskad_dsp::modem::level::Level;
 use kaskad_dsp::random::{Random, cases};
-use kaskad_dsp::simd::Simd;
+use kaskad_phy::frame::{Kind, Segment};
+use kaskad_phy::transfer::{Cutter, Live, Plan, testing};
 use num_complex::Complex32;
 
 use super::survive;
-use crate::frame::{Cutter, Kind, Live, Plan, Segment, testing};
 use crate::graph::Config;
 use crate::io::{Bounds, Output};
-use crate::waveform::{Burst, Detection, View};
+use crate::{Receiver, Transmitter};
 
 fn harm(samples: &mut Vec<Complex32>, antennas: usize, random: &mut Random) {
     let start = random.below(samples.len() / antennas) * antennas;
@@ -33,7 +32,7 @@ fn harm(samples: &mut Vec<Complex32>, antennas: usize, random: &mut Random) {
 
 #[test]
 fn every_receiver_survives_a_damaged_frame_and_reads_the_next() {
-    let (simd, mut random) = (Simd::detect().unwrap(), Random::new(4));
+    let mut random = Random::new(4);
     for (name, settings, count) in [
         ("ofdm", &[][..], 200),
         ("golden", &[], 100),
@@ -48,35 +47,28 @@ fn every_receiver_survives_a_damaged_frame_and_reads_the_next() {
         ("adaptive", &["waveform.frame_bytes=1500"], 100),
     ] {
         let config = Config::load(name, settings).unwrap();
-        let (design, parameters) = (config.waveform.design(), config.waveform.parameters());
-        let (mut transmit, mut detector, mut receive) =
-            (design.transmit_stages(simd), design.detector(simd), design.receive_stages(simd));
-        let mut send = |sequence: u32, payload: &[u8]| {
-            let mut burst = Burst::default();
-            burst.frame.seal(sequence, Segment { kind: Kind::Data, transfer: 1, offset: 0, payload });
-            transmit.iter_mut().for_each(|stage| stage.process(&mut burst));
-            burst.samples.extend(vec![Complex32::ZERO; parameters.antennas * parameters.tail_samples]);
-            burst.samples
+        let parameters = config.waveform.parameters();
+        let (mut transmitter, mut receiver) =
+            (Transmitter::new(config.waveform()).unwrap(), Receiver::new(config.waveform()).unwrap());
+        receiver.fill_views();
+        let mut send = |payload: &[u8]| {
+            let mut samples = Vec::new();
+            transmitter.send(payload, &mut samples).unwrap();
+            transmitter.flush(&mut samples);
+            samples
         };
         for case in 0..cases(count) {
-            let mut samples = send(1, &vec![1; random.below(parameters.frame_bytes + 1)]);
+            let mut samples = send(&vec![1; random.below(parameters.frame_bytes + 1)]);
             (0..=random.below(4)).for_each(|_| harm(&mut samples, parameters.antennas, &mut random));
             samples.extend(vec![Complex32::ZERO; parameters.antennas * parameters.tail_samples]);
-            samples.extend(send(2, b"sound"));
-            Level::default().inspect(simd, &mut samples);
+            samples.extend(send(b"sound"));
+
             let is_read = survive((name, case), || {
-                let (mut burst, mut is_read) = (Burst::default(), false);
-                detector.reset();
-                detector.push(&samples);
-                detector.finish();
-                while let Some(heard) = detector.next(&mut burst) {
-                    if heard == Detection::Frame {
-                        burst.view = Some(View::default());
-                        receive.iter_mut().for_each(|stage| stage.process(&mut burst));
-                        is_read |= burst.frame.open().is_some_and(|packet| packet.payload == b"sound");
-                    }
-                }
-                is_read
+                receiver.push(&samples);
+                receiver.finish();
+                std::iter::from_fn(|| receiver.next_packet())
+                    .last()
+                    .is_some_and(|packet| packet.payload() == b"sound")
             });
             assert!(is_read, "{name}, case {case}");
         }

@@ -2,10 +2,10 @@
 
 use kaskad_dsp::random::{Random, cases};
 use kaskad_dsp::simd::Simd;
+use kaskad_sim::trial::Outcome;
 
 use super::{awkward, survive};
-use crate::graph::{BUILT_IN, Config};
-use crate::waveform::Outcome;
+use crate::graph::{Config, named_flowgraphs};
 
 /// Keys that no built-in flowgraph resolves.
 const OPTIONAL: &str = "waveform.bits_per_cell waveform.interleaver_depth channel.amplifier_backoff_db channel.rician_k_db \
@@ -13,9 +13,9 @@ const OPTIONAL: &str = "waveform.bits_per_cell waveform.interleaver_depth channe
 const PROFILES: [&str; 6] = ["awgn", "rayleigh", "two-path", "etu", "radio", "twisted-pair"];
 
 fn run(config: &Config, random: &mut Random) {
-    config.waveform.design().notes(config.sample_rate);
+    config.waveform.interface().notes(config.sample_rate);
     let simd = Simd::detect().unwrap();
-    if let Some(mut trial) = config.trial(simd).ok().filter(|trial| trial.work_bits() < 500_000) {
+    if let Some(mut trial) = config.scenario().trial(simd).ok().filter(|trial| trial.work_bits() < 500_000) {
         trial.run(
             [-60.0, 10.0, 200.0][random.below(3)],
             Random::new(random.next_u64()),
@@ -27,8 +27,9 @@ fn run(config: &Config, random: &mut Random) {
 #[test]
 fn awkward_values_are_refused_or_run() {
     let (mut random, mut accepted) = (Random::new(1), 0);
+    let named = named_flowgraphs();
     for case in 0..cases(1500) {
-        let name = BUILT_IN[case % BUILT_IN.len()].0;
+        let name = named[case % named.len()].0;
         let resolved = Config::load(name, &[]).unwrap().resolved;
         let keys_of = |section: &'static str| {
             resolved[section].as_table().unwrap().keys().map(move |key| format!("{section}.{key}"))
@@ -59,11 +60,12 @@ fn awkward_values_are_refused_or_run() {
 #[test]
 fn damaged_text_is_refused_or_read() {
     let (mut random, mut refused) = (Random::new(2), 0);
+    let named = named_flowgraphs();
     for case in 0..cases(3000) {
-        let mut bytes = BUILT_IN[case % BUILT_IN.len()].1.as_bytes().to_vec();
+        let mut bytes = named[case % named.len()].1.as_bytes().to_vec();
         random.mutate(&mut bytes);
-        let text = crate::settings::decode_text(&bytes);
-        refused += usize::from(survive(&text, || Config::parse(&text, "damaged", &[])).is_err());
+        let text = crate::io::decode_text(&bytes);
+        refused += usize::from(survive(&text, || Config::parse(&text, &[])).is_err());
     }
     assert!((500..cases(2900)).contains(&refused));
 }

@@ -1,10 +1,11 @@
 //! The likely cause of a poor run, and what to try.
 
+use kaskad_phy::settings::with_prefix;
+use kaskad_phy::transfer::Delivery;
+
 use super::{Config, Received};
 use crate::blocks::{Status, Stream};
-use crate::frame::Delivery;
 use crate::io::TWO_INTERLEAVED;
-use crate::settings::with_prefix;
 
 pub(super) fn for_transmission(status: &Status) -> Vec<String> {
     let advice = "The radio ran out of samples, and each underrun can break a frame. Lower the sample rate, close \
@@ -80,7 +81,7 @@ pub(super) fn for_reception(
 fn cause_of_loss(config: &Config, status: &Status, stream: &Stream, report: &Received) -> Option<String> {
     let parameters = config.waveform.parameters();
     let max_offset_hz = parameters.max_carrier_offset * config.sample_rate;
-    let stronger = config.waveform.design().stronger();
+    let stronger = config.waveform.interface().loss_advice();
     Some(if report.hash_matches == Some(false) {
         "Every byte arrived but the hash does not match, so none of them can be trusted. Send the file again."
             .to_owned()

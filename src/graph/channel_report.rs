@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
+use kaskad_phy::waveform::CsiReport;
+use kaskad_phy::waveform::Feedback;
 use serde::{Deserialize, Serialize};
 
 use super::Config;
+use crate::io::read_json;
 use crate::io::write_whole;
-use crate::settings::read_json;
-use crate::waveform::Report;
-use crate::waveform::adaptive::Adaptive;
 use crate::{Error, Result};
 
 const VERSION: u32 = 1;
@@ -23,19 +23,16 @@ struct Saved {
 }
 
 /// The waveform, if it is one that uses reports.
-pub(crate) fn reporting(config: &Config) -> Result<&Adaptive> {
+pub(crate) fn reporting(config: &Config) -> Result<&dyn Feedback> {
     config
         .waveform
-        .adaptive()
+        .interface()
+        .feedback()
         .ok_or_else(|| Error::invalid(format!("{} uses no --channel-report; use `adaptive`", config.name)))
 }
 
-pub(crate) fn save_report(path: &Path, config: &Config, report: &Report) -> Result<()> {
-    let snr_db = report
-        .amplitudes
-        .iter()
-        .map(|&amplitude| (2000.0 * f64::from(amplitude).log10()).round() / 100.0)
-        .collect();
+pub(crate) fn save_report(path: &Path, config: &Config, report: &CsiReport) -> Result<()> {
+    let snr_db = report.snr_db().map(|db| (100.0 * db).round() / 100.0).collect();
     let saved = Saved { version: VERSION, sample_rate: config.sample_rate, snr_db };
     write_whole(
         path,
@@ -45,7 +42,7 @@ pub(crate) fn save_report(path: &Path, config: &Config, report: &Report) -> Resu
     )
 }
 
-pub(crate) fn read_report(path: &Path, config: &Config, user: usize) -> Result<Report> {
+pub(crate) fn read_report(path: &Path, config: &Config, user: usize) -> Result<CsiReport> {
     let (subcarriers, value) =
         (reporting(config)?.subcarriers(), read_json(path, "channel report", MAX_FILE_BYTES)?);
     let refuse = |why: String| Error::invalid(format!("{} {why}", path.display()));
@@ -63,8 +60,5 @@ pub(crate) fn read_report(path: &Path, config: &Config, user: usize) -> Result<R
             config.sample_rate
         )));
     }
-    Ok(Report::lasting(
-        user,
-        saved.snr_db.iter().map(|db| Report::amplitude(10f64.powf(db / 20.0) as f32)).collect(),
-    ))
+    Ok(CsiReport::new(user, None, saved.snr_db))
 }

@@ -3,42 +3,17 @@
 use std::path::{Path, PathBuf};
 
 use kaskad_dsp::simd::Simd;
+use kaskad_phy::settings::{Override, Reader, suggestion};
+use kaskad_phy::waveform::{Level, Waveform};
+use kaskad_sim::Scenario;
+use kaskad_sim::channel::{self, Channel};
+use kaskad_sim::sweep::forget_interferer;
 
-use super::{Options, forget_interferer, interferer};
-use crate::channel::{self, Channel};
-use crate::io::{Radio, Signal, find_recording, recorded_flowgraph};
-use crate::settings::{Reader, as_number, read_text, suggestion};
-use crate::waveform::{Context, Level, Trial, Waveform};
+use super::{interferer, named_flowgraphs};
+use crate::io::{Radio, Signal, find_recording, read_text, recorded_flowgraph};
 use crate::{Error, Result};
 
-/// The newest version of the file format, and the one that a file without a version is taken for.
-const VERSION: usize = 1;
 const MAX_FILE_BYTES: u64 = 1 << 20;
-
-/// The flowgraphs that are known by name. Each opens with a comment that says what it is for.
-pub(crate) const BUILT_IN: [(&str, &str); 14] = [
-    ("ofdm", include_str!("../../flowgraphs/ofdm.toml")),
-    ("golden", include_str!("../../flowgraphs/golden.toml")),
-    ("hopping", include_str!("../../flowgraphs/hopping.toml")),
-    ("noncoherent", include_str!("../../flowgraphs/noncoherent.toml")),
-    ("apsk", include_str!("../../flowgraphs/apsk.toml")),
-    ("adaptive", include_str!("../../flowgraphs/adaptive.toml")),
-    ("papers/golden", include_str!("../../flowgraphs/papers/golden.toml")),
-    ("papers/hopping", include_str!("../../flowgraphs/papers/hopping.toml")),
-    ("papers/noncoherent", include_str!("../../flowgraphs/papers/noncoherent.toml")),
-    ("papers/symbol-map", include_str!("../../flowgraphs/papers/symbol-map.toml")),
-    ("papers/adaptive", include_str!("../../flowgraphs/papers/adaptive.toml")),
-    ("papers/uncoded", include_str!("../../flowgraphs/papers/uncoded.toml")),
-    ("papers/reed-solomon", include_str!("../../flowgraphs/papers/reed-solomon.toml")),
-    ("papers/bch", include_str!("../../flowgraphs/papers/bch.toml")),
-];
-
-/// `KEY=VALUE`, and the flag that gave it.
-#[derive(Clone, Debug)]
-pub(crate) struct Override {
-    pub(crate) assignment: String,
-    pub(crate) flag: &'static str,
-}
 
 /// The settings of a link: its waveform, its simulated channel and its radio.
 ///
@@ -59,97 +34,82 @@ pub struct Config {
     pub(crate) resolved: toml::Table,
     /// The files that it was read from.
     pub(crate) files: Vec<PathBuf>,
+    warnings: Vec<String>,
 }
 
 impl Config {
     /// Reads a flowgraph by its built-in name, its path or a SigMF recording that Kaskad made, with
     /// `KEY=VALUE` settings laid over it.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`] if a file cannot be read, and [`Error::Invalid`] for anything wrong in it. To learn which key is
+    /// at fault, use [`parse`](Self::parse).
     pub fn load(flowgraph: impl AsRef<Path>, settings: &[&str]) -> Result<Self> {
-        let overrides: Vec<Override> = settings
-            .iter()
-            .map(|&assignment| Override { assignment: assignment.to_owned(), flag: "setting" })
-            .collect();
-        Self::open(flowgraph.as_ref(), &overrides)
+        // Callers have matched on `Invalid` here since release 0.1.
+        Self::open(flowgraph.as_ref(), &Override::all(settings)).map_err(|error| match error {
+            Error::Setting { message, .. } | Error::UnknownKey { message, .. } => Error::Invalid(message),
+            error => error,
+        })
+    }
+
+    /// Reads a flowgraph from its TOML text, with `KEY=VALUE` settings laid over it.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Setting`] for a value that cannot be used, [`Error::UnknownKey`] for a key that nothing reads, and
+    /// [`Error::Invalid`] for text that is not TOML.
+    pub fn parse(flowgraph: &str, settings: &[&str]) -> Result<Self> {
+        Self::from_text(flowgraph, "the flowgraph", &Override::all(settings), Vec::new())
     }
 
     /// A built-in name wins over a file of the same name, which `./` reaches.
     pub(crate) fn open(flowgraph: &Path, overrides: &[Override]) -> Result<Self> {
         let name = flowgraph.display().to_string();
-        if let Some((name, text)) = BUILT_IN.iter().find(|(known, _)| known.eq_ignore_ascii_case(&name)) {
-            return Self::parse(text, name, overrides);
+        let named = named_flowgraphs();
+        if let Some((name, text)) = named.iter().find(|(known, _)| known.eq_ignore_ascii_case(&name)) {
+            return Self::from_text(text, name, overrides, Vec::new());
         }
         if let Some(recording) = find_recording(flowgraph) {
             let (mut table, files) = recorded_flowgraph(&recording)?;
             forget_interferer(&mut table);
-            return Self::parse_from(&table.to_string(), &name, overrides, files);
+            return Self::from_text(&table.to_string(), &name, overrides, files);
         }
         if !flowgraph.exists() {
-            let names = BUILT_IN.map(|(name, _)| name);
+            let names = Vec::from_iter(named.iter().map(|(name, _)| *name));
             return Err(Error::invalid(format!(
                 "there is no flowgraph {name}; give the path of a TOML file or a built-in name ({}){}",
                 names.join(", "),
-                suggestion(name.trim_end_matches(".toml"), names)
+                suggestion(name.trim_end_matches(".toml"), names.clone())
             )));
         }
         let text = read_text(flowgraph, "flowgraph file", MAX_FILE_BYTES)?;
-        Self::parse_from(&text, &name, overrides, vec![flowgraph.to_owned()])
+        Self::from_text(&text, &name, overrides, vec![flowgraph.to_owned()])
     }
 
-    pub(crate) fn parse(text: &str, name: &str, overrides: &[Override]) -> Result<Self> {
-        Self::parse_from(text, name, overrides, Vec::new())
-    }
-
-    fn parse_from(text: &str, name: &str, overrides: &[Override], mut files: Vec<PathBuf>) -> Result<Self> {
-        let mut reader = Reader::new(text, name)?;
-        if reader.is_empty() {
-            return Err(Error::invalid(format!(
-                "{name} has no settings; start from `kaskad show ofdm --toml`"
-            )));
-        }
-        for Override { assignment, flag } in overrides {
-            reader.set(assignment, flag)?;
-        }
-        let version = reader.raw("version").and_then(|value| as_number(&value, "version"));
-        if version.is_some_and(|version| version > VERSION as f64) {
-            return Err(reader.error(
-                "version",
-                format!("is newer than the {VERSION} that this release reads; upgrade Kaskad"),
-            ));
-        }
-        reader.count("version", 1..=VERSION, VERSION)?;
-        let level = reader.choice(
-            "level",
-            &[Level::Samples, Level::Symbols].map(|level| (level.name(), level)),
-            "samples",
-        )?;
-        let sample_rate = reader.number("sample_rate", 1e3..=200e6, 2e6)?;
-        let waveform = Waveform::read(&mut reader, Context { level, sample_rate })?;
-        let parameters = waveform.parameters();
-        let mut channel = channel::Settings::read(
-            &mut reader,
-            sample_rate,
-            parameters.power,
-            parameters.antennas,
-            parameters.hoppers,
-        )?;
+    fn from_text(text: &str, name: &str, overrides: &[Override], mut files: Vec<PathBuf>) -> Result<Self> {
+        let mut reader = Reader::with_overrides(text, name, overrides)?;
+        let Scenario { name, level, sample_rate, waveform, mut channel, .. } =
+            Scenario::read(&mut reader, name)?;
         let folder = files.first().and_then(|file| file.parent()).unwrap_or(Path::new(""));
         if let Some((recording, read)) = interferer::read(&mut reader, folder, sample_rate)? {
             channel.jammers.recording = Some(recording);
             files.extend(read);
         }
-        let radio = Radio::read(&mut reader, sample_rate, parameters.bandwidth * sample_rate)?;
-        let resolved = reader.finish()?;
-        Ok(Self { name: name.to_owned(), level, sample_rate, waveform, channel, radio, resolved, files })
+        let radio = Radio::read(&mut reader, sample_rate, waveform.parameters().bandwidth * sample_rate)?;
+        let (warnings, resolved) = (reader.warnings().to_vec(), reader.finish()?);
+        Ok(Self { name, level, sample_rate, waveform, channel, radio, resolved, files, warnings })
     }
 
-    /// The whole link at the flowgraph's level, for a sweep.
-    pub(crate) fn trial(&self, simd: Simd) -> Result<Box<dyn Trial>> {
-        self.waveform.trial(self.level, &self.channel, self.sample_rate, simd)
+    /// The same link for the simulator, which runs [trials](Scenario::trial) on it.
+    pub fn scenario(&self) -> Scenario {
+        let Self { name, level, sample_rate, waveform, channel, resolved, .. } = self.clone();
+        Scenario { name, level, sample_rate, waveform, channel, resolved }
     }
 
-    /// One for each thread.
-    pub(crate) fn trials(&self, options: Options) -> Result<Vec<Box<dyn Trial>>> {
-        (0..options.threads).map(|_| self.trial(options.simd)).collect()
+    /// What the user should know about how the flowgraph was read, such as where version 1 differs from version 2.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// How long a full frame takes on the air.

@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use kaskad_dsp::modem::level::Level;
 use kaskad_dsp::simd::Simd;
+use kaskad_phy::settings::Reader;
+use kaskad_sim::channel::Recorded;
 use num_complex::Complex32;
 
-use crate::channel::Recorded;
 use crate::io::{Flow, Origin, Radio, Signal, Tuner};
-use crate::settings::Reader;
 use crate::{Error, Result};
 
 const FILE: &str = "channel.interferer_file";
@@ -33,14 +33,6 @@ pub(super) fn read(
     let (samples, files) =
         load(&path, sample_rate).map_err(|error| reader.error(FILE, format!("cannot be used: {error}")))?;
     Ok(Some((Recorded { power, samples: Arc::new(samples) }, files)))
-}
-
-/// Settings that were stored with a result name no file: it may be long gone, or someone else's.
-pub(crate) fn forget_interferer(settings: &mut toml::Table) {
-    let channel = settings.iter_mut().filter(|(key, _)| key.eq_ignore_ascii_case("channel"));
-    for table in channel.filter_map(|(_, value)| value.as_table_mut()) {
-        table.retain(|key, _| !key.to_lowercase().starts_with("interferer_file"));
-    }
 }
 
 /// At the flowgraph's rate, with a mean power of one.

@@ -7,15 +7,15 @@ use crossbeam_channel::RecvTimeoutError;
 use futuresdr::runtime::{BlockId, Flowgraph};
 use kaskad_dsp::random::Random;
 use kaskad_dsp::simd::Simd;
+use kaskad_phy::link::Endpoint;
+use kaskad_sim::channel::{Channel, Settings};
 
 use super::Config;
 use crate::blocks::{
-    Deframe, Filter, Frame, Kit, Link, LinkIn, LinkOut, Load, Loss, Monitor, Pace, Sending, Sink, Source,
-    Stage, Status, runtime,
+    Deframe, Detect, Filter, Frame, Kit, Link, LinkIn, LinkOut, Load, Loss, Monitor, Pace, Sending, Sink,
+    Source, Stage, Status, runtime,
 };
-use crate::channel::{Channel, Settings};
 use crate::io::{Draft, Input, Output, Radio, Recorder, SampleSink, SampleSource, Tuner};
-use crate::link::Endpoint;
 use crate::plot::Probe;
 use crate::{Error, Result};
 
@@ -39,6 +39,13 @@ pub(crate) struct Options {
 impl Options {
     pub(crate) fn seed(&self) -> u64 {
         self.seed.unwrap_or(DEFAULT_SEED)
+    }
+
+    pub(crate) fn for_simulator(&self) -> kaskad_sim::Options {
+        let open = |name: &str, overrides: &[_]| {
+            Config::open(name.as_ref(), overrides).map(|config| config.scenario())
+        };
+        kaskad_sim::Options { simd: self.simd, seed: self.seed(), threads: self.threads, open }
     }
 }
 
@@ -109,7 +116,7 @@ impl<'a> Job<'a> {
             .transmitter(inputs.into_iter().map(Load::Input).collect(), false)?;
         let (emitter, mut ends) = (job.ends.clone(), Vec::new());
         for user in 0..users {
-            (job.kit, job.ends) = (job.kit.for_user(user), emitter.clone());
+            (job.kit, job.ends) = (job.kit.for_user(user)?, emitter.clone());
             job.options.seed = Some(if user == 0 {
                 options.seed()
             } else {
@@ -190,7 +197,7 @@ impl<'a> Job<'a> {
 
     /// Has so many receivers report to the transmitter, if it takes reports.
     pub(super) fn close_loop(self, listeners: usize) -> Self {
-        if let Some(path) = self.config.waveform.parameters().return_path {
+        if let Some(path) = self.config.channel.return_path {
             self.kit.monitor().feedback.close(path, self.options.seed(), listeners);
         }
         self
@@ -207,7 +214,7 @@ impl<'a> Job<'a> {
     }
 
     fn modulator(mut self) -> Self {
-        for stage in self.config.waveform.design().transmit_stages(self.options.simd) {
+        for stage in self.config.waveform.transmit_stages(self.options.simd) {
             append!(self, Message, Stage::new(&self.kit, stage));
         }
         append!(self, Message, self.kit.emit(), output);
@@ -222,8 +229,9 @@ impl<'a> Job<'a> {
     }
 
     fn decoder(mut self) -> Self {
-        append!(self, Stream, self.kit.detect());
-        for stage in self.kit.waveform().design().receive_stages(self.options.simd) {
+        let (finder, stages) = self.kit.waveform().receive_stages(self.options.simd);
+        append!(self, Stream, <Detect>::after_inspection(&self.kit, finder));
+        for stage in stages {
             append!(self, Message, Stage::new(&self.kit, stage));
         }
         self

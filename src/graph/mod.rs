@@ -1,20 +1,22 @@
 //! From a flowgraph file to a running graph, and from its counts to a report.
 
 mod advice;
+mod built_in;
 mod channel_report;
 mod config;
 mod interferer;
 mod job;
 mod profile;
 mod report;
+mod sweep_file;
 
+pub(crate) use built_in::named_flowgraphs;
 pub(crate) use channel_report::{read_report, reporting, save_report};
 pub use config::Config;
-pub(crate) use config::{BUILT_IN, Override};
-pub(crate) use interferer::forget_interferer;
 pub(crate) use job::{Job, Options};
 pub(crate) use profile::{Profile, profile};
 pub(crate) use report::{ChannelReport, Received, Sent};
+pub(crate) use sweep_file::{merge_sweeps, read_sweep, save_sweep};
 
 /// The `version` of every JSON object that a command prints.
 pub(crate) const REPORT_VERSION: u32 = 1;

@@ -2,11 +2,11 @@
 //!
 //! Counts of samples are for each antenna: the mean, rounded up, where the antennas differ.
 
+use kaskad_phy::transfer::FolderCounts;
 use serde::Serialize;
 
 use super::{Config, REPORT_VERSION, advice};
 use crate::blocks::{Status, Stream, Tally};
-use crate::frame::FolderCounts;
 
 /// The report of `tx`, and the transmitter's part in that of `loopback`.
 #[derive(Debug, Serialize)]
@@ -148,8 +148,12 @@ impl Received {
         let users = (1..=status.more.len() + 1)
             .filter(|_| config.waveform.parameters().users > 1)
             .map(|user| user.to_string());
-        let mut names =
-            config.waveform.design().streams().into_iter().chain(users.filter(|_| !status.more.is_empty()));
+        let mut names = config
+            .waveform
+            .interface()
+            .streams()
+            .into_iter()
+            .chain(users.filter(|_| !status.more.is_empty()));
         let first = Self { stream: names.next(), ..Self::of(config, status, &status.first, sent) };
         let more = status
             .more

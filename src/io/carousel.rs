@@ -7,12 +7,13 @@ use std::collections::{HashMap, HashSet, VecDeque};
 use std::path::PathBuf;
 use std::time::SystemTime;
 
+use kaskad_phy::frame::Fields;
+use kaskad_phy::transfer::{Label, Whole, transfer_number};
 use sha2::{Digest, Sha256};
 
 use super::guard::Stamp;
 use super::listing::{Entry, Listing};
 use super::{Flow, Input};
-use crate::frame::{Fields, Label, Whole, transfer_number};
 use crate::{Error, Result};
 
 /// A file is hashed in steps of this much, between which a run can be stopped.

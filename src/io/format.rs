@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use kaskad_dsp::simd::{Floats, LANES, Lanes, Simd, Words, kernel};
+use kaskad_phy::settings::suggestion;
 use num_complex::Complex32;
 
-use crate::settings::suggestion;
 use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -7,11 +7,11 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use crossbeam_channel::{Receiver, TryRecvError};
 use kaskad_dsp::random::Random;
+use kaskad_phy::transfer::DatagramCounts;
 
 use super::guard::{Guard, Stamp};
 use super::udp::{Address, Listener};
 use super::{Flow, Notifier};
-use crate::frame::DatagramCounts;
 use crate::{Error, Result};
 
 const CHUNK_BYTES: usize = 1 << 16;

@@ -4,9 +4,11 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
+use kaskad_phy::frame::Fields;
+use kaskad_phy::transfer::MAX_NAME_BYTES;
+
 use super::dataset::unreadable;
 use super::output::RESERVED;
-use crate::frame::{Fields, MAX_NAME_BYTES};
 use crate::{Error, Result};
 
 pub(crate) const MAX_FILES: usize = 100_000;

@@ -22,6 +22,7 @@ mod signals;
 pub(crate) mod soapy;
 mod spare;
 mod stream;
+mod text;
 pub(crate) mod tun;
 mod tune;
 mod udp;
@@ -48,6 +49,7 @@ pub(crate) use sigmf::{Annotation, Annotations, find as find_recording, flowgrap
 pub(crate) use signals::watch_for_stop;
 pub(crate) use spare::{spare_sweep, spare_work};
 pub(crate) use stream::{is_standard_output, is_stream, write_all};
+pub(crate) use text::{decode_text, read_json, read_text, shell_word};
 pub(crate) use tune::Tuner;
 pub(crate) use udp::Address as UdpAddress;
 

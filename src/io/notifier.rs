@@ -4,7 +4,7 @@ use std::future::poll_fn;
 use std::sync::{Arc, Mutex};
 use std::task::{Poll, Waker};
 
-use crate::mutex::lock;
+use kaskad_phy::mutex::lock;
 
 /// Clones share one notifier. A notification is kept until its one listener takes it.
 #[derive(Clone, Debug, Default)]

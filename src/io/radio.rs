@@ -2,10 +2,10 @@
 
 use std::ops::RangeInclusive;
 
+use kaskad_phy::settings::{Reader, as_number};
 use toml::Value;
 
 use crate::Result;
-use crate::settings::{Reader, as_number};
 
 /// The widest ratio between a radio's sample rate and the flowgraph's.
 pub(super) const MAX_RATE_RATIO: f64 = 200.0;

@@ -5,12 +5,12 @@
 
 use std::path::PathBuf;
 
+use kaskad_phy::settings::with_prefix;
 use toml::{Table, Value};
 
 use super::dataset::Dataset;
 use super::radio::{MAX_RATE_RATIO, RATE_SHORTFALL, USABLE_BAND};
 use super::{Radio, SampleSource, Signal};
-use crate::settings::with_prefix;
 use crate::{Error, Result};
 
 /// Keys on which a transmitter and a receiver need not agree.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::settings::read_text;
+use crate::io::read_text;
 use crate::{Error, Result};
 
 /// Neither kind is read if it is larger.

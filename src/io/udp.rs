@@ -8,9 +8,10 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use kaskad_phy::mutex::lock;
+use kaskad_phy::transfer::{DatagramCounts, datagram};
+
 use super::Notifier;
-use crate::frame::{DatagramCounts, datagram};
-use crate::mutex::lock;
 use crate::{Error, Result};
 
 const SCHEME: &str = "udp://";

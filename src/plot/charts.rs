@@ -1,9 +1,10 @@
 //! A row of a waveform's own charts.
 
+use kaskad_phy::stage::{Chart, ChartStyle};
+
 use super::axes::{Axis, Panel, extent};
 use super::canvas::{Canvas, Point, WIDTH};
 use super::style::Style;
-use crate::waveform::{Chart, ChartStyle};
 
 const HEIGHT: f64 = 300.0;
 /// With the labels and the next row's heading.

@@ -6,11 +6,11 @@
 use std::sync::Mutex;
 
 use kaskad_dsp::simd::Simd;
+use kaskad_phy::mutex::lock;
+use kaskad_phy::stage::{Quality, View};
 use num_complex::Complex32;
 
 use super::spectrum::Welch;
-use crate::mutex::lock;
-use crate::waveform::{Quality, View};
 
 pub(super) const FRAMES: usize = 32;
 /// Constellation points in a figure, and so the most that are kept of a frame.
@@ -65,9 +65,9 @@ impl Probe {
         frames.decoded += 1;
         // The stride may have grown while the frame was on its way.
         let is_due = (frames.decoded - 1).is_multiple_of(1 << frames.halvings);
-        let Some(view) = view.filter(|_| is_due) else { return };
-        let points = spread(&view.points, POINTS).copied().collect();
-        frames.kept.push((quality, View { points, ..view }));
+        let Some(mut view) = view.filter(|_| is_due) else { return };
+        view.points = spread(&view.points, POINTS).copied().collect();
+        frames.kept.push((quality, view));
         if frames.kept.len() > FRAMES {
             frames.kept = std::mem::take(&mut frames.kept).into_iter().step_by(2).collect();
             frames.halvings += 1;

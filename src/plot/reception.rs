@@ -3,6 +3,7 @@
 
 use std::path::Path;
 
+use kaskad_phy::stage::{Quality, View};
 use plotters::style::text_anchor::HPos;
 
 use super::axes::{Axis, Panel, extent};
@@ -13,7 +14,6 @@ use super::probe::{POINTS, Probe, spread};
 use super::spectrum::Welch;
 use super::style::Style;
 use crate::Result;
-use crate::waveform::{Quality, View};
 
 const RESPONSES: usize = 4;
 /// The top of the lower panels, and their height.

@@ -1,13 +1,13 @@
 //! Figures read back from their files, and the measurements behind them.
 
 use kaskad_dsp::simd::Simd;
+use kaskad_phy::stage::Quality;
 use num_complex::Complex32;
 
 use super::axes::{Axis, Panel};
 use super::probe::FRAMES;
 use super::spectrum::{BINS, Welch};
 use super::*;
-use crate::waveform::Quality;
 
 fn waterfall(label: &str, shift: f64) -> Run {
     let rate = |x: f64, top: f64| top * 10f64.powf(-(x / (3.0 + shift)).powi(2));
@@ -131,7 +131,9 @@ fn kept_frames_are_few_and_span_the_run() {
     for batch in 0..100 {
         let views: Vec<_> = (0..50).map(|n| (50 * batch + n, probe.found())).collect();
         for (start, view) in views {
-            probe.decoded(Quality { start, ..Quality::default() }, view);
+            let mut quality = Quality::default();
+            quality.start = start;
+            probe.decoded(quality, view);
         }
     }
     let starts: Vec<u64> = probe.take().1.iter().map(|frame| frame.0.start).collect();

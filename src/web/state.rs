@@ -4,14 +4,14 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use kaskad_dsp::simd::Simd;
+use kaskad_phy::stage::{Chart, ChartStyle};
+use kaskad_sim::channel::Fading;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use crate::blocks::{Monitor, Snapshot, Steering};
-use crate::channel::Fading;
 use crate::graph::{Config, Job, REPORT_VERSION};
 use crate::plot::{spectrum, spread};
-use crate::waveform::{Chart, ChartStyle};
 
 const POINTS: usize = 1500;
 const CHART_POINTS: usize = 512;

@@ -64,7 +64,7 @@ fn a_mistake_names_its_line_the_allowed_values_and_the_nearest_spelling() {
         ("kind = \"ofdm\"", "fft_size = 100", &["line 6", "64, 128"]),
         ("kind = \"ofdm\"", "prefix = 33", &["line 6", "from 2 to 32"]),
         ("\"2.4 MHz\"", "2.4 MHz", &["line 3", "quotes"]),
-        ("version = 1", "version = 2", &["line 1", "upgrade"]),
+        ("version = 1", "version = 3", &["line 1", "upgrade"]),
         ("gain_db = 20", "gain_db = 20\nGain_dB = 30", &["line 16", "line 15"]),
         ("delay_us = 1.5", "delay = 1.5", &["line 12", "delay_us"]),
         ("delay_us = 1.5", "delay_us = 1e9", &["4096 samples"]),

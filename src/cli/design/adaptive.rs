@@ -1,11 +1,11 @@
 //! `kaskad design adaptive`.
 
 use clap::builder::RangedU64ValueParser as Whole;
+use kaskad_sim::design::Bench;
+use kaskad_sim::design::adaptive::search;
 use serde_json::json;
 
 use super::{Designed, parse_target};
-use crate::analysis::design::Bench;
-use crate::analysis::design::adaptive::search;
 use crate::cli::forms::columns;
 use crate::{Error, Result};
 
@@ -26,7 +26,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn design(args: &Args, bench: &Bench<'_>) -> Result<Designed> {
-    if !bench.scenario.is_empty() || !(1e-9..=1e-3).contains(&args.ber) {
+    if !bench.overrides.is_empty() || !(1e-9..=1e-3).contains(&args.ber) {
         return Err(Error::invalid(
             "the modes suit any channel and need a --ber from 1e-9 to 1e-3; leave out --set and --snr",
         ));

@@ -1,13 +1,13 @@
 //! `kaskad design apsk`.
 
 use clap::builder::RangedU64ValueParser as Whole;
+use kaskad_phy::waveform::apsk::Apsk;
+use kaskad_sim::design::apsk::Judge;
+use kaskad_sim::design::{Bench, configure};
 use serde_json::json;
 
 use super::{Designed, commented, parse_target, refuse_chosen};
-use crate::analysis::design::apsk::Judge;
-use crate::analysis::design::{Bench, configure};
 use crate::cli::forms::columns;
-use crate::waveform::Kind;
 use crate::{Error, Result};
 
 const FLOWGRAPH: &str = "apsk";
@@ -43,11 +43,16 @@ pub(super) fn design(args: &Args, bench: &Bench<'_>) -> Result<Designed> {
     if !(1e-10..=1e-2).contains(&args.ber) {
         return Err(Error::invalid("the bound holds only for a --ber from 1e-10 to 1e-2"));
     }
-    let named = |name: &str| match configure(FLOWGRAPH, bench.scenario, &[format!("waveform.code={name}")])?
-        .waveform
-        .kind()
+    let named = |name: &str| match configure(
+        bench.options,
+        FLOWGRAPH,
+        bench.overrides,
+        &[format!("waveform.code={name}")],
+    )?
+    .waveform
+    .downcast_ref::<Apsk>()
     {
-        Kind::Apsk(apsk) => Ok(apsk.code.clone()),
+        Some(apsk) => Ok(apsk.code.clone()),
         _ => Err(Error::invalid("the design is for the apsk waveform")),
     };
     let two = named("two")?;
@@ -82,10 +87,10 @@ pub(super) fn design(args: &Args, bench: &Bench<'_>) -> Result<Designed> {
         args.ber
     );
     // The matrix takes the place of the length that the user may have set.
-    let mut scenario = bench.scenario.to_vec();
-    scenario.retain(|set| !set.assignment.to_lowercase().contains("waveform.data_symbols"));
+    let mut overrides = bench.overrides.to_vec();
+    overrides.retain(|set| !set.assignment.to_lowercase().contains("waveform.data_symbols"));
     let heading = format!("{summary}\nMade by `kaskad design apsk`, and ready for loopback, tx and rx.");
-    let flowgraph = configure(FLOWGRAPH, &scenario, &[format!("waveform.matrix={found:?}")])
+    let flowgraph = configure(bench.options, FLOWGRAPH, &overrides, &[format!("waveform.matrix={found:?}")])
         .map(|config| commented(&heading, &config.resolved, &[]));
     Ok(Designed { json: json!({ "target_ber": args.ber, "matrix": found, "codes": codes }), text, flowgraph })
 }

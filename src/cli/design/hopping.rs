@@ -1,14 +1,14 @@
 //! `kaskad design hopping`.
 
-use clap::builder::RangedU64ValueParser as Whole;
+use clap::builder::{PossibleValue, PossibleValuesParser, RangedU64ValueParser as Whole, TypedValueParser};
+use kaskad_phy::settings::parse_number;
+use kaskad_sim::design::hopping::{FLOWGRAPH, Found, Goal, Receiver, Request, search};
+use kaskad_sim::design::{Bench, configure};
 use serde_json::{Value, json};
 
 use super::{Designed, commented, parse_target, refuse_chosen};
-use crate::analysis::design::hopping::{FLOWGRAPH, Found, Goal, Receiver, Request, search};
-use crate::analysis::design::{Bench, configure};
 use crate::cli::forms::columns;
 use crate::cli::points::{Parsed, parse_count};
-use crate::settings::parse_number;
 use crate::{Error, Result};
 
 /// The keys that the search sets, and what to do in place of `--set`.
@@ -48,7 +48,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "P", value_parser = parse_target, allow_negative_numbers = true)]
     fer: Option<f64>,
     /// The receiver to design for.
-    #[arg(long, value_name = "NAME", default_value = "ranks", ignore_case = true)]
+    #[arg(long, value_name = "NAME", default_value = "ranks", ignore_case = true, value_parser = receivers())]
     receiver: Receiver,
     /// The numbers of tones sent at once to try.
     #[arg(long, value_name = "LIST", value_delimiter = ',', default_value = "2,3,4,5", value_parser = Whole::<usize>::new().range(2..=8))]
@@ -62,6 +62,19 @@ pub(super) struct Args {
     /// The blocks of the run that confirms the design. The search grows in proportion.
     #[arg(long, value_name = "N", value_parser = parse_blocks, default_value = "300000")]
     blocks: u64,
+}
+
+fn receivers() -> impl TypedValueParser<Value = Receiver> {
+    const ALL: [(Receiver, &str); 3] = [
+        (Receiver::Lists, "The paper's"),
+        (Receiver::MaskSum, "The highest total of marked tones"),
+        (Receiver::Ranks, "The highest total of rank log-likelihoods, learned within each frame"),
+    ];
+    PossibleValuesParser::new(ALL.map(|(receiver, help)| PossibleValue::new(receiver.name()).help(help)))
+        .try_map(|name| {
+            let found = ALL.into_iter().find(|(receiver, _)| receiver.name().eq_ignore_ascii_case(&name));
+            found.map(|(receiver, _)| receiver).ok_or("there is no such receiver")
+        })
 }
 
 fn parse_rate(text: &str) -> Parsed<f64> {
@@ -85,7 +98,7 @@ pub(super) fn design(args: &Args, bench: &Bench<'_>) -> Result<Designed> {
             "the ranks receiver marks no tones; drop --marked-tones or add --receiver lists",
         ));
     }
-    let snr_db = configure(FLOWGRAPH, bench.scenario, &[])?.channel.snr_db;
+    let snr_db = configure(bench.options, FLOWGRAPH, bench.overrides, &[])?.channel.snr_db;
     let goal =
         Goal { rate: args.rate, fer: args.fer.unwrap_or(if args.rate.is_some() { 1e-4 } else { 1e-6 }) };
     let [rows, block_symbols, marked_tones] =
@@ -194,5 +207,9 @@ fn flowgraph(goal: Goal, found: &Found, snr_db: Option<f64>, bench: &Bench<'_>) 
         summary(goal, found),
         found.measured.point.snr_db
     );
-    Ok(commented(&heading, &configure("hopping", bench.scenario, &settings)?.resolved, &NOTES))
+    Ok(commented(
+        &heading,
+        &configure(bench.options, "hopping", bench.overrides, &settings)?.resolved,
+        &NOTES,
+    ))
 }

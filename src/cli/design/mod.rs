@@ -6,15 +6,15 @@ mod hopping;
 mod noncoherent;
 mod output;
 
+use kaskad_phy::settings::parse_number;
+use kaskad_sim::design::Bench;
 use serde_json::Value;
 
 use super::Outcome;
 use super::console::Console;
 use super::flags::Shared;
 use super::points::Parsed;
-use crate::analysis::design::Bench;
 use crate::graph::REPORT_VERSION;
-use crate::settings::parse_number;
 use crate::{Error, Result};
 use output::Output;
 
@@ -49,10 +49,10 @@ struct Designed {
 
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
     let _claim = args.output.prepare(&mut console)?;
-    let (live, scenario) = (console.live_text(), shared.overrides(None));
+    let (live, overrides) = (console.live_text(), shared.overrides(None));
     let bench = Bench {
-        options: shared.parallel_options(usize::MAX)?,
-        scenario: &scenario,
+        options: shared.simulator_options()?,
+        overrides: &overrides,
         go_on: &|| !console.is_interrupted(),
         progress: &|message| live.set_message(message),
     };
@@ -65,7 +65,7 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     live.finish_and_clear();
     let Designed { mut json, text, flowgraph } = designed?;
     json["version"] = REPORT_VERSION.into();
-    json["seed"] = bench.options.seed().into();
+    json["seed"] = bench.options.seed.into();
     json["flowgraph"] = flowgraph.as_deref().ok().into();
     let written = args.output.write(flowgraph);
     console.answer(&json, &text).and(written)?;
@@ -94,7 +94,7 @@ fn parse_target(text: &str) -> Parsed<f64> {
 
 /// `chosen` has the keys that the search sets, and what to do in place of `--set`.
 fn refuse_chosen(bench: &Bench<'_>, chosen: &[(&str, &str)]) -> Result<()> {
-    for set in bench.scenario {
+    for set in bench.overrides {
         let key = set.assignment.split('=').next().unwrap_or_default().trim();
         if let Some((key, fix)) = chosen.iter().find(|(name, _)| name.eq_ignore_ascii_case(key)) {
             return Err(Error::invalid(format!("the design chooses {key}, so --set cannot; {fix}")));

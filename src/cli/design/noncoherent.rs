@@ -5,16 +5,16 @@ use std::f64::consts::TAU;
 use clap::builder::RangedU64ValueParser as Whole;
 use kaskad_dsp::modem::noncoherent::Codebook;
 use kaskad_dsp::random::Random;
+use kaskad_phy::settings::{complex_text, parse_number};
+use kaskad_sim::bounds::{Method, TwoStage};
+use kaskad_sim::design::noncoherent::{Request, search};
+use kaskad_sim::design::{Bench, configure};
 use num_complex::Complex64;
 use serde_json::json;
 
 use super::{Designed, commented, parse_target, refuse_chosen};
-use crate::analysis::bounds::{Method, TwoStage};
-use crate::analysis::design::noncoherent::{Request, search};
-use crate::analysis::design::{Bench, configure};
 use crate::cli::forms::columns;
 use crate::cli::points::Parsed;
-use crate::settings::{complex_text, parse_number};
 use crate::{Error, Result};
 
 const FLOWGRAPH: &str = "papers/noncoherent";
@@ -100,7 +100,8 @@ pub(super) fn design(args: &Args, bench: &Bench<'_>) -> Result<Designed> {
             .collect()
     };
     let setting = |words: &[Vec<usize>]| format!("waveform.codebook={:?}", spelt(words));
-    let bounds = |setting: String| TwoStage::new(&configure(FLOWGRAPH, bench.scenario, &[setting])?);
+    let bounds =
+        |setting: String| TwoStage::new(&configure(bench.options, FLOWGRAPH, bench.overrides, &[setting])?);
     let found = search(&request, &bounds(setting(&request.draw(&mut Random::new(0))?))?, bench)?;
 
     let (mut lines, mut codes) =
@@ -138,7 +139,7 @@ pub(super) fn design(args: &Args, bench: &Bench<'_>) -> Result<Designed> {
     let settings = [setting(&found.words), "level=samples".to_owned(), "waveform.chase_bits=6".to_owned()];
     let heading =
         format!("{summary}\nMade by `kaskad design noncoherent`, and ready for loopback, tx and rx.");
-    let flowgraph = configure(FLOWGRAPH, bench.scenario, &settings)
+    let flowgraph = configure(bench.options, FLOWGRAPH, bench.overrides, &settings)
         .map(|config| commented(&heading, &config.resolved, &NOTES));
     Ok(Designed {
         json: json!({ "target_ber": args.ber, "codebook": spelt(&found.words), "codes": codes }),

@@ -5,10 +5,10 @@ use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use kaskad_phy::transfer::{Hash, Repair, Store};
 use sha2::{Digest, Sha256};
 
 use super::journal::{Journal, MAX_EXTENT_BYTES, Record, read_at, write_at};
-use crate::frame::{Hash, Repair, Store};
 use crate::io::claim::is_at;
 
 /// The most that a write takes on the disk beyond its own bytes.

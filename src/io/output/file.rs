@@ -4,12 +4,13 @@ use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
+use kaskad_phy::transfer::{Content, Delivery, Message};
+
 use super::disk::sync_folder;
 use super::journal::Journal;
 use super::partial::Partial;
 use super::shelf::{Bounds, Shelf};
 use crate::Result;
-use crate::frame::{Content, Delivery, Message};
 use crate::io::Claim;
 use crate::io::claim::follow_links;
 use crate::io::dataset::unwritable;

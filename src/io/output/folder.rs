@@ -5,12 +5,13 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use kaskad_phy::transfer::{Content, Delivery, FolderCounts, Label, Message, Unfinished, Whole};
+
 use super::name::RESERVED;
 use super::partial::Partial;
 use super::settled::Settled;
 use super::shelf::{Bounds, Shelf};
 use super::tree::Place;
-use crate::frame::{Content, Delivery, FolderCounts, Label, Message, Unfinished, Whole};
 use crate::io::Claim;
 use crate::io::dataset::unwritable;
 use crate::{Error, Result};

@@ -8,7 +8,7 @@ use std::io::{self, BufReader, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use crate::frame::{Label, Repair, Whole};
+use kaskad_phy::transfer::{Label, Repair, Whole};
 
 /// The number is the format's version.
 const MAGIC: &[u8] = b"kaskad partial 1\n";

@@ -14,9 +14,11 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use kaskad_phy::frame::Segment;
+use kaskad_phy::transfer::{DatagramCounts, Delivery, Interpreter, Outlet, Streams};
+
 use super::stream::{display_name, is_stream, open_stream};
 use super::udp::{Address, Forwarder};
-use crate::frame::{DatagramCounts, Delivery, Interpreter, Outlet, Segment, Streams};
 use crate::{Error, Result};
 use file::OneFile;
 use folder::Announce;

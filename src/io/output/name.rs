@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::frame::Hash;
+use kaskad_phy::transfer::Hash;
 
 /// Nothing from the air starts with this, so it is free for our own files.
 pub(crate) const RESERVED: &str = ".kaskad";

@@ -4,9 +4,10 @@ use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
+use kaskad_phy::transfer::{Content, Delivery, Joiner, Label, Message, Ranges, Store, Whole};
+
 use super::disk::{Disk, extents};
 use super::journal::{Record, read_at};
-use crate::frame::{Content, Delivery, Joiner, Label, Message, Ranges, Store, Whole};
 
 pub(super) struct Partial {
     pub(super) transfer: u32,

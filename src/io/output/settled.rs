@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use crate::frame::{Content, Label, Message, Whole};
+use kaskad_phy::transfer::{Content, Label, Message, Whole};
 
 /// Past this many they are forgotten, and then recognised from the files themselves.
 const MAX_TRANSFERS: usize = 200_000;

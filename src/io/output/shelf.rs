@@ -4,10 +4,11 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use kaskad_phy::transfer::{Content, Message};
+
 use super::disk::Disk;
 use super::journal::Journal;
 use super::partial::{Partial, Verdict};
-use crate::frame::{Content, Message};
 use crate::io::replace::folder;
 
 /// So many transfers have their files open. They are also the last to be given up for their number.

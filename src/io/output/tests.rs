@@ -2,10 +2,11 @@ use std::fs;
 use std::sync::{Arc, Mutex};
 
 use kaskad_dsp::random::{Random, cases};
+use kaskad_phy::frame::{Frame, Kind};
+use kaskad_phy::transfer::testing::*;
+use kaskad_phy::transfer::{Cutter, Pass, Plan};
 
 use super::*;
-use crate::frame::testing::*;
-use crate::frame::{Cutter, Frame, Kind, Pass, Plan};
 
 const AMPLE: Bounds = Bounds { transfers: 1000, disk_bytes: 1 << 30 };
 
@@ -58,7 +59,11 @@ impl Scratch {
         (output, paths)
     }
 
-    fn collect(&self, bounds: Bounds, frames: impl IntoIterator<Item = Frame>) -> crate::frame::FolderCounts {
+    fn collect(
+        &self,
+        bounds: Bounds,
+        frames: impl IntoIterator<Item = Frame>,
+    ) -> kaskad_phy::transfer::FolderCounts {
         let (mut output, _) = self.folder(bounds);
         hear(&mut output, frames);
         output.close().unwrap().folder.unwrap()
@@ -328,7 +333,7 @@ fn a_run_finishes_what_a_killed_one_had_all_of() {
     let (scratch, sent) = (Scratch::new(), data(500, 13));
     scratch.collect(AMPLE, only(named(1, "a", &sent), |n| n < 6));
     let mut disk = disk::Disk::found(scratch.path("in/.kaskad/partial"));
-    crate::frame::Store::write(&mut disk, 400, &sent[400..]).unwrap();
+    kaskad_phy::transfer::Store::write(&mut disk, 400, &sent[400..]).unwrap();
     assert!(scratch.collect(AMPLE, []).files == 1 && scratch.read("in/a") == sent);
 }
 

@@ -4,9 +4,10 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
+use kaskad_phy::transfer::{Label, Whole};
+
 use super::disk::{hash_of, rename_new, sync_folder};
 use super::name;
-use crate::frame::{Label, Whole};
 
 /// Where a file belongs.
 pub(super) struct Place<'a> {

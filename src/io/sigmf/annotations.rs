@@ -6,10 +6,10 @@ use std::io::{self, BufRead, BufReader, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use kaskad_phy::frame::Header;
 use serde_json::json;
 
 use crate::Result;
-use crate::frame::Header;
 use crate::io::dataset::unwritable;
 use crate::io::recording::centre_hz;
 use crate::io::replace::folder;

@@ -13,7 +13,7 @@ use super::ration::Rationed;
 use super::{EXTENSION, EXTENSION_VERSION};
 use crate::io::dataset::{open_file, unreadable};
 use crate::io::datatype::{Datatype, Number};
-use crate::settings::decode_text;
+use crate::io::decode_text;
 use crate::{Error, Result};
 
 /// Metadata up to this size may be in any encoding. More is read as a stream, and must be UTF-8.

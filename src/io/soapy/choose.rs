@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, Weak};
 
+use kaskad_phy::mutex::lock;
 use soapysdr::{Args, Device, Direction};
 
 use super::driver::Driver;
 use super::{NONE_FOUND_ADVICE, endpoint_for_shell, ffi};
-use crate::mutex::lock;
 use crate::{Error, Result};
 
 type Pairs = BTreeMap<String, String>;

@@ -2,9 +2,8 @@
 
 use std::ops::RangeInclusive;
 
+use kaskad_phy::settings::with_prefix;
 use serde::Serialize;
-
-use crate::settings::with_prefix;
 
 #[derive(Debug, Default, Serialize)]
 pub(crate) struct Description {

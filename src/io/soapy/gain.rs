@@ -1,12 +1,12 @@
 //! Sets a device's gain, and reads back what came of it.
 
+use kaskad_phy::settings::with_prefix;
 use soapysdr::Direction;
 
 use super::description::Abilities;
 use super::port::Port;
 use crate::Result;
 use crate::io::radio::{DeviceGain, Radio};
-use crate::settings::with_prefix;
 
 /// A gain that reads back further off than this was not merely rounded to a step.
 const TOLERANCE_DB: f64 = 4.0;

@@ -52,7 +52,7 @@ pub(crate) use {
     transmit::{sink, sinks},
 };
 
-use crate::settings::shell_word;
+use crate::io::shell_word;
 
 pub(crate) const NONE_FOUND_ADVICE: &str =
     "check its cable, and that its SoapySDR module is installed (on Debian, such as soapysdr-module-hackrf)";

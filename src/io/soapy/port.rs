@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use kaskad_phy::settings::with_prefix;
 use soapysdr::{Args, Device, Direction};
 
 use super::choose::reason;
@@ -10,7 +11,6 @@ use super::description::Spans;
 use super::driver::Driver;
 use super::rate::ROUNDING;
 use crate::io::Signal;
-use crate::settings::with_prefix;
 use crate::{Error, Result};
 
 /// A device that is ready for its stream.

@@ -1,10 +1,11 @@
 //! Finds a sample rate that the device really runs at and that holds the signal.
 
+use kaskad_phy::settings::with_prefix;
+
 use super::description::Spans;
 use super::port::Port;
 use crate::io::radio::{MAX_RATE_RATIO, RATE_SHORTFALL, USABLE_BAND};
 use crate::io::{Radio, Signal};
-use crate::settings::with_prefix;
 use crate::{Error, Result};
 
 /// Rates this close are one rate, rounded in two ways. No crystal is as exact, so receivers track the rest.

@@ -1,11 +1,12 @@
 //! Sets a device's frequency and analogue filter, and works with what it reads back.
 
+use kaskad_phy::settings::with_prefix;
+
 use super::description::{Abilities, Span, Spans};
 use super::port::Port;
 use super::rate::occupied_hz;
 use crate::io::radio::USABLE_BAND;
 use crate::io::{Radio, Signal};
-use crate::settings::with_prefix;
 use crate::{Error, Result};
 
 /// A tuner that lands within this share of the signal's bandwidth needs no correction.

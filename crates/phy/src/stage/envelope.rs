@@ -1,0 +1,89 @@
+//! One frame on its way through stages whose types are erased.
+
+use std::any::Any;
+
+use super::{Data, FrameInfo, RxFrame, Stage, TxFrame};
+use crate::frame::{Frame, Header};
+use crate::{Error, Result};
+
+/// A frame in its present form. It keeps the buffers of the other forms, so that reusing it allocates nothing.
+#[derive(Default)]
+pub struct Envelope {
+    pub info: FrameInfo,
+    buffers: Vec<Box<dyn Any + Send>>,
+    /// The index and the name of the buffer that holds the frame.
+    current: (usize, &'static str),
+    /// In a transmitter, the header as it was sealed. In a receiver, the frame as it was decoded.
+    frame: Frame,
+}
+
+/// A frame at the end of a receiver's chain.
+pub struct Received<'a> {
+    pub frame: &'a mut Frame,
+    pub info: &'a mut FrameInfo,
+    pub is_decoded: bool,
+    pub is_for_others: bool,
+}
+
+impl Envelope {
+    /// The index of a buffer of this type, other than `taken`.
+    fn buffer<T: Data>(&mut self, taken: Option<usize>) -> usize {
+        let is_free = |&index: &usize| Some(index) != taken && self.buffers[index].is::<T>();
+        (0..self.buffers.len()).find(is_free).unwrap_or_else(|| {
+            self.buffers.push(Box::<T>::default());
+            self.buffers.len() - 1
+        })
+    }
+
+    /// Starts a new frame as a `T`, which the caller fills.
+    pub fn start<T: Data>(&mut self) -> (&mut T, &mut FrameInfo) {
+        self.current = (self.buffer::<T>(None), T::NAME);
+        (
+            self.buffers[self.current.0].downcast_mut().expect("the buffer was chosen by its type"),
+            &mut self.info,
+        )
+    }
+
+    /// Starts a new frame in a transmitter.
+    pub fn load(&mut self, fill: impl FnOnce(&mut TxFrame)) {
+        let (input, info) = self.start::<TxFrame>();
+        input.reports.clear();
+        fill(input);
+        info.header = input.frame.header;
+        self.frame.header = self.info.header;
+    }
+
+    /// The first user's header as it was loaded. A waveform may put another on the air.
+    pub fn sealed_header(&self) -> Header {
+        self.frame.header
+    }
+
+    /// The frame, which `reader` needs to be a `T`.
+    pub fn get<T: Data>(&mut self, reader: &'static str) -> Result<&mut T> {
+        let (index, given) = self.current;
+        let data = self.buffers.get_mut(index).and_then(|buffer| buffer.downcast_mut());
+        data.ok_or(Error::Mismatch { stage: reader, takes: T::NAME, given })
+    }
+
+    pub(super) fn apply<S: Stage>(&mut self, stage: &mut S) -> Result<()> {
+        self.get::<S::Input>(stage.name())?;
+        let (from, to) = (self.current.0, self.buffer::<S::Output>(Some(self.current.0)));
+        let [input, output] = self.buffers.get_disjoint_mut([from, to]).expect("the buffers differ");
+        let (input, output) = input.downcast_mut().zip(output.downcast_mut()).expect("the types are checked");
+        stage.process(input, output, &mut self.info);
+        self.current = (to, S::Output::NAME);
+        Ok(())
+    }
+
+    /// Joins the decoded body to its header, for `reader`. Call it once for each frame.
+    pub fn received(&mut self, reader: &'static str) -> Result<Received<'_>> {
+        let spare = std::mem::take(&mut self.frame.body);
+        let output = self.get::<RxFrame>(reader)?;
+        let (is_decoded, is_for_others) = (output.is_decoded, output.is_for_others);
+        self.frame = Frame { body: std::mem::replace(&mut output.body, spare), header: self.info.header };
+        if !is_for_others {
+            self.frame.body.resize(self.frame.header.body_bytes(), 0);
+        }
+        Ok(Received { frame: &mut self.frame, info: &mut self.info, is_decoded, is_for_others })
+    }
+}

@@ -1,0 +1,81 @@
+//! What is known about a frame besides its data, whatever the waveform.
+
+use num_complex::Complex32;
+
+use crate::frame::Header;
+use crate::waveform::CsiReport;
+
+/// What travels beside a frame's data through every stage.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct FrameInfo {
+    /// The header. In a transmitter it starts as that of [`TxFrame::frame`](super::TxFrame::frame), and a stage may
+    /// set its mode. In a receiver the detector reads it, or leaves the default for a later stage to replace.
+    pub header: Header,
+    /// The index of the frame's transmitter among the receiver's [streams](crate::waveform::AirInterface::streams).
+    pub stream: usize,
+    /// The receiver's measurements. The detector sets them, and later stages refine them.
+    pub quality: Quality,
+    /// Present if a plot or the monitor wants this frame, in which case the receiver's stages fill it.
+    pub view: Option<View>,
+    /// The channel state that a receiver with [feedback](crate::waveform::Feedback) has measured on this frame.
+    pub report: Option<CsiReport>,
+}
+
+/// What a receiver has measured of a frame.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Quality {
+    /// The index of the frame's first sample in one antenna's stream.
+    pub start: u64,
+    /// The frame's length, in samples of one antenna.
+    pub samples: usize,
+    /// The mean power of signal and noise together, with full scale as one.
+    pub power: f64,
+    /// The signal's power over that of noise and distortion in the whole sampled band, as a linear ratio.
+    pub snr: f64,
+    /// Whether nonlinear distortion, more than noise, is what limits the SNR.
+    pub is_distorted: bool,
+    /// Carrier frequency offset (CFO), in cycles per sample.
+    pub carrier_offset: f64,
+    /// Sample clock offset in parts per million, positive if the transmitter's clock is the faster.
+    pub clock_offset_ppm: f64,
+}
+
+/// A frame as a plot shows it.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct View {
+    /// The payload's points after equalisation, on the scale of a constellation with unit energy.
+    pub points: Vec<Complex32>,
+    /// The channel's response in the middle of the frame, against frequency in cycles per sample. Its scale gives the
+    /// frame's signal and noise together a mean power of one.
+    pub response: Vec<(f32, Complex32)>,
+    /// Up to three charts of the waveform's own. Those of the last frame that has any are drawn.
+    pub charts: Vec<Chart>,
+}
+
+/// One curve with its axes.
+#[derive(Clone, Debug)]
+pub struct Chart {
+    /// The heading above the chart.
+    pub title: &'static str,
+    /// The horizontal axis's quantity and unit.
+    pub x_label: &'static str,
+    /// The vertical axis's quantity and unit.
+    pub y_label: &'static str,
+    /// How the points are drawn.
+    pub style: ChartStyle,
+    /// The points (x, y), in the order of x.
+    pub points: Vec<(f32, f32)>,
+}
+
+/// How a chart's points are drawn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ChartStyle {
+    /// A line joins the points.
+    Line,
+    /// Each point is the top of a bar.
+    Bars,
+}

@@ -1,0 +1,160 @@
+//! Payloads to samples, on plain buffers.
+
+use std::fmt;
+
+use kaskad_dsp::modem::level::Level;
+use kaskad_dsp::simd::Simd;
+use num_complex::Complex32;
+
+use crate::frame::{Frame, Header, Kind, Segment};
+use crate::stage::{AnyStage, Envelope, Samples};
+use crate::waveform::{CsiReport, Parameters, Waveform};
+use crate::{Error, Result};
+
+/// What stands for a file's identity in these frames. It fits the shortest field that a waveform has for one.
+const TRANSFER: u32 = 0x0b0f;
+/// Only the latest reports matter to a transmitter that is silent for long.
+const MAX_REPORTS: usize = 256;
+
+/// Turns each payload into one frame of samples.
+///
+/// The frames are those of a byte stream, so `kaskad rx` also reads them, and writes the payloads end to end.
+pub struct Transmitter {
+    stages: Vec<AnyStage>,
+    envelope: Envelope,
+    parameters: Parameters,
+    simd: Simd,
+    /// The highest offset that the waveform's frames can hold.
+    max_offset: u64,
+    /// The next sequence number and byte offset of each user.
+    positions: Vec<(u32, u64)>,
+    reports: Vec<CsiReport>,
+    /// The samples of one antenna that have been sent or skipped.
+    clock: u64,
+}
+
+impl Transmitter {
+    /// Uses the instruction set that [`Simd::detect`] picks, and fails only if that does.
+    pub fn new(waveform: &Waveform) -> Result<Self> {
+        Ok(Self::with_simd(waveform, Simd::detect()?))
+    }
+
+    /// Uses the given instruction set.
+    pub fn with_simd(waveform: &Waveform, simd: Simd) -> Self {
+        let parameters = waveform.parameters();
+        Self {
+            stages: waveform.transmit_stages(simd),
+            envelope: Envelope::default(),
+            parameters,
+            simd,
+            max_offset: waveform.interface().fields().max_bytes,
+            positions: vec![(0, 0); parameters.users],
+            reports: Vec::new(),
+            clock: 0,
+        }
+    }
+
+    /// The most bytes that one frame carries for one user.
+    pub fn max_payload(&self) -> usize {
+        self.parameters.frame_bytes
+    }
+
+    /// Appends one frame and the gap after it to `samples`. Antennas are interleaved, and no sample passes full scale.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::PayloadTooLong`] if the payload passes [`max_payload`](Self::max_payload). Nothing is appended then.
+    pub fn send(&mut self, payload: &[u8], samples: &mut Vec<Complex32>) -> Result<()> {
+        self.send_to_users(&[Some(payload)], samples)
+    }
+
+    /// Appends one frame that carries a payload for each of several [users](Parameters::users), in their order. A user
+    /// with `None` gets nothing, and if all have `None` then nothing is sent.
+    ///
+    /// # Errors
+    ///
+    /// As for [`send`](Self::send), and [`Error::Invalid`] if there are more payloads than users.
+    pub fn send_to_users(&mut self, payloads: &[Option<&[u8]>], samples: &mut Vec<Complex32>) -> Result<()> {
+        let (users, limit) = (self.parameters.users, self.max_payload());
+        if payloads.len() > users {
+            return Err(Error::invalid(format!(
+                "{} payloads were given, and the waveform serves {users} at a time; raise waveform.users if it has that key",
+                payloads.len()
+            )));
+        }
+        match payloads.iter().flatten().map(|payload| payload.len()).max() {
+            None => return Ok(()),
+            Some(length) if length > limit => return Err(Error::PayloadTooLong { length, limit }),
+            Some(_) => {}
+        }
+        self.envelope.load(|input| {
+            input.other_users.resize_with(payloads.len() - 1, Frame::default);
+            let frames = std::iter::once(&mut input.frame).chain(&mut input.other_users);
+            for ((frame, payload), (sequence, offset)) in frames.zip(payloads).zip(&mut self.positions) {
+                frame.body.clear();
+                let Some(payload) = payload else { continue };
+                frame.seal(
+                    *sequence,
+                    Segment { kind: Kind::Data, transfer: TRANSFER, offset: *offset, payload },
+                );
+                (*sequence, *offset) =
+                    (sequence.wrapping_add(1), (*offset + payload.len() as u64) & self.max_offset);
+            }
+            input.reports.append(&mut self.reports);
+            input.not_before = self.clock;
+        });
+        let frame = self.modulate();
+        let length = frame.len();
+        samples.extend_from_slice(frame);
+        self.skip(length / self.parameters.antennas);
+        self.append_silence(self.parameters.gap_samples, samples);
+        Ok(())
+    }
+
+    /// Appends the silence that carries the last frame through a channel's filters and a live receiver. Call it before
+    /// a pause. A receiver that is told of the end by [`finish`](crate::Receiver::finish) does not need it.
+    pub fn flush(&mut self, samples: &mut Vec<Complex32>) {
+        self.append_silence(self.parameters.tail_samples, samples);
+    }
+
+    /// Hands over a receiver's [report](crate::Receiver::take_report), for which later frames are loaded. A waveform
+    /// without [feedback](crate::waveform::Feedback) ignores it.
+    pub fn accept_report(&mut self, report: CsiReport) {
+        self.reports.drain(..(self.reports.len() + 1).saturating_sub(MAX_REPORTS));
+        self.reports.push(report);
+    }
+
+    /// Says that the time of so many samples of one antenna has passed with nothing sent, so that reports age.
+    pub fn skip(&mut self, samples: usize) {
+        self.clock = self.clock.saturating_add(samples as u64);
+    }
+
+    /// One frame with the caller's own fields and no gap, and the header that it has on the air.
+    #[doc(hidden)]
+    pub fn send_segment(&mut self, sequence: u32, segment: Segment<'_>) -> (Header, &[Complex32]) {
+        self.envelope.load(|input| input.frame.seal(sequence, segment));
+        self.modulate();
+        (self.envelope.info.header, self.frame())
+    }
+
+    fn modulate(&mut self) -> &[Complex32] {
+        AnyStage::run_all(&mut self.stages, &mut self.envelope);
+        Level::default().limit(self.simd, self.frame());
+        self.frame()
+    }
+
+    fn frame(&mut self) -> &mut [Complex32] {
+        self.envelope.get::<Samples>("the transmitter").expect("a chain's types are checked")
+    }
+
+    fn append_silence(&mut self, length: usize, samples: &mut Vec<Complex32>) {
+        samples.resize(samples.len() + length * self.parameters.antennas, Complex32::ZERO);
+        self.skip(length);
+    }
+}
+
+impl fmt::Debug for Transmitter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Transmitter").field("parameters", &self.parameters).finish_non_exhaustive()
+    }
+}

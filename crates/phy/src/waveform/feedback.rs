@@ -1,0 +1,72 @@
+//! What a receiver tells its transmitter about the channel.
+
+use crate::Result;
+
+/// The SNRs that a report can have, in dB. Above these a radio's own faults set the limit.
+const SNRS_DB: [f32; 2] = [-15.0, 48.0];
+
+/// Channel state information (CSI): the SNR that one user has measured on each subcarrier.
+#[derive(Clone, Debug, PartialEq)]
+pub struct CsiReport {
+    #[doc(hidden)]
+    pub user: usize,
+    #[doc(hidden)]
+    pub sequence: Option<u32>,
+    /// How long after its frame's end a simulation lets the transmitter know it.
+    #[doc(hidden)]
+    pub delay_samples: f64,
+    /// The root of each used subcarrier's SNR, at a pilot's power.
+    #[doc(hidden)]
+    pub amplitudes: Vec<f32>,
+}
+
+impl CsiReport {
+    /// Makes a report from what [`user`](Self::user), [`sequence`](Self::sequence) and [`snr_db`](Self::snr_db) gave,
+    /// as when it has crossed a return link. Each SNR is kept within -15 to 48 dB, and NaN counts as the lowest.
+    pub fn new(user: usize, sequence: Option<u32>, snr_db: impl IntoIterator<Item = f64>) -> Self {
+        let amplitudes = snr_db.into_iter().map(|db| Self::amplitude(10f64.powf(db / 20.0) as f32)).collect();
+        Self { user, sequence, delay_samples: 0.0, amplitudes }
+    }
+
+    /// The user that measured it, counted from zero.
+    pub fn user(&self) -> usize {
+        self.user
+    }
+
+    /// The sequence number of the frame that it was measured on, which gives its age. With `None` it never ages.
+    pub fn sequence(&self) -> Option<u32> {
+        self.sequence
+    }
+
+    /// The SNR of each used subcarrier at a pilot's power, in dB, from the lowest frequency up.
+    pub fn snr_db(&self) -> impl Iterator<Item = f64> {
+        self.amplitudes.iter().map(|&amplitude| 20.0 * f64::from(amplitude).log10())
+    }
+
+    pub(crate) fn lasting(user: usize, amplitudes: Vec<f32>) -> Self {
+        Self { user, sequence: None, delay_samples: 0.0, amplitudes }
+    }
+
+    /// The nearest amplitude that a report can have.
+    pub(crate) fn amplitude(amplitude: f32) -> f32 {
+        let [least, most] = SNRS_DB.map(|db| 10f32.powf(db / 20.0));
+        if amplitude > least { amplitude.min(most) } else { least }
+    }
+}
+
+/// A waveform whose transmitter adapts to [`CsiReport`]s.
+///
+/// A receiver's stage leaves each report in [`FrameInfo::report`](crate::stage::FrameInfo::report), and the
+/// transmitter's first stage finds it in [`TxFrame::reports`](crate::stage::TxFrame::reports). Loopbacks and links
+/// carry it back.
+pub trait Feedback {
+    /// The number of SNRs in a report.
+    fn subcarriers(&self) -> usize;
+
+    /// Refuses settings that the reported channels cannot carry. There is a report for each user, and `channel` is
+    /// what the message calls them.
+    fn check_reports(&self, reports: &[CsiReport], channel: &str) -> Result<()>;
+
+    /// Refuses settings that a flat channel cannot carry at this SNR in the sampled band.
+    fn check_mean_snr(&self, snr_db: f64) -> Result<()>;
+}

@@ -1,0 +1,140 @@
+//! The `golden` waveform: the Golden code under an outer code, on OFDM with two antennas at each end.
+//!
+//! An inner word is one subcarrier in two neighbouring symbols. The header takes the first words, and
+//! the blocks of the body are spread over all the rest.
+
+mod baseline;
+mod code;
+mod layers;
+mod receive;
+mod soft;
+mod transmit;
+
+use std::sync::Arc;
+
+use kaskad_dsp::fec::ldpc;
+use kaskad_dsp::modem::ofdm::Grid;
+use kaskad_dsp::simd::Simd;
+
+use super::multicarrier::{self, Demodulate, Detect, Framing, HeaderBits, Layout, Modulate};
+use super::{AirInterface, Parameters};
+use crate::Result;
+use crate::frame::{BODY_OVERHEAD, Header, PAYLOAD_SLACK};
+use crate::settings::Reader;
+use crate::stage::{Chain, ReceiveChain, TransmitChain};
+pub use code::{BLOCK_OBSERVED, BLOCK_WORDS, Code, Codewords, Decisions, Observations};
+pub use layers::LAYERS;
+
+/// Alamouti words of four coded bits each.
+const HEADER_WORDS: usize = 32;
+/// Enough for the weakest signal that the body's codes can decode.
+const DETECTION_SAMPLES: usize = 320;
+/// As many as the header's length field can describe under every code.
+const MAX_BLOCKS: usize = 31;
+
+#[derive(Clone, Debug)]
+pub struct Golden {
+    grids: [Arc<Grid>; 2],
+    pub code: Code,
+    blocks: usize,
+    gap_samples: usize,
+    power: f64,
+}
+
+impl Golden {
+    pub(super) fn read(reader: &mut Reader) -> Result<Self> {
+        let fft_size = reader.count_among("waveform.fft_size", &[64, 128, 256, 512, 1024])?;
+        let prefix = reader.count("waveform.prefix", 2..=fft_size / 2, fft_size / 4)?;
+        Ok(Self {
+            grids: Grid::pair(fft_size, prefix, DETECTION_SAMPLES),
+            code: Code::read(reader)?,
+            blocks: reader.count("waveform.blocks", 1..=MAX_BLOCKS, 1)?,
+            gap_samples: multicarrier::read_gap_samples(reader)?,
+            power: super::read_power(reader)?,
+        })
+    }
+
+    pub fn has_product_codes(&self) -> bool {
+        matches!(self.code, Code::Product(_))
+    }
+
+    pub fn frequencies_hz(&self, sample_rate: f64) -> Vec<f64> {
+        self.grid().frequencies_hz(sample_rate)
+    }
+
+    fn frame_bytes(&self) -> usize {
+        self.blocks * self.code.block_bytes() - BODY_OVERHEAD
+    }
+
+    fn blocks_of(&self, header: &Header) -> usize {
+        header.body_bytes().div_ceil(self.code.block_bytes())
+    }
+
+    fn symbols_of(&self, blocks: usize) -> usize {
+        2 * (HEADER_WORDS + blocks * BLOCK_WORDS).div_ceil(self.grid().data_cells())
+    }
+
+    fn header_layout(&self) -> Layout {
+        Layout::new(self.grid(), 0, 1)
+    }
+
+    fn body_layout(&self) -> Layout {
+        Layout::new(self.grid(), HEADER_WORDS, 1)
+    }
+}
+
+impl Framing for Golden {
+    fn grids(&self) -> &[Arc<Grid>] {
+        &self.grids
+    }
+
+    fn header_code(&self) -> ldpc::Code {
+        ldpc::Code::new(8 * Header::BYTES, 4 * HEADER_WORDS).expect("the header has a code")
+    }
+
+    fn header_symbols(&self) -> usize {
+        self.symbols_of(0)
+    }
+
+    fn header_bits(&self, simd: Simd) -> HeaderBits {
+        receive::header_bits(self, simd)
+    }
+
+    fn objection(&self, header: &Header) -> Option<String> {
+        if header.mode != self.code.mode() {
+            return Some(Code::outer_name(header.mode).map_or_else(
+                || "they use a code that this release lacks; upgrade Kaskad".to_owned(),
+                |name| format!("add --set waveform.outer={name}"),
+            ));
+        }
+        let blocks = self.blocks_of(header);
+        (blocks > self.blocks).then(|| format!("add --set waveform.blocks={blocks}"))
+    }
+
+    fn symbols(&self, header: &Header) -> usize {
+        self.symbols_of(self.blocks_of(header))
+    }
+}
+
+impl AirInterface for Golden {
+    fn parameters(&self) -> Parameters {
+        let (symbols, bytes) = (self.symbols_of(self.blocks), self.frame_bytes());
+        Parameters {
+            repaired_frame_bytes: bytes - PAYLOAD_SLACK,
+            ..multicarrier::parameters(self.grid(), symbols, bytes, self.gap_samples, self.power)
+        }
+    }
+
+    fn transmit_chain(&self, simd: Simd) -> TransmitChain {
+        self.code.encoder(simd).then(transmit::Map::new(self, simd)).then(Modulate::new(
+            &self.grids,
+            self.power,
+            simd,
+        ))
+    }
+
+    fn receive_chain(&self, simd: Simd) -> ReceiveChain {
+        let observations = Chain::new(Demodulate::new(self, simd)).then(receive::Estimate::new(self, simd));
+        ReceiveChain::new(Detect::new(self, simd), observations.join(self.code.decoders(simd)))
+    }
+}

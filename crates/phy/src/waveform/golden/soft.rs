@@ -1,0 +1,184 @@
+//! Gray-labelled words under two LDPC codewords, at the rate of the paper's product codes.
+//!
+//! The bits of both codewords are shuffled over the whole block. If either fails, the decoders' beliefs
+//! go back to the detector as priors, and both run again (Hochwald and ten Brink, 2003).
+
+use kaskad_dsp::fec::ldpc;
+use kaskad_dsp::modem::golden::{self, BIT_PLANES, Combining, Screen};
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
+use num_complex::Complex32;
+
+use super::code::{BLOCK_OBSERVED, BLOCK_WORDS, BlockEncoder, Observations, block_count};
+use super::layers::DATA_BYTES;
+use crate::Result;
+use crate::settings::Reader;
+use crate::stage::{Chain, Data, FrameInfo, RxFrame, Stage};
+
+const BLOCK_BITS: usize = BIT_PLANES * BLOCK_WORDS;
+/// The longest LDPC codeword holds less than a block's data.
+const CODEWORDS: usize = 2;
+const WORD_BITS: usize = BLOCK_BITS / CODEWORDS;
+const WORD_BYTES: usize = DATA_BYTES / CODEWORDS;
+/// Part of the air format.
+const SHUFFLE_SEED: u64 = 0x6772_6179;
+
+/// The receiver's choices, which do not change the signal.
+#[derive(Clone, Copy, Debug)]
+pub struct Effort {
+    max_iterations: usize,
+    max_rounds: usize,
+}
+
+impl Effort {
+    pub(super) fn read(reader: &mut Reader) -> Result<Self> {
+        Ok(Self {
+            max_iterations: reader.count("waveform.max_iterations", 1..=200, 20)?,
+            max_rounds: reader.count("waveform.max_rounds", 1..=50, 10)?,
+        })
+    }
+}
+
+fn code() -> ldpc::Code {
+    ldpc::Code::new(8 * WORD_BYTES, WORD_BITS).expect("half a block has a code")
+}
+
+/// Where each coded bit lies among a block's planes.
+fn places() -> Vec<u16> {
+    let mut places: Vec<u16> = (0..BLOCK_BITS as u16).collect();
+    Random::new(SHUFFLE_SEED).shuffle(&mut places);
+    places
+}
+
+pub(super) struct Encoder {
+    simd: Simd,
+    ldpc: ldpc::Encoder,
+    places: Vec<u16>,
+    bits: Vec<u8>,
+    planes: Vec<u8>,
+}
+
+impl Encoder {
+    pub(super) fn new(simd: Simd) -> Self {
+        let (bits, planes) = (vec![0; WORD_BITS], vec![0; BLOCK_BITS]);
+        Self { simd, ldpc: ldpc::Encoder::new(simd), places: places(), bits, planes }
+    }
+}
+
+impl BlockEncoder for Encoder {
+    fn encode(&mut self, data: &[u8], _labels: &mut [u8], sent: &mut [Complex32]) {
+        for (data, places) in data.chunks(WORD_BYTES).zip(self.places.chunks(WORD_BITS)) {
+            self.ldpc.encode(code(), data, &mut self.bits);
+            places.iter().zip(&self.bits).for_each(|(&place, &bit)| self.planes[usize::from(place)] = bit);
+        }
+        golden::encode_gray(self.simd, &self.planes, sent);
+    }
+}
+
+pub(super) fn decoders(effort: Effort, simd: Simd) -> Chain<Observations, RxFrame> {
+    let decode = Decode {
+        simd,
+        max_rounds: effort.max_rounds,
+        decoder: ldpc::Decoder::new(simd, effort.max_iterations),
+        encoder: ldpc::Encoder::new(simd),
+        places: places(),
+        priors: vec![0; BLOCK_BITS],
+        llrs: vec![0; WORD_BITS],
+        bits: vec![0; WORD_BITS],
+    };
+    Chain::new(SoftDetect(Screen::new(simd))).then(decode)
+}
+
+/// The detector's first soft bits, with what it needs in order to run again.
+#[derive(Default)]
+struct SoftDecisions {
+    observed: Vec<Complex32>,
+    /// Each block's planes of soft bits.
+    llrs: Vec<i8>,
+}
+
+impl Data for SoftDecisions {
+    const NAME: &'static str = "Golden soft bits";
+}
+
+struct SoftDetect(Screen);
+
+impl Stage for SoftDetect {
+    type Input = Observations;
+    type Output = SoftDecisions;
+
+    fn name(&self) -> &'static str {
+        "inner-detect"
+    }
+
+    fn process(&mut self, input: &mut Observations, output: &mut SoftDecisions, info: &mut FrameInfo) {
+        std::mem::swap(&mut output.observed, &mut input.planes);
+        output.llrs.resize(block_count(info, DATA_BYTES) * BLOCK_BITS, 0);
+        for (planes, observed) in
+            output.llrs.chunks_mut(BLOCK_BITS).zip(output.observed.chunks(BLOCK_OBSERVED))
+        {
+            self.0.soft_bits(observed, planes);
+        }
+    }
+}
+
+struct Decode {
+    simd: Simd,
+    max_rounds: usize,
+    decoder: ldpc::Decoder,
+    encoder: ldpc::Encoder,
+    places: Vec<u16>,
+    priors: Vec<i8>,
+    llrs: Vec<i8>,
+    bits: Vec<u8>,
+}
+
+impl Decode {
+    fn decode(&mut self, observed: &[Complex32], planes: &mut [i8], data: &mut [u8]) -> bool {
+        let mut is_done = [false; CODEWORDS];
+        for round in 0..self.max_rounds {
+            if round > 0 {
+                golden::soft_bits(self.simd, Combining::LogSum, observed, Some(&self.priors), planes);
+            }
+            let before = is_done;
+            for (word, data) in data.chunks_mut(WORD_BYTES).enumerate().filter(|&(word, _)| !before[word]) {
+                let places =
+                    self.places[word * WORD_BITS..][..WORD_BITS].iter().map(|&place| usize::from(place));
+                self.llrs.iter_mut().zip(places.clone()).for_each(|(llr, place)| *llr = planes[place]);
+                is_done[word] = self.decoder.decode_to_extrinsics(code(), &mut self.llrs, data);
+                if !is_done[word] {
+                    places.zip(&self.llrs).for_each(|(place, &llr)| self.priors[place] = llr);
+                }
+            }
+            if is_done == [true; CODEWORDS] {
+                return true;
+            }
+            for word in (0..CODEWORDS).filter(|&word| is_done[word] && !before[word]) {
+                self.encoder.encode(code(), &data[word * WORD_BYTES..][..WORD_BYTES], &mut self.bits);
+                for (&place, &bit) in self.places[word * WORD_BITS..].iter().zip(&self.bits) {
+                    self.priors[usize::from(place)] = if bit == 0 { i8::MAX } else { -i8::MAX };
+                }
+            }
+        }
+        false
+    }
+}
+
+impl Stage for Decode {
+    type Input = SoftDecisions;
+    type Output = RxFrame;
+
+    fn name(&self) -> &'static str {
+        "decode"
+    }
+
+    fn process(&mut self, input: &mut SoftDecisions, output: &mut RxFrame, info: &mut FrameInfo) {
+        output.body.resize(input.llrs.len() / BLOCK_BITS * DATA_BYTES, 0);
+        output.is_decoded = true;
+        let inputs = input.observed.chunks(BLOCK_OBSERVED).zip(input.llrs.chunks_mut(BLOCK_BITS));
+        for ((observed, planes), data) in inputs.zip(output.body.chunks_mut(DATA_BYTES)) {
+            output.is_decoded &= self.decode(observed, planes, data);
+        }
+        output.body.truncate(info.header.body_bytes());
+    }
+}

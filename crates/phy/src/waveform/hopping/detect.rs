@@ -1,0 +1,140 @@
+//! Finds each key's frames in one stream of spectra, and gathers the energies of their sub-bands.
+//!
+//! The search never rests, so a frame that was cut short hides no other.
+
+use kaskad_dsp::modem::hopping::{BINS, FFT_SIZE, PREAMBLE_SYMBOLS, Pattern};
+use kaskad_dsp::simd::Simd;
+use kaskad_dsp::sync::hopping::{LATENCY_SYMBOLS, Preamble, Search, Symbol, Tracker};
+use num_complex::Complex32;
+
+use super::Hopping;
+use crate::frame::Header;
+use crate::stage::{Detection, Detector, Energies, FrameInfo, Quality};
+
+/// The frames of one key that are gathered at once. A further one replaces the oldest.
+const OVERLAPS: usize = 3;
+
+/// A frame on its way in.
+struct Gathering {
+    stream: usize,
+    /// Subcarriers by which the spectra lie too high.
+    shift: isize,
+    symbols: usize,
+    energies: Vec<f32>,
+    quality: Quality,
+    /// The weighted sum of the symbols' clock errors, and the sum of the weights.
+    stretch: (f64, f64),
+}
+
+pub(super) struct Detect {
+    hopping: Hopping,
+    pattern: Pattern,
+    /// For each key, the usual one and the long one.
+    preambles: Vec<[Preamble; 2]>,
+    tracker: Tracker,
+    search: Search,
+    frames: Vec<Gathering>,
+    spare: Vec<Vec<f32>>,
+}
+
+impl Detect {
+    pub(super) fn new(hopping: &Hopping, simd: Simd) -> Self {
+        let mut pattern = Pattern::new();
+        Self {
+            preambles: hopping
+                .keys
+                .iter()
+                .map(|&key| [false, true].map(|long| pattern.preamble(key, long)))
+                .collect(),
+            hopping: hopping.clone(),
+            pattern,
+            tracker: Tracker::new(simd, hopping.prefix),
+            search: Search::new(simd),
+            frames: Vec::new(),
+            spare: Vec::new(),
+        }
+    }
+
+    fn gather(&mut self, symbol: &Symbol) {
+        for frame in &mut self.frames {
+            frame.shift += symbol.shift;
+            let sub_band =
+                self.pattern.sub_band(self.hopping.keys[frame.stream], frame.energies.len() / BINS);
+            let energy =
+                |k: u16| self.search.energies()[usize::from(k).wrapping_add_signed(frame.shift) % FFT_SIZE];
+            frame.energies.extend(sub_band.map(energy));
+            frame.quality.carrier_offset +=
+                (frame.shift as f64 + symbol.carrier) / (FFT_SIZE * frame.symbols) as f64;
+            frame.stretch = (frame.stretch.0 + symbol.stretch.0, frame.stretch.1 + symbol.stretch.1);
+        }
+    }
+
+    fn look_for_preambles(&mut self, symbol: &Symbol) {
+        for (stream, preambles) in self.preambles.iter().enumerate() {
+            for (preamble, is_long) in preambles.iter().zip([false, true]) {
+                let Some(found) = self.search.find(preamble) else { continue };
+                if self.frames.iter().filter(|frame| frame.stream == stream).count() == OVERLAPS {
+                    let oldest = self.frames.iter().position(|frame| frame.stream == stream);
+                    self.spare.extend(oldest.map(|index| self.frames.remove(index).energies));
+                }
+                let mut energies = self.spare.pop().unwrap_or_default();
+                energies.clear();
+                let quality = Quality {
+                    start: symbol
+                        .start
+                        .saturating_sub(((PREAMBLE_SYMBOLS - 1) * self.hopping.symbol_samples()) as u64),
+                    samples: self.hopping.frame_samples(is_long),
+                    power: found.signal + found.noise,
+                    snr: found.signal / found.noise,
+                    ..Quality::default()
+                };
+                let symbols = self.hopping.words(is_long) * self.hopping.code.symbols();
+                self.frames.push(Gathering {
+                    stream,
+                    shift: found.shift,
+                    symbols,
+                    energies,
+                    quality,
+                    stretch: (0.0, 0.0),
+                });
+            }
+        }
+    }
+}
+
+impl Detector for Detect {
+    type Output = Energies;
+
+    fn reset(&mut self) {
+        self.tracker.reset();
+        self.search.reset();
+        self.frames.clear();
+    }
+
+    fn push(&mut self, samples: &[Complex32]) {
+        self.tracker.push(samples);
+    }
+
+    fn finish(&mut self) {
+        self.tracker.push(&vec![Complex32::ZERO; LATENCY_SYMBOLS * self.hopping.symbol_samples()]);
+    }
+
+    fn next(&mut self, output: &mut Energies, info: &mut FrameInfo) -> Option<Detection> {
+        loop {
+            if let Some(index) =
+                self.frames.iter().position(|frame| frame.energies.len() == frame.symbols * BINS)
+            {
+                let Gathering { stream, energies, quality, stretch, .. } = self.frames.remove(index);
+                self.spare.push(std::mem::replace(output, energies));
+                let clock_offset_ppm = if stretch.1 > 0.0 { -1e6 * stretch.0 / stretch.1 } else { 0.0 };
+                (info.stream, info.header) = (stream, Header::default());
+                info.quality = Quality { clock_offset_ppm, ..quality };
+                return Some(Detection::Frame);
+            }
+            let symbol = self.tracker.next()?;
+            self.search.take(self.tracker.spectrum(), symbol.shift);
+            self.gather(&symbol);
+            self.look_for_preambles(&symbol);
+        }
+    }
+}

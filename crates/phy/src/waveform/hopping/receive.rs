@@ -1,0 +1,111 @@
+//! The receiver's stages: energies to their order, to the frame.
+
+use kaskad_dsp::modem::hopping::{BINS, CLASSES, classify, first_offset};
+use kaskad_dsp::simd::Simd;
+
+use super::Hopping;
+use super::decode::{Decoder, Metric};
+use super::table::Table;
+use crate::frame::Frame;
+use crate::frame::compact::Unpacker;
+use crate::stage::{Chart, ChartStyle, Data, Energies, FrameInfo, RxFrame, Stage};
+
+/// The order statistics of each symbol's bins.
+#[derive(Default)]
+pub(super) struct Ranks {
+    /// Each bin's mark, or its class of ranks.
+    orders: Vec<u8>,
+    /// What they were taken from, for the charts.
+    energies: Vec<f32>,
+}
+
+impl Data for Ranks {
+    const NAME: &'static str = "bin ranks";
+}
+
+pub(super) struct Rank {
+    pub(super) metric: Metric,
+    pub(super) simd: Simd,
+}
+
+impl Stage for Rank {
+    type Input = Energies;
+    type Output = Ranks;
+
+    fn name(&self) -> &'static str {
+        "rank"
+    }
+
+    fn process(&mut self, energies: &mut Energies, output: &mut Ranks, _: &mut FrameInfo) {
+        self.metric.order(self.simd, energies, &mut output.orders);
+        std::mem::swap(&mut output.energies, energies);
+    }
+}
+
+pub(super) struct Decode {
+    simd: Simd,
+    decoder: Decoder,
+    bytes: Vec<u8>,
+    frame: Frame,
+    /// One for each key.
+    unpackers: Vec<Unpacker>,
+}
+
+impl Decode {
+    pub(super) fn new(hopping: &Hopping, simd: Simd) -> Self {
+        let decoder = Decoder::new(&hopping.code, hopping.metric, simd);
+        Self {
+            simd,
+            decoder,
+            bytes: Vec::new(),
+            frame: Frame::default(),
+            unpackers: vec![Unpacker::default(); hopping.keys.len()],
+        }
+    }
+
+    /// Where the tones of the last word lay, whichever receiver decoded it.
+    fn charts(&self, energies: &[f32]) -> Vec<Chart> {
+        let (coder, mut table) = (&self.decoder.coder, Table::default());
+        let mut classes = vec![0; coder.code.block_symbols * BINS];
+        for (energies, column) in energies.rchunks(classes.len()).zip(coder.columns.iter().rev()) {
+            classify(self.simd, energies, &mut classes);
+            table.learn(&classes, coder.tones.places(&column.to_le_bytes()));
+        }
+        let chart = |title, y_label, values: [f32; CLASSES]| Chart {
+            title,
+            x_label: "Places above the edge of the noise",
+            y_label,
+            style: ChartStyle::Line,
+            points: (0..CLASSES).rev().map(|class| (first_offset(class), values[class])).collect(),
+        };
+        let mut below = table.shares();
+        (1..CLASSES).rev().for_each(|class| below[class - 1] += below[class]);
+        vec![
+            chart("Ranks of the decoded tones", "Share up to this rank", below),
+            chart("Likelihood of a wanted tone", "Log-likelihood ratio (nats)", table.nats()),
+        ]
+    }
+}
+
+impl Stage for Decode {
+    type Input = Ranks;
+    type Output = RxFrame;
+
+    fn name(&self) -> &'static str {
+        "decode"
+    }
+
+    fn process(&mut self, input: &mut Ranks, output: &mut RxFrame, info: &mut FrameInfo) {
+        self.bytes.clear();
+        output.is_decoded = true;
+        for orders in input.orders.chunks(self.decoder.coder.code.symbols() * BINS) {
+            output.is_decoded &= self.decoder.decode(orders, &mut self.bytes).is_none();
+        }
+        self.unpackers[info.stream].unpack(&self.bytes, &mut self.frame);
+        info.header = self.frame.header;
+        std::mem::swap(&mut output.body, &mut self.frame.body);
+        if let Some(view) = &mut info.view {
+            view.charts = self.charts(&input.energies);
+        }
+    }
+}

@@ -1,0 +1,65 @@
+//! What a waveform implements.
+
+use std::any::Any;
+use std::fmt::Debug;
+
+use kaskad_dsp::simd::Simd;
+
+use super::{Feedback, Parameters};
+use crate::frame::Fields;
+use crate::stage::{ReceiveChain, TransmitChain};
+
+/// How frames go on the air and come off it: the part of a [`Waveform`](super::Waveform) that differs from one to the
+/// next.
+///
+/// It carries each frame's [`Header`](crate::frame::Header) and body. Framing, CRCs, files, repair, radios, sweeps and
+/// profiles are shared, and need nothing more of it.
+pub trait AirInterface: Any + Debug + Send + Sync {
+    /// Its sizes, rates and tolerances.
+    fn parameters(&self) -> Parameters;
+
+    /// Builds the stages that turn a sealed frame into samples.
+    fn transmit_chain(&self, simd: Simd) -> TransmitChain;
+
+    /// Builds the detector, and the stages that decode what it finds.
+    fn receive_chain(&self, simd: Simd) -> ReceiveChain;
+
+    /// The checks on channel state information (CSI), if the transmitter adapts to its receivers' reports.
+    fn feedback(&self) -> Option<&dyn Feedback> {
+        None
+    }
+
+    /// The same interface as one of several [users](Parameters::users) receives it, if that differs.
+    fn for_user(&self, _user: usize) -> Option<Box<dyn AirInterface>> {
+        None
+    }
+
+    /// The names of the transmitters that one receiver decodes at once, the first being the one that this end sends
+    /// as. An empty list means a single one without a name.
+    fn streams(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// What to do about lost frames, as a clause that follows "Raise the SNR, or".
+    fn loss_advice(&self) -> &'static str {
+        "add --repair at the transmitter"
+    }
+
+    #[doc(hidden)]
+    fn fields(&self) -> Fields {
+        Fields::FULL
+    }
+
+    #[doc(hidden)]
+    fn notes(&self, _sample_rate: f64) -> Vec<Note> {
+        Vec::new()
+    }
+}
+
+/// A line that `show` adds for a waveform, and the same as JSON fields.
+#[doc(hidden)]
+pub struct Note {
+    pub label: &'static str,
+    pub text: String,
+    pub fields: Vec<(&'static str, toml::Value)>,
+}

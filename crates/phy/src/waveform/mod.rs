@@ -1,0 +1,120 @@
+//! Waveforms: each one's settings, and its chain of stages in each direction.
+//!
+//! A [`Waveform`] is what transmitters, receivers and blocks are made from. To write one, implement [`AirInterface`],
+//! and [`register`] it so that flowgraphs and commands know it by name.
+
+#[doc(hidden)]
+pub mod adaptive;
+#[doc(hidden)]
+pub mod apsk;
+mod bits;
+mod edit;
+mod feedback;
+#[doc(hidden)]
+pub mod golden;
+#[doc(hidden)]
+pub mod hopping;
+mod interface;
+mod load;
+mod migrate;
+#[doc(hidden)]
+pub mod multicarrier;
+#[doc(hidden)]
+pub mod noncoherent;
+#[doc(hidden)]
+pub mod ofdm;
+mod parameters;
+mod registry;
+mod single_carrier;
+
+use std::any::Any;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::Arc;
+
+use kaskad_dsp::simd::Simd;
+
+use crate::stage::{AnyStage, FrameFinder};
+use crate::{Error, Result};
+use edit::Edit;
+pub use feedback::{CsiReport, Feedback};
+pub use interface::AirInterface;
+#[doc(hidden)]
+pub use interface::Note;
+pub use load::{Context, Level, read_power};
+#[doc(inline)]
+pub use multicarrier::{OfdmSamples, OfdmSymbols};
+#[doc(hidden)]
+pub use parameters::Hoppers;
+pub use parameters::Parameters;
+pub use registry::{Registration, register, registered};
+
+/// A waveform with checked settings. It is cheap to clone.
+#[derive(Clone, Debug)]
+pub struct Waveform {
+    interface: Arc<dyn AirInterface>,
+    parameters: Parameters,
+    edits: Vec<Edit>,
+}
+
+// A waveform is never changed once it is made, so a panic cannot leave it half changed.
+impl UnwindSafe for Waveform {}
+impl RefUnwindSafe for Waveform {}
+
+impl Waveform {
+    /// Wraps an air interface.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if its [`Parameters`] are out of their ranges.
+    pub fn new(interface: impl AirInterface) -> Result<Self> {
+        let parameters = interface.parameters();
+        parameters.check()?;
+        Ok(Self { interface: Arc::new(interface), parameters, edits: Vec::new() })
+    }
+
+    /// Its sizes, rates and tolerances.
+    pub fn parameters(&self) -> Parameters {
+        self.parameters
+    }
+
+    /// The same waveform as one of its [users](Parameters::users) receives it, counted from zero.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if it has no such user.
+    pub fn for_user(&self, user: usize) -> Result<Self> {
+        let users = self.parameters.users;
+        if user >= users {
+            return Err(Error::invalid(format!("there is no user {user}; count from 0 to {}", users - 1)));
+        }
+        let interface = self.interface.for_user(user).map_or_else(|| self.interface.clone(), Arc::from);
+        Ok(Self { interface, ..self.clone() })
+    }
+
+    /// The air interface, if it is a `T`.
+    pub fn downcast_ref<T: AirInterface>(&self) -> Option<&T> {
+        (self.interface() as &dyn Any).downcast_ref()
+    }
+
+    /// The air interface, without the stages that were added to it.
+    pub fn interface(&self) -> &dyn AirInterface {
+        &*self.interface
+    }
+
+    /// Whether a stage has been inserted or replaced.
+    #[doc(hidden)]
+    pub fn is_edited(&self) -> bool {
+        !self.edits.is_empty()
+    }
+
+    #[doc(hidden)]
+    pub fn transmit_stages(&self, simd: Simd) -> Vec<AnyStage> {
+        self.edited(self.interface.transmit_chain(simd).into_stages(), simd)
+    }
+
+    #[doc(hidden)]
+    pub fn receive_stages(&self, simd: Simd) -> (FrameFinder, Vec<AnyStage>) {
+        let chain = self.interface.receive_chain(simd);
+        (FrameFinder::new(chain.detector, self.parameters.antennas, simd), self.edited(chain.stages, simd))
+    }
+}

@@ -1,0 +1,147 @@
+//! Where each coded bit lies in a frame.
+//!
+//! A frame's data cells are numbered symbol by symbol, in a fixed shuffled order within each. The
+//! header takes the first of them and the body those that follow. Within its own cells, coded bit j
+//! of either takes label position j·stride modulo their number, with the stride near the golden
+//! section. So neighbours in a code lie far apart in time, in frequency and in the label.
+
+use std::f32::consts::FRAC_1_SQRT_2;
+
+use kaskad_dsp::modem::ofdm::{Grid, PILOT_PERIOD};
+use kaskad_dsp::random::Random;
+use num_complex::Complex32;
+
+const SHUFFLE_SEED: u64 = 0x6365_6c6c;
+
+/// A run of data cells that holds one codeword.
+pub(in crate::waveform) struct Layout {
+    fft_size: usize,
+    first_cell: usize,
+    bits_per_cell: usize,
+    /// The data subcarriers of each symbol of the pilot period.
+    order: Vec<Vec<usize>>,
+    /// For each coded bit, its index among planes laid out as [symbol][label bit][subcarrier].
+    places: Vec<u32>,
+    in_order: Vec<u32>,
+}
+
+impl Layout {
+    pub(in crate::waveform) fn new(grid: &Grid, first_cell: usize, bits_per_cell: usize) -> Self {
+        let mut random = Random::new(SHUFFLE_SEED);
+        let shuffled = |symbol: usize| {
+            let is_data = |k: &usize| grid.pilots(symbol).binary_search(k).is_err();
+            let mut cells: Vec<usize> = grid.used.iter().copied().filter(is_data).collect();
+            random.shuffle(&mut cells);
+            cells
+        };
+        let order = (0..PILOT_PERIOD).map(shuffled).collect();
+        Self {
+            fft_size: grid.fft_size,
+            first_cell,
+            bits_per_cell,
+            order,
+            places: Vec::new(),
+            in_order: Vec::new(),
+        }
+    }
+
+    /// The symbol and subcarrier of each cell, from this layout's first.
+    pub(in crate::waveform) fn cells(&self) -> impl Iterator<Item = (usize, usize)> {
+        let all =
+            (0..).flat_map(|symbol| self.order[symbol % PILOT_PERIOD].iter().map(move |&k| (symbol, k)));
+        all.skip(self.first_cell)
+    }
+
+    /// The places of a codeword's bits. They are kept until the length changes.
+    pub(in crate::waveform) fn places(&mut self, coded_bits: usize) -> &[u32] {
+        if self.places.len() != coded_bits {
+            let (bits, size) = (self.bits_per_cell, self.fft_size);
+            let mut in_order = std::mem::take(&mut self.in_order);
+            in_order.clear();
+            for (symbol, k) in self.cells().take(coded_bits.div_ceil(bits)) {
+                in_order.extend((0..bits).map(|bit| ((symbol * bits + bit) * size + k) as u32));
+            }
+            self.places.clear();
+            self.places.extend(spread(in_order.len()).take(coded_bits).map(|at| in_order[at]));
+            self.in_order = in_order;
+        }
+        &self.places
+    }
+
+    /// Writes a codeword's bits into their planes.
+    pub(in crate::waveform) fn scatter(&mut self, bits: &[u8], planes: &mut [u8]) {
+        for (&place, &bit) in self.places(bits.len()).iter().zip(bits) {
+            planes[place as usize] = bit;
+        }
+    }
+
+    /// Writes a codeword of a layout with two bits a cell straight into the cells.
+    pub(in crate::waveform) fn place_qpsk(&mut self, bits: &[u8], cells: &mut [Complex32]) {
+        let size = self.fft_size;
+        for (&place, &bit) in self.places(bits.len()).iter().zip(bits) {
+            let (plane, k) = (place as usize / size, place as usize % size);
+            let cell = &mut cells[plane / 2 * size + k];
+            *(if plane % 2 == 0 { &mut cell.re } else { &mut cell.im }) =
+                FRAC_1_SQRT_2 * (1.0 - 2.0 * f32::from(bit));
+        }
+    }
+
+    /// Reads a codeword's soft bits from their planes.
+    pub(in crate::waveform) fn gather(&mut self, planes: &[i8], llrs: &mut [i8]) {
+        let (places, last_places) = self.places(llrs.len()).as_chunks::<8>();
+        let (words, last) = llrs.as_chunks_mut::<8>();
+        // Eight at a time, since stores are scarcer than loads.
+        for (word, places) in words.iter_mut().zip(places) {
+            let bytes = places
+                .iter()
+                .rev()
+                .fold(0, |bytes, &place| bytes << 8 | u64::from(planes[place as usize] as u8));
+            *word = bytemuck::cast(bytes.to_le_bytes());
+        }
+        last.iter_mut().zip(last_places).for_each(|(llr, &place)| *llr = planes[place as usize]);
+    }
+}
+
+/// Visits each of `count` label positions once, in strides near the golden section.
+pub fn spread(count: usize) -> impl Iterator<Item = usize> {
+    let stride = ((count as u64 * 618_034 / 1_000_000) as usize..)
+        .find(|&stride| gcd(stride, count) == 1)
+        .unwrap_or(1);
+    std::iter::successors(Some(0), move |&at| {
+        Some(if at + stride >= count { at + stride - count } else { at + stride })
+    })
+}
+
+fn gcd(a: usize, b: usize) -> usize {
+    if b == 0 { a } else { gcd(b, a % b) }
+}
+
+/// Whether the header's coded bit `index` is inverted, so that a header of zeros makes no peak.
+pub(in crate::waveform) fn header_whitening(index: usize) -> bool {
+    Random::new(!(index as u64)).next_u64() & 1 == 1
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    #[test]
+    fn no_two_bits_share_a_place_and_none_lies_on_a_pilot_or_the_header() {
+        let grid = Grid::new(128, 16, 640);
+        let header: HashSet<_> = Layout::new(&grid, 0, 2).cells().take(240).collect();
+        let mut layout = Layout::new(&grid, 240, 6);
+        for coded_bits in [131, 6000, 6001] {
+            let places: HashSet<_> = layout.places(coded_bits).iter().map(|&place| place as usize).collect();
+            assert_eq!(places.len(), coded_bits);
+            for (symbol, k) in places.iter().map(|place| (place / (6 * 128), place % 128)) {
+                assert!(
+                    grid.used.contains(&k)
+                        && !grid.pilots(symbol).contains(&k)
+                        && !header.contains(&(symbol, k))
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! What the waveforms on OFDM share: a frame of preambles, a header and a body, on one or two antennas.
+
+mod demap;
+mod detect;
+mod layout;
+mod modulate;
+
+use std::sync::Arc;
+
+use kaskad_dsp::fec::ldpc::{Code, Encoder};
+use kaskad_dsp::modem::ofdm::Grid;
+use kaskad_dsp::simd::Simd;
+use kaskad_dsp::sync::ofdm::{Demodulator, MAX_CARRIER_OFFSET, MAX_STRETCH, SyncEstimate};
+use num_complex::Complex32;
+
+use super::Parameters;
+use crate::Result;
+use crate::frame::Header;
+use crate::settings::Reader;
+use crate::stage::{Data, FrameInfo, Stage};
+pub(super) use demap::{Demapper, header_bits};
+pub(super) use detect::Detect;
+pub(super) use layout::Layout;
+pub use layout::spread;
+pub(super) use modulate::Modulate;
+
+/// A receiver holds a few whole frames, so their length bounds its memory.
+pub(super) const MAX_FRAME_SAMPLES: usize = 1 << 22;
+/// Distortion that is this many times as strong as the noise is what limits a frame.
+const DISTORTION_OVER_NOISE: f32 = 2.0;
+
+/// One OFDM frame as the detector cuts it from the stream.
+#[derive(Clone, Debug, Default)]
+pub struct OfdmSamples {
+    /// The frame and a margin at each end, for one antenna after another, without DC and at a mean power of one.
+    pub samples: Vec<Complex32>,
+    sync: SyncEstimate,
+}
+
+impl Data for OfdmSamples {
+    const NAME: &'static str = "OFDM samples";
+}
+
+/// One OFDM frame after the FFT, before equalisation.
+#[derive(Clone, Debug, Default)]
+pub struct OfdmSymbols {
+    /// Whole symbols of `fft_size` subcarriers from the preamble on, for one antenna after another.
+    pub cells: Vec<Complex32>,
+    pub(super) sync: SyncEstimate,
+}
+
+impl Data for OfdmSymbols {
+    const NAME: &'static str = "OFDM symbols";
+}
+
+/// Gives the soft bits of the header, from the cells up to its end.
+pub(super) type HeaderBits = Box<dyn FnMut(&[Complex32], &SyncEstimate, &mut [i8]) + Send>;
+
+/// How a waveform lays out its frames.
+pub(super) trait Framing: Clone + Send + 'static {
+    /// One for each beam.
+    fn grids(&self) -> &[Arc<Grid>];
+    fn header_code(&self) -> Code;
+    fn header_symbols(&self) -> usize;
+    fn header_bits(&self, simd: Simd) -> HeaderBits;
+    /// What to change in order to read a frame with this header, if anything.
+    fn objection(&self, header: &Header) -> Option<String>;
+    /// Symbols after the preambles, the header's among them.
+    fn symbols(&self, header: &Header) -> usize;
+
+    fn grid(&self) -> &Arc<Grid> {
+        &self.grids()[0]
+    }
+}
+
+pub(super) fn read_gap_samples(reader: &mut Reader) -> Result<usize> {
+    reader.count("waveform.gap_samples", 0..=1_000_000, 80)
+}
+
+/// Samples that the receiver wants after a frame of this length, for a slow clock and late echoes.
+fn margin(frame_samples: usize) -> usize {
+    (frame_samples as f64 * MAX_STRETCH) as usize + 32
+}
+
+/// The parameters of a waveform whose full frame has `symbols` after its preambles.
+pub(super) fn parameters(
+    grid: &Grid,
+    symbols: usize,
+    frame_bytes: usize,
+    gap_samples: usize,
+    power: f64,
+) -> Parameters {
+    let frame_samples = grid.frame_samples(symbols);
+    Parameters {
+        antennas: grid.beams,
+        frame_bytes,
+        repaired_frame_bytes: frame_bytes,
+        frame_samples,
+        gap_samples,
+        // The search looks a preamble's length past each peak.
+        tail_samples: grid.frame_samples(2) + 2 * margin(frame_samples) + 512,
+        power,
+        bandwidth: (grid.used.len() + 1) as f64 / grid.fft_size as f64,
+        max_carrier_offset: MAX_CARRIER_OFFSET,
+        max_clock_offset_ppm: 50.0,
+        max_delay_samples: grid.prefix - (grid.beams - 1) * modulate::CYCLIC_DELAY,
+        hoppers: None,
+        users: 1,
+    }
+}
+
+pub(super) fn encode_header(encoder: &mut Encoder, code: Code, header: Header, bits: &mut [u8]) {
+    encoder.encode(code, &header.to_bytes(), bits);
+    bits.iter_mut().enumerate().for_each(|(index, bit)| *bit ^= u8::from(layout::header_whitening(index)));
+}
+
+/// Writes a symbol's pilots into its cells.
+pub(super) fn place_pilots(grid: &Grid, symbol: usize, cells: &mut [Complex32]) {
+    let sign = Grid::pilot_sign(symbol);
+    grid.pilots(symbol).iter().for_each(|&k| cells[k] = grid.training[k] * sign);
+}
+
+/// Leaves each antenna's cells in turn, from the preambles on.
+pub(super) struct Demodulate<F> {
+    framing: F,
+    demodulator: Demodulator,
+}
+
+impl<F: Framing> Demodulate<F> {
+    pub(super) fn new(framing: &F, simd: Simd) -> Self {
+        Self { framing: framing.clone(), demodulator: Demodulator::new(simd, framing.grids()) }
+    }
+}
+
+impl<F: Framing> Stage for Demodulate<F> {
+    type Input = OfdmSamples;
+    type Output = OfdmSymbols;
+
+    fn name(&self) -> &'static str {
+        "demodulate"
+    }
+
+    fn process(&mut self, input: &mut OfdmSamples, output: &mut OfdmSymbols, info: &mut FrameInfo) {
+        let (samples, OfdmSymbols { cells, sync }, quality) = (&mut input.samples, output, &mut info.quality);
+        *sync = input.sync;
+        let undone = self.demodulator.undo_stretch(samples, sync);
+        self.demodulator.demodulate(samples, sync, self.framing.symbols(&info.header), cells);
+        let distortion = self.demodulator.distortion(cells);
+        // The preamble's distortion repeats, so it was taken for a part of the signal.
+        let noise = (1.0 + distortion * self.framing.grid().occupancy()) / sync.snr;
+        quality.snr = f64::from(noise + distortion).recip();
+        quality.is_distorted = distortion > DISTORTION_OVER_NOISE * noise;
+        quality.carrier_offset = sync.carrier;
+        quality.clock_offset_ppm = -1e6 * (undone + sync.stretch);
+    }
+}

@@ -1,0 +1,152 @@
+//! Cuts frames out of the stream, and turns each into one sample a symbol, from its first word on.
+
+use std::f64::consts::TAU;
+
+use kaskad_dsp::modem::mixer::rotate;
+use kaskad_dsp::modem::pulse::{Matched, SAMPLES_PER_SYMBOL};
+use kaskad_dsp::simd::Simd;
+use kaskad_dsp::sync::single::{Clock, Finder, LEAD, fold};
+use num_complex::Complex32;
+
+use super::Noncoherent;
+use crate::frame::Header;
+use crate::stage::{Detection, Detector, FrameInfo, Quality, Samples, Stage, Symbols};
+
+/// The carrier is refined on the preamble's lags up to this, over which fading is still coherent.
+const CARRIER_LAGS: usize = 6;
+
+pub(super) struct Detect {
+    finder: Finder,
+    frame_samples: usize,
+    cut_samples: usize,
+}
+
+impl Detect {
+    pub(super) fn new(waveform: &Noncoherent, simd: Simd) -> Self {
+        let (signal, symbols) = (&waveform.signal, waveform.symbols());
+        Self {
+            finder: Finder::new(simd, signal.preamble),
+            frame_samples: signal.frame_samples(symbols),
+            cut_samples: signal.cut_samples(symbols),
+        }
+    }
+}
+
+impl Detector for Detect {
+    type Output = Samples;
+
+    fn reset(&mut self) {
+        self.finder.reset();
+    }
+
+    fn push(&mut self, samples: &[Complex32]) {
+        self.finder.push(samples);
+    }
+
+    fn finish(&mut self) {
+        self.finder.finish();
+    }
+
+    fn next(&mut self, output: &mut Samples, info: &mut FrameInfo) -> Option<Detection> {
+        let (peak, samples) = (self.finder.peak()?, self.frame_samples);
+        let quality =
+            Quality { start: peak.start(), samples, carrier_offset: peak.carrier, ..Quality::default() };
+        // No code mends half a frame, and decoding one for each preamble could cost without limit.
+        let (heard, power) = match self.finder.is_interrupted(samples / 2) {
+            true => (Detection::BadHeader, f64::NAN),
+            false => (Detection::Frame, self.finder.cut(self.cut_samples, samples, output)?),
+        };
+        (info.header, info.quality) = (Header::default(), Quality { power, ..quality });
+        self.finder.pass();
+        Some(heard)
+    }
+}
+
+pub(super) struct Synchronise {
+    simd: Simd,
+    waveform: Noncoherent,
+    preamble: Vec<Complex32>,
+    matched: Matched,
+    clock: Clock,
+    /// From [`Self::slack`] before the preamble.
+    symbols: Vec<Complex32>,
+    powers: Vec<f32>,
+    taps: Vec<f32>,
+}
+
+impl Synchronise {
+    pub(super) fn new(waveform: &Noncoherent, simd: Simd) -> Self {
+        Self {
+            simd,
+            waveform: waveform.clone(),
+            preamble: waveform.signal.preamble.symbols(),
+            matched: Matched::new(simd, waveform.signal.roll_off),
+            clock: Clock::new(waveform.code.word_symbols()),
+            symbols: Vec::new(),
+            powers: vec![0.0; waveform.code.word_symbols()],
+            taps: Vec::new(),
+        }
+    }
+
+    /// The preamble was found on its strongest path, which may be the first or the last.
+    fn slack(&self) -> usize {
+        self.waveform.code.postfix + 1
+    }
+
+    /// The preamble's correlation with itself `lag` symbols later, on the path that starts at `first`.
+    fn persistence(&self, first: usize, lag: usize) -> Complex32 {
+        let bare = |k: usize| self.symbols[first + k] * self.preamble[k].conj();
+        (lag..self.preamble.len()).map(|k| bare(k) * bare(k - lag).conj()).sum()
+    }
+
+    /// Where the words start: so that the postfix holds most of the preamble's echoes, and, in case one was
+    /// in a fade just then, so that the cut between words lies where the frame is quiet.
+    fn first_tap(&mut self) -> usize {
+        let (slack, period) = (self.slack(), self.powers.len());
+        let start = self.preamble.len();
+        fold(&self.symbols[start..][..self.waveform.symbols()], &mut self.powers);
+        let (total, loudest) =
+            (self.taps.iter().sum::<f32>(), self.powers.iter().copied().fold(0.0, f32::max));
+        let merit = |first: usize| {
+            let held: f32 = self.taps[first..].iter().take(slack).sum();
+            held / total
+                - self.powers[first % period].min(self.powers[(first + period - 1) % period]) / loudest
+        };
+        (0..=slack + 1).max_by(|&a, &b| merit(a).total_cmp(&merit(b))).unwrap_or(slack)
+    }
+}
+
+impl Stage for Synchronise {
+    type Input = Samples;
+    type Output = Symbols;
+
+    fn name(&self) -> &'static str {
+        "synchronise"
+    }
+
+    fn process(&mut self, samples: &mut Samples, output: &mut Symbols, info: &mut FrameInfo) {
+        let (slack, preamble, symbols) = (self.slack(), self.preamble.len(), self.waveform.symbols());
+        self.matched.load(samples, info.quality.carrier_offset);
+        let body = (LEAD + SAMPLES_PER_SYMBOL * preamble) as f64;
+        let (late, stretch) = self.clock.fit(&self.matched, body, self.waveform.words());
+        self.symbols.resize(preamble + symbols + 2 * slack, Complex32::ZERO);
+        let start = body + late - (SAMPLES_PER_SYMBOL * (preamble + slack)) as f64 * (1.0 + stretch);
+        self.matched.run(start, stretch, &mut self.symbols);
+
+        self.taps.clear();
+        for first in 0..=2 * slack {
+            self.taps.push(self.persistence(first, 1).re.max(0.0));
+        }
+        let strongest =
+            (0..=2 * slack).max_by(|&a, &b| self.taps[a].total_cmp(&self.taps[b])).unwrap_or(slack);
+        // Luise and Reggiannini (1995).
+        let sum: Complex32 = (1..=CARRIER_LAGS).map(|lag| self.persistence(strongest, lag)).sum();
+        let turns = f64::from(sum.arg()) / TAU * 2.0 / (CARRIER_LAGS + 1) as f64;
+
+        let first = preamble + self.first_tap();
+        output.resize(symbols, Complex32::ZERO);
+        rotate(self.simd, &self.symbols[first..][..symbols], output, 0.0, -turns);
+        info.quality.carrier_offset += turns / SAMPLES_PER_SYMBOL as f64;
+        info.quality.clock_offset_ppm = -1e6 * stretch;
+    }
+}

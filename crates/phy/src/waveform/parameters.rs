@@ -1,0 +1,92 @@
+//! What the rest of the modem needs to know of a waveform.
+
+use crate::frame::MAX_FRAME_BYTES;
+use crate::{Error, Result};
+
+/// A waveform's sizes, rates and tolerances. Lengths are in samples of one antenna.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Parameters {
+    /// The antennas at each end: 1 or 2.
+    pub antennas: usize,
+    /// The payload of a full frame, in bytes. The chains must also carry payloads that are shorter, or longer by up to
+    /// [`PAYLOAD_SLACK`](crate::frame::PAYLOAD_SLACK).
+    pub frame_bytes: usize,
+    /// The payload of a full frame when repair frames are sent. It is smaller where frames cannot grow to hold their
+    /// fields.
+    pub repaired_frame_bytes: usize,
+    /// The length of a full frame.
+    pub frame_samples: usize,
+    /// The silence after each frame.
+    pub gap_samples: usize,
+    /// The silence that pushes the last frame through a channel's filters and the receiver.
+    pub tail_samples: usize,
+    /// The mean power within frames on each antenna, with full scale as one. A simulated SNR refers to it.
+    pub power: f64,
+    /// The occupied bandwidth, as a fraction of the sample rate.
+    pub bandwidth: f64,
+    /// The largest carrier frequency offset (CFO) that the receiver always acquires, in cycles per sample.
+    pub max_carrier_offset: f64,
+    /// The largest sample clock offset that the receiver tolerates, in parts per million.
+    pub max_clock_offset_ppm: f64,
+    /// The longest delay spread that does no harm.
+    pub max_delay_samples: usize,
+    /// The receivers that can each get a payload of their own from one frame.
+    pub users: usize,
+    #[doc(hidden)]
+    pub hoppers: Option<Hoppers>,
+}
+
+/// The scheme that the users of a hopping band share.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Hoppers {
+    /// A user's tones in each OFDM symbol.
+    pub rows: usize,
+    pub block_symbols: usize,
+    pub prefix: usize,
+}
+
+impl Parameters {
+    /// The parameters of a waveform with one antenna and one user, which fills the sampled band, leaves no gaps and
+    /// claims no tolerances. Set the other fields afterwards.
+    pub fn new(frame_bytes: usize, frame_samples: usize, power: f64) -> Self {
+        Self {
+            antennas: 1,
+            frame_bytes,
+            repaired_frame_bytes: frame_bytes,
+            frame_samples,
+            gap_samples: 0,
+            tail_samples: 512,
+            power,
+            bandwidth: 1.0,
+            max_carrier_offset: 0.0,
+            max_clock_offset_ppm: 0.0,
+            max_delay_samples: 0,
+            users: 1,
+            hoppers: None,
+        }
+    }
+
+    /// The payload's rate with full frames, in bits per sample. Multiply it by the sample rate for bit/s.
+    pub fn payload_bits_per_sample(&self) -> f64 {
+        8.0 * self.frame_bytes as f64 / (self.frame_samples + self.gap_samples) as f64
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        let rules = [
+            (matches!(self.antennas, 1 | 2), "antennas must be 1 or 2"),
+            (
+                self.frame_bytes.max(self.repaired_frame_bytes) <= MAX_FRAME_BYTES,
+                "frame_bytes must be within MAX_FRAME_BYTES",
+            ),
+            (self.frame_samples > 0 && self.users > 0, "frame_samples and users must be above 0"),
+            (self.power > 0.0 && self.power <= 1.0, "power must be above 0 and at most 1"),
+            (self.bandwidth > 0.0 && self.bandwidth <= 1.0, "bandwidth must be above 0 and at most 1"),
+        ];
+        let broken = rules.iter().find(|(holds, _)| !holds);
+        broken.map_or(Ok(()), |(_, rule)| {
+            Err(Error::invalid(format!("the waveform's parameters cannot be used: {rule}")))
+        })
+    }
+}

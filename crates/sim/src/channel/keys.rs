@@ -1,0 +1,155 @@
+//! The `[channel]` section of a flowgraph.
+
+use kaskad_dsp::modem::pulse::SAMPLES_PER_SYMBOL;
+use kaskad_phy::settings::{Reader, as_number};
+use kaskad_phy::waveform::{Context, Hoppers, Level, Parameters, Waveform};
+use toml::{Table, Value};
+
+use super::amplifier::Amplifier;
+use super::crowd::Crowd;
+use super::jammers::Jammers;
+use super::settings::{power_ratio, profile};
+use super::{Fading, Path, ReturnPath, Settings, cable};
+use crate::Result;
+
+const PROFILES: [&str; 10] =
+    ["awgn", "flat", "rayleigh", "one-path", "two-path", "epa", "eva", "etu", "radio", "twisted-pair"];
+const MAX_INTERFERERS: usize = 4000;
+const TAPS: &str = "channel.taps";
+
+impl Settings {
+    /// The SNR refers to the waveform's own power, unless the section names another.
+    pub(crate) fn read(reader: &mut Reader, waveform: &Waveform, context: Context) -> Result<Self> {
+        let Parameters { power: signal_power, antennas, hoppers, .. } = waveform.parameters();
+        let (sample_rate, has_feedback) = (context.sample_rate, waveform.interface().feedback().is_some());
+        let (half, max_doppler) = (sample_rate / 2.0, Fading::MAX_DOPPLER_RATIO * sample_rate);
+        let snr_db = reader.optional("channel.snr_db", -60.0..=200.0)?;
+        let (profile, paths) = read_paths(reader, sample_rate)?;
+        Ok(Self {
+            antennas,
+            tx_correlation: read_correlation(reader, "channel.tx_correlation", antennas)?,
+            rx_correlation: read_correlation(reader, "channel.rx_correlation", antennas)?,
+            snr_db,
+            signal_power: reader
+                .optional("channel.signal_dbfs", -200.0..=200.0)?
+                .map_or(signal_power, power_ratio),
+            amplifier: Amplifier::read(reader)?,
+            paths,
+            fades_every_point: profile == "rayleigh",
+            cable_km: (profile == "twisted-pair").then(|| read_cable_km(reader)).transpose()?,
+            fading: reader.flag("channel.fading", true)? && profile != "twisted-pair",
+            doppler_hz: reader.number("channel.doppler_hz", 0.0..=max_doppler, 0.0)?,
+            rician_k_db: reader.optional("channel.rician_k_db", -60.0..=60.0)?,
+            carrier_offset_hz: reader.number("channel.carrier_offset_hz", -half..=half, 0.0)?,
+            clock_offset_ppm: reader.number("channel.clock_offset_ppm", -1000.0..=1000.0, 0.0)?,
+            phase_noise_hz: reader.number("channel.phase_noise_hz", 0.0..=sample_rate / 100.0, 0.0)?,
+            dc_offset_db: reader.optional("channel.dc_offset_db", -100.0..=60.0)?,
+            iq_gain_db: reader.number("channel.iq_gain_db", -20.0..=20.0, 0.0)?,
+            iq_phase_deg: reader.number("channel.iq_phase_deg", -60.0..=60.0, 0.0)?,
+            clip_db: reader.optional("channel.clip_db", -40.0..=60.0)?,
+            gain_db: reader.number("channel.gain_db", -120.0..=120.0, 0.0)?,
+            adc_bits: reader.optional_count("channel.adc_bits", 1..=20)?.map(|bits| bits as u32),
+            crowd: read_crowd(reader, hoppers)?,
+            jammers: Jammers::read(reader, sample_rate)?,
+            return_path: has_feedback.then(|| read_return_path(reader, sample_rate)).transpose()?,
+            estimate_error: match has_feedback && context.level == Level::Symbols {
+                true => reader.number("channel.estimate_error", 0.0..=1.0, 0.0)?,
+                false => 0.0,
+            },
+        })
+    }
+}
+
+fn read_return_path(reader: &mut Reader, sample_rate: f64) -> Result<ReturnPath> {
+    Ok(ReturnPath {
+        delay_samples: reader.number("channel.report_delay_ms", 0.0..=10_000.0, 2.0)? * 1e-3 * sample_rate,
+        loss: reader.number("channel.report_loss", 0.0..=1.0, 0.0)?,
+    })
+}
+
+fn read_crowd(reader: &mut Reader, hoppers: Option<Hoppers>) -> Result<Option<Crowd>> {
+    const USERS: &str = "channel.interferers";
+    let Some(hoppers) = hoppers else {
+        if reader.optional_count(USERS, 0..=MAX_INTERFERERS)?.is_some_and(|users| users > 0) {
+            let problem = "counts other hopping users, and this waveform does not hop; use `hopping`, or a \
+                           jammer such as channel.band_jammer_db";
+            return Err(reader.error(USERS, problem));
+        }
+        return Ok(None);
+    };
+    let users = reader.count(USERS, 0..=MAX_INTERFERERS, 0)?;
+    let path_loss_db = reader.number("channel.path_loss_db", 0.0..=80.0, 70.0)?;
+    let shadowing_db = reader.number("channel.shadowing_db", 0.0..=12.0, 8.0)?;
+    Ok((users > 0).then_some(Crowd { hoppers, users, path_loss_db, shadowing_db }))
+}
+
+fn read_correlation(reader: &mut Reader, key: &'static str, antennas: usize) -> Result<f64> {
+    if antennas == 2 {
+        return reader.number(key, 0.0..=1.0, 0.0);
+    }
+    match reader.raw(key) {
+        Some(_) => {
+            Err(reader.error(key, "needs two antennas, and this waveform has one; remove it or use `golden`"))
+        }
+        None => Ok(0.0),
+    }
+}
+
+fn read_cable_km(reader: &mut Reader) -> Result<f64> {
+    reader.number("channel.cable_km", 0.01..=3.0, 1.0)
+}
+
+/// The profile's name, and its paths.
+pub(crate) fn read_paths(reader: &mut Reader, sample_rate: f64) -> Result<(&'static str, Vec<Path>)> {
+    let (name, taps) = reader.named_or_own("channel.profile", &PROFILES, "awgn", TAPS)?;
+    let paths = match (name, taps) {
+        ("custom", taps) => read_taps(reader, taps)?,
+        ("flat" | "rayleigh" | "one-path", _) => vec![Path { delay_s: 0.0, power_db: 0.0 }],
+        ("two-path", _) => [0.0, SAMPLES_PER_SYMBOL as f64 / sample_rate]
+            .map(|delay_s| Path { delay_s, power_db: 0.0 })
+            .to_vec(),
+        ("radio", _) => {
+            let count = reader.count("channel.radio_taps", 2..=Fading::MAX_PATHS, 16)?;
+            let tap = |tap: usize| Path {
+                delay_s: tap as f64 / sample_rate,
+                power_db: -30.0 * tap as f64 / (count - 1) as f64,
+            };
+            (0..count).map(tap).collect()
+        }
+        ("twisted-pair", _) => cable::paths(read_cable_km(reader)?, sample_rate),
+        (name, _) => profile(name).unwrap_or_default(),
+    };
+    let limit = Fading::MAX_DELAY_SAMPLES;
+    if paths.iter().any(|path| path.delay_s * sample_rate > limit) {
+        let longest_us = 1e6 * limit / sample_rate;
+        let problem =
+            format!("has an echo past the limit of {limit} samples; keep delays within {longest_us} us");
+        return Err(reader.error("channel.profile", problem));
+    }
+    Ok((name, paths))
+}
+
+fn read_taps(reader: &mut Reader, taps: Option<Value>) -> Result<Vec<Path>> {
+    let tap = |tap: &Value| -> Option<(f64, f64)> {
+        let table = tap.as_table().filter(|table| table.len() == 2)?;
+        let field =
+            |name: &str| as_number(table.iter().find(|(key, _)| key.eq_ignore_ascii_case(name))?.1, name);
+        Some((field("delay_us")?, field("power_db")?))
+            .filter(|(delay, power)| *delay >= 0.0 && power.abs() <= 100.0)
+    };
+    let list =
+        taps.as_ref().and_then(Value::as_array).filter(|list| (1..=Fading::MAX_PATHS).contains(&list.len()));
+    let Some(taps) = list.and_then(|list| list.iter().map(tap).collect::<Option<Vec<_>>>()) else {
+        let problem = format!(
+            "must list 1 to {} paths, with delays from 0 and powers within ±100 dB, such as \
+             [{{ delay_us = 0, power_db = 0 }}, {{ delay_us = 1.5, power_db = -6 }}]",
+            Fading::MAX_PATHS
+        );
+        return Err(reader.error(TAPS, problem));
+    };
+    let table = |&(delay_us, power_db): &(f64, f64)| {
+        Table::from_iter([("delay_us".to_owned(), delay_us.into()), ("power_db".to_owned(), power_db.into())])
+    };
+    reader.note(TAPS, taps.iter().map(table).collect::<Vec<_>>());
+    Ok(taps.iter().map(|&(delay_us, power_db)| Path { delay_s: delay_us / 1e6, power_db }).collect())
+}

@@ -1,0 +1,145 @@
+//! What a channel does to a signal, and the standard delay profiles.
+
+use super::amplifier::Amplifier;
+use super::crowd::Crowd;
+use super::jammers::Jammers;
+
+/// One route from the transmitter to the receiver.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Path {
+    /// The delay, which need not be a whole number of samples.
+    pub delay_s: f64,
+    /// The mean power, relative to the other paths.
+    pub power_db: f64,
+}
+
+/// A channel's settings, already checked. The default is a wire.
+#[doc(hidden)]
+#[derive(Clone, Debug, PartialEq)]
+pub struct Settings {
+    /// At each end: 1 or 2.
+    pub antennas: usize,
+    /// Between the gains from the two transmit antennas, from 0 to 1.
+    pub tx_correlation: f64,
+    /// Between the gains to the two receive antennas.
+    pub rx_correlation: f64,
+    /// `signal_power` over the noise power in the whole sampled band.
+    pub snr_db: Option<f64>,
+    /// The mean power of each antenna's input within frames.
+    pub signal_power: f64,
+    pub amplifier: Option<Amplifier>,
+    /// With none there is neither multipath nor fading.
+    pub paths: Vec<Path>,
+    /// The length of the cable that the paths stand for.
+    pub cable_km: Option<f64>,
+    /// Without it the paths are fixed echoes.
+    pub fading: bool,
+    /// At the symbols level, each point has a gain of its own.
+    pub fades_every_point: bool,
+    pub doppler_hz: f64,
+    /// The power of a line of sight on the first fading path, over that path's scattered power.
+    pub rician_k_db: Option<f64>,
+    pub carrier_offset_hz: f64,
+    /// Positive when the transmitter's clock is fast, so that fewer samples come out.
+    pub clock_offset_ppm: f64,
+    /// The oscillator's 3 dB linewidth.
+    pub phase_noise_hz: f64,
+    /// Relative to `signal_power`.
+    pub dc_offset_db: Option<f64>,
+    /// The gain of Q over that of I.
+    pub iq_gain_db: f64,
+    pub iq_phase_deg: f64,
+    /// The limit of I and of Q, above the root of `signal_power`.
+    pub clip_db: Option<f64>,
+    /// The converter's resolution over a full scale of ±1.
+    pub adc_bits: Option<u32>,
+    /// On signal and noise alike, before the converter.
+    pub gain_db: f64,
+    /// The other users of a hopping band.
+    pub crowd: Option<Crowd>,
+    pub jammers: Jammers,
+    /// How reports come back, if the transmitter uses any.
+    pub return_path: Option<ReturnPath>,
+    /// At the symbols level, the share of a reported gain's power that is error.
+    pub estimate_error: f64,
+}
+
+/// The simulated way back from a receiver to its transmitter.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct ReturnPath {
+    pub delay_samples: f64,
+    /// The share of the reports that never arrive.
+    pub loss: f64,
+}
+
+impl Settings {
+    /// The power of other users and jammers over the signal's, while all are on.
+    pub(crate) fn interference(&self) -> f64 {
+        self.crowd.map_or(0.0, |crowd| crowd.mean_power())
+            + self.jammers.powers().map(|(_, power)| power).sum::<f64>()
+    }
+
+    /// Whether the gains are random, so that each transmit antenna reaches each receive antenna.
+    pub fn is_scattered(&self) -> bool {
+        self.fading && !self.paths.is_empty()
+    }
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            antennas: 1,
+            tx_correlation: 0.0,
+            rx_correlation: 0.0,
+            snr_db: None,
+            signal_power: 1.0,
+            amplifier: None,
+            paths: Vec::new(),
+            cable_km: None,
+            fading: false,
+            fades_every_point: false,
+            doppler_hz: 0.0,
+            rician_k_db: None,
+            carrier_offset_hz: 0.0,
+            clock_offset_ppm: 0.0,
+            phase_noise_hz: 0.0,
+            dc_offset_db: None,
+            iq_gain_db: 0.0,
+            iq_phase_deg: 0.0,
+            clip_db: None,
+            adc_bits: None,
+            gain_db: 0.0,
+            crowd: None,
+            jammers: Jammers::default(),
+            return_path: None,
+            estimate_error: 0.0,
+        }
+    }
+}
+
+/// The paths of `epa`, `eva` or `etu` (3GPP TS 36.104, annex B.2).
+pub(crate) fn profile(name: &str) -> Option<Vec<Path>> {
+    let (delays_ns, powers_db): (&[u32], &[f64]) = match name {
+        "epa" => (&[0, 30, 70, 90, 110, 190, 410], &[0.0, -1.0, -2.0, -3.0, -8.0, -17.2, -20.8]),
+        "eva" => (
+            &[0, 30, 150, 310, 370, 710, 1090, 1730, 2510],
+            &[0.0, -1.5, -1.4, -3.6, -0.6, -9.1, -7.0, -12.0, -16.9],
+        ),
+        "etu" => (
+            &[0, 50, 120, 200, 230, 500, 1600, 2300, 5000],
+            &[-1.0, -1.0, -1.0, 0.0, 0.0, 0.0, -3.0, -5.0, -7.0],
+        ),
+        _ => return None,
+    };
+    let path = |(&delay_ns, &power_db)| Path { delay_s: f64::from(delay_ns) / 1e9, power_db };
+    Some(delays_ns.iter().zip(powers_db).map(path).collect())
+}
+
+pub(super) fn power_ratio(db: f64) -> f64 {
+    10f64.powf(db / 10.0)
+}
+
+pub(super) fn amplitude_ratio(db: f64) -> f64 {
+    10f64.powf(db / 20.0)
+}

@@ -1,0 +1,56 @@
+//! The two-layer Golden code with Reed-Solomon product codes (Kreshchuk and Zyablov, 2014).
+//!
+//! The paper does not define its SNR per bit. Its figures fit the energy that both receive antennas
+//! collect, which is Eb/N0 + 3.01 dB, and `paper_db` is on that axis.
+
+mod claims;
+mod pool;
+mod stalls;
+#[cfg(test)]
+mod tests;
+mod weights;
+mod words;
+
+use kaskad_dsp::fec::product::{Product, Strategy};
+use kaskad_dsp::simd::Simd;
+use kaskad_phy::waveform::golden::LAYERS;
+
+use super::Paper;
+use crate::Result;
+
+pub(super) const PAPER: Paper = Paper {
+    name: "golden",
+    source: "Kreshchuk and Zyablov (2014), 2x2 Golden code with product codes. \
+             SNRs are on the paper's axis, which is Eb/N0 + 3.01 dB",
+    check: claims::check,
+};
+
+const FLOWGRAPH: &str = "papers/golden";
+const AXIS_OVER_EBN0_DB: f64 = 3.01;
+/// A layer is a square array, with a byte in each inner word.
+const SIDE: usize = 32;
+const WORDS: usize = SIDE * SIDE;
+
+/// To a hundredth of a decibel, as a command would give it.
+fn ebn0_db(paper_db: f64) -> f64 {
+    ((paper_db - AXIS_OVER_EBN0_DB) * 100.0).round() / 100.0
+}
+
+/// A word takes two slots, and each of its two antennas sends unit energy in a slot.
+fn noise_power(paper_db: f64, bits_per_word: f64) -> f64 {
+    4.0 / bits_per_word / 10f64.powf(ebn0_db(paper_db) / 10.0)
+}
+
+fn coded_bits_per_word() -> f64 {
+    8.0 * LAYERS.iter().map(|(columns, rows)| columns.1 * rows.1).sum::<usize>() as f64 / WORDS as f64
+}
+
+fn layer(index: usize, simd: Simd) -> Result<Product> {
+    Product::new(LAYERS[index].0, LAYERS[index].1, simd)
+}
+
+/// Decodes `errors` as a received zero codeword, which stands for any: the decoders use only syndromes.
+fn is_lost(product: &mut Product, errors: &mut [u8], strategy: Strategy, reliabilities: &[f32]) -> bool {
+    !product.decode(errors, strategy, |out| out.copy_from_slice(reliabilities))
+        || errors.iter().fold(0, |any, byte| any | byte) != 0
+}

@@ -1,0 +1,104 @@
+//! One frame of any waveform at the samples level.
+
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::Simd;
+use kaskad_phy::frame::{Header, Kind, Segment};
+use kaskad_phy::stage::Received;
+use kaskad_phy::{Receiver, Transmitter};
+use num_complex::Complex32;
+
+use crate::channel::Channel;
+use crate::trial::{ErrorCount, Outcome, Trial, wrong_bits};
+use crate::{Result, Scenario};
+
+/// Idle samples of each antenna before a frame: this many, and up to as many again, so that timing
+/// is unknown.
+const LEAD_SAMPLES: usize = 160;
+
+/// A transmitter and a receiver, with a fresh channel for each frame.
+pub(crate) struct SignalTrial {
+    transmitter: Transmitter,
+    channel: Channel,
+    receiver: Receiver,
+    antennas: usize,
+    /// Other users keep to the symbols that start with the stream, and the channel adds its own lead.
+    is_on_grid: bool,
+    frame_samples: usize,
+    silence: Vec<Complex32>,
+    payload: Vec<u8>,
+    heard: Vec<Complex32>,
+}
+
+impl SignalTrial {
+    pub(crate) fn new(scenario: &Scenario, simd: Simd) -> Result<Self> {
+        let (waveform, parameters) = (scenario.waveform.for_user(0)?, scenario.waveform.parameters());
+        Ok(Self {
+            transmitter: Transmitter::with_simd(&waveform, simd),
+            channel: scenario.channel(0, simd),
+            receiver: Receiver::with_simd(&waveform, simd),
+            antennas: parameters.antennas,
+            is_on_grid: parameters.hoppers.is_some() && scenario.channel.crowd.is_some(),
+            frame_samples: parameters.frame_samples,
+            silence: vec![
+                Complex32::ZERO;
+                parameters.antennas * parameters.tail_samples.max(2 * LEAD_SAMPLES)
+            ],
+            payload: vec![0; parameters.frame_bytes],
+            heard: Vec::new(),
+        })
+    }
+}
+
+impl Trial for SignalTrial {
+    fn snr_over_ebn0_db(&self) -> f64 {
+        10.0 * (self.payload_bits() as f64 / self.frame_samples as f64).log10()
+    }
+
+    fn payload_bits(&self) -> usize {
+        8 * self.payload.len()
+    }
+
+    fn work_bits(&self) -> usize {
+        self.frame_samples
+    }
+
+    fn rate_names(&self) -> &'static [&'static str] {
+        &["missed_frames"]
+    }
+
+    fn run(&mut self, snr_db: f64, mut random: Random, outcome: &mut Outcome) {
+        random.fill(&mut self.payload);
+        let segment = Segment { kind: Kind::Data, transfer: 0, offset: 0, payload: &self.payload };
+        let (header, frame) = self.transmitter.send_segment(random.next_u64() as u32, segment);
+
+        self.channel.reset(random.next_u64());
+        self.channel.set_snr_db(Some(snr_db));
+        self.heard.clear();
+        let lead = &self.silence[..self.antennas * (LEAD_SAMPLES + random.below(LEAD_SAMPLES))];
+        for samples in [if self.is_on_grid { &[] } else { lead }, frame, &self.silence] {
+            self.channel.process(samples, &mut self.heard);
+        }
+        self.receiver.reset();
+        self.receiver.push(&self.heard);
+        self.receiver.finish();
+
+        // What was sent only scores the result: a frame under any other header is not this one. A waveform
+        // that has no header of its own leaves it blank.
+        let is_found = std::iter::from_fn(|| self.receiver.next_header())
+            .any(|found| found == header || found == Header::default());
+        outcome.rates.clear();
+        outcome.rates.push(ErrorCount { errors: u64::from(!is_found), total: 1 });
+        if is_found {
+            let Received { frame, is_decoded, .. } = self.receiver.decode();
+            let is_whole = frame.open().is_some();
+            let errors = wrong_bits(&self.payload, frame.payload_bytes());
+            (outcome.bits, outcome.is_lost) = (errors, !is_whole || errors.errors > 0);
+            outcome.is_wrong = outcome.is_lost && is_decoded;
+        } else {
+            // A guess gets half of the bits right.
+            outcome.bits =
+                ErrorCount { errors: self.payload_bits() as u64 / 2, total: self.payload_bits() as u64 };
+            (outcome.is_lost, outcome.is_wrong) = (true, false);
+        }
+    }
+}

@@ -1,0 +1,8 @@
+//! Each built-in waveform at the symbols level: its coders on its paper's channel model.
+
+pub(crate) mod adaptive;
+mod apsk;
+mod golden;
+pub(crate) mod hopping;
+mod noncoherent;
+mod ofdm;

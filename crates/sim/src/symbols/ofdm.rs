@@ -1,0 +1,159 @@
+//! `ofdm` at the symbols level: its code and constellation alone, with the channel and noise known.
+//!
+//! A frame is `frame_bytes` with no header, CRC, pilots or prefix, and the SNR is Es/N0 of a point.
+
+use kaskad_dsp::modem::qam;
+use kaskad_dsp::random::Random;
+use kaskad_dsp::simd::{LANES, Simd};
+use kaskad_phy::waveform::multicarrier::spread;
+use kaskad_phy::waveform::ofdm::{BodyEncoder, InnerDecoder, Ofdm, Outer, OuterCoder};
+use num_complex::Complex32;
+
+use crate::channel::{self, CellChannel, Gains};
+use crate::trial::{ErrorCount, Outcome, SymbolLevel, Theory, Trial, wrong_bits};
+use crate::{Result, Scenario};
+
+struct SymbolTrial {
+    ofdm: Ofdm,
+    simd: Simd,
+    encoder: BodyEncoder,
+    decoder: InnerDecoder,
+    outer: Option<OuterCoder>,
+    packed: Vec<u8>,
+    channel: CellChannel,
+    /// Each coded bit's place in the planes. Empty where all places are alike and bits go in order.
+    places: Vec<usize>,
+    sent: Vec<u8>,
+    bits: Vec<u8>,
+    planes: Vec<u8>,
+    points: Vec<Complex32>,
+    gains: Vec<Complex32>,
+    weights: Vec<f32>,
+    soft_planes: Vec<i8>,
+    llrs: Vec<i8>,
+    got: Vec<u8>,
+}
+
+impl SymbolTrial {
+    fn new(ofdm: &Ofdm, channel: &channel::Settings, sample_rate: f64, simd: Simd) -> Result<Self> {
+        ofdm.inner_code(ofdm.frame_bytes)?;
+        let (coded_bits, per_point) = (ofdm.coded_bits(ofdm.frame_bytes), ofdm.modulation.bits());
+        let (used, points) =
+            (coded_bits.div_ceil(per_point), coded_bits.div_ceil(per_point).next_multiple_of(LANES));
+        let places = spread(used * per_point).map(|at| at % per_point * points + at / per_point);
+        Ok(Self {
+            ofdm: ofdm.clone(),
+            simd,
+            encoder: BodyEncoder::new(ofdm, simd),
+            decoder: InnerDecoder::new(ofdm, simd),
+            outer: ofdm.outer.as_ref().map(|outer| OuterCoder::new(outer, simd)),
+            packed: Vec::new(),
+            channel: CellChannel::new(channel, &ofdm.grid.frequencies_hz(sample_rate), simd),
+            places: places.take(if per_point > 2 { coded_bits } else { 0 }).collect(),
+            sent: vec![0; ofdm.frame_bytes],
+            bits: vec![0; coded_bits],
+            planes: vec![0; points * per_point],
+            points: vec![Complex32::ZERO; points],
+            gains: vec![Complex32::ONE; points],
+            weights: vec![0.0; points],
+            soft_planes: vec![0; points * per_point],
+            llrs: vec![0; coded_bits],
+            got: vec![0; ofdm.frame_bytes],
+        })
+    }
+}
+
+impl SymbolLevel for Ofdm {
+    fn trial(&self, scenario: &Scenario, simd: Simd) -> Result<Box<dyn Trial>> {
+        Ok(Box::new(SymbolTrial::new(self, &scenario.channel, scenario.sample_rate, simd)?))
+    }
+}
+
+impl Trial for SymbolTrial {
+    fn snr_over_ebn0_db(&self) -> f64 {
+        10.0 * (self.payload_bits() as f64 * self.ofdm.modulation.bits() as f64 / self.bits.len() as f64)
+            .log10()
+    }
+
+    fn payload_bits(&self) -> usize {
+        8 * self.sent.len()
+    }
+
+    fn rate_names(&self) -> &'static [&'static str] {
+        &["raw_ber"]
+    }
+
+    fn run(&mut self, snr_db: f64, mut random: Random, outcome: &mut Outcome) {
+        let (modulation, count) = (self.ofdm.modulation, self.bits.len());
+        random.fill(&mut self.sent);
+        self.encoder.encode(&self.sent, &mut self.bits);
+        if self.places.is_empty() {
+            self.planes[..count].copy_from_slice(&self.bits);
+        }
+        self.places.iter().zip(&self.bits).for_each(|(&place, &bit)| self.planes[place] = bit);
+        qam::map(self.simd, modulation, &self.planes, &mut self.points);
+
+        self.channel.pass(&mut self.points, &mut self.gains, snr_db, &mut random);
+
+        self.weights.fill(self.ofdm.soft_scale() * 10f32.powf(snr_db as f32 / 10.0));
+        qam::demap(
+            self.simd,
+            modulation,
+            &self.points,
+            qam::Blend::steady(&self.gains),
+            &self.weights,
+            &mut self.soft_planes,
+        );
+        if self.places.is_empty() {
+            self.llrs.copy_from_slice(&self.soft_planes[..count]);
+        }
+        self.places.iter().zip(&mut self.llrs).for_each(|(&place, llr)| *llr = self.soft_planes[place]);
+        let mut is_decoded = self.decoder.decode(&self.llrs, self.got.len(), &mut self.packed);
+        match &mut self.outer {
+            Some(outer) => is_decoded = outer.decode(&self.packed, &self.llrs, &mut self.got, None),
+            None => self.got.copy_from_slice(&self.packed),
+        }
+
+        let raw: u32 =
+            self.llrs.iter().zip(&self.bits).map(|(&llr, &bit)| u32::from(llr as u8 >> 7 ^ bit)).sum();
+        outcome.rates.clear();
+        outcome.rates.push(ErrorCount { errors: u64::from(raw), total: count as u64 });
+        outcome.bits = wrong_bits(&self.sent, &self.got);
+        outcome.is_lost = outcome.bits.errors > 0;
+        outcome.is_wrong = outcome.is_lost && is_decoded;
+    }
+
+    fn theory(&self, snr_db: f64) -> Theory {
+        let (modulation, gains) = (self.ofdm.modulation, self.channel.gains());
+        if self.bits.len() != self.ofdm.inner_bits(self.sent.len()) || gains == Gains::Multipath {
+            return Theory::default();
+        }
+        let errors = modulation.error_rates(10f64.powf(snr_db / 10.0), gains == Gains::Independent);
+        if let Some(outer) = &self.ofdm.outer {
+            let are_independent = modulation.bits() <= if gains == Gains::Unit { 2 } else { 1 };
+            return Theory {
+                fer: frame_error_rate(outer, self.sent.len(), errors.bit).filter(|_| are_independent),
+                ber: None,
+            };
+        }
+        // In fading, the two axes of a point share a gain, so their errors are not independent.
+        let axes = (gains == Gains::Unit || modulation.bits() == 1)
+            .then(|| self.bits.len() / modulation.bits().div_ceil(2));
+        Theory {
+            fer: axes.map(|axes| -(axes as f64 * (-errors.axis).ln_1p()).exp_m1()),
+            ber: Some(errors.bit),
+        }
+    }
+}
+
+/// The chance that some word has more errors than half its distance, if bits fail independently.
+/// There is no closed form with a list.
+fn frame_error_rate(outer: &Outer, bytes: usize, bit_error_rate: f64) -> Option<f64> {
+    let wrong = -(outer.symbol_bits() as f64 * (-bit_error_rate).ln_1p()).exp_m1();
+    let loses = |length: usize| {
+        let (beyond, within) = (outer.corrects + 1, length - outer.corrects);
+        statrs::function::beta::checked_beta_reg(beyond as f64, within as f64, wrong).unwrap_or(f64::NAN)
+    };
+    (outer.list_effort == 0)
+        .then(|| -outer.word_lengths(bytes).map(|length| (-loses(length)).ln_1p()).sum::<f64>().exp_m1())
+}

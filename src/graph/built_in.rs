@@ -1,0 +1,28 @@
+//! The flowgraphs that are known by name.
+
+use kaskad_phy::waveform::registered;
+
+/// Each opens with a comment that says what it is for.
+const BUILT_IN: [(&str, &str); 14] = [
+    ("ofdm", include_str!("../../flowgraphs/ofdm.toml")),
+    ("golden", include_str!("../../flowgraphs/golden.toml")),
+    ("hopping", include_str!("../../flowgraphs/hopping.toml")),
+    ("noncoherent", include_str!("../../flowgraphs/noncoherent.toml")),
+    ("apsk", include_str!("../../flowgraphs/apsk.toml")),
+    ("adaptive", include_str!("../../flowgraphs/adaptive.toml")),
+    ("papers/golden", include_str!("../../flowgraphs/papers/golden.toml")),
+    ("papers/hopping", include_str!("../../flowgraphs/papers/hopping.toml")),
+    ("papers/noncoherent", include_str!("../../flowgraphs/papers/noncoherent.toml")),
+    ("papers/symbol-map", include_str!("../../flowgraphs/papers/symbol-map.toml")),
+    ("papers/adaptive", include_str!("../../flowgraphs/papers/adaptive.toml")),
+    ("papers/uncoded", include_str!("../../flowgraphs/papers/uncoded.toml")),
+    ("papers/reed-solomon", include_str!("../../flowgraphs/papers/reed-solomon.toml")),
+    ("papers/bch", include_str!("../../flowgraphs/papers/bch.toml")),
+];
+
+/// Each name with its text: our own flowgraphs, and then one for each waveform that the program has registered.
+pub(crate) fn named_flowgraphs() -> Vec<(&'static str, String)> {
+    let added = registered().into_iter().filter(|kind| BUILT_IN.iter().all(|(name, _)| *name != kind.name()));
+    let own = BUILT_IN.iter().map(|&(name, text)| (name, text.to_owned()));
+    own.chain(added.map(|kind| (kind.name(), kind.flowgraph()))).collect()
+}
