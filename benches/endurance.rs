@@ -1,6 +1,5 @@
 //! Each waveform's `loopback` on about its built-in payload and on ten times that: the growth of time and memory.
 
-#[allow(dead_code, reason = "each benchmark uses a part of this")]
 mod common;
 
 use std::path::Path;

@@ -1,6 +1,5 @@
 //! The whole `tx` and `rx` processes, on files, for each CPU second that the system charges them.
 
-#[allow(dead_code, reason = "each benchmark uses a part of this")]
 mod common;
 
 use std::io::{Read, Write};
@@ -109,6 +108,9 @@ fn bare_fft() {
 /// Arguments name the cases to run.
 fn main() -> std::io::Result<()> {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    for name in kaskad::waveform::registered().iter().map(|waveform| waveform.name()) {
+        assert!(CASES.iter().any(|(case, ..)| *case == name), "{name} needs a workload");
+    }
     for (case, link, bytes) in CASES {
         if !wanted.is_empty() && !wanted.iter().any(|name| name == case) {
             continue;

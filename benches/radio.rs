@@ -3,7 +3,6 @@
 //! It lasts 60 s, or `KASKAD_BENCH_SECONDS`. Memory is each process's anonymous resident size, which
 //! leaves out the air that the virtual radio maps.
 
-#[allow(dead_code, reason = "each benchmark uses a part of this")]
 mod common;
 
 use std::error::Error;

@@ -26,6 +26,9 @@ mod fuzz;
 pub mod graph;
 pub mod io;
 mod plot;
+#[cfg(test)]
+#[path = "../crates/phy/src/property.rs"]
+mod property;
 mod web;
 
 #[doc(inline)]
@@ -34,3 +37,8 @@ pub use kaskad_dsp::{Complex32, Error, Result, fec, field, modem, random, simd};
 pub use kaskad_phy::{Packet, Receiver, ReceiverCounts, Transmitter, frame, settings, stage, waveform};
 #[doc(inline)]
 pub use kaskad_sim::{Scenario, bounds, channel, trial};
+
+/// Compiles and runs the code in the guide.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Guide;

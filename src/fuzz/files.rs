@@ -2,38 +2,62 @@
 
 use std::path::Path;
 
-use kaskad_dsp::random::{Random, cases};
 use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
+use proptest::collection::vec;
+use proptest::option;
+use proptest::prelude::any;
+use proptest::sample::{Index, select};
+use serde_json::Value;
 
-use super::{disturb, survive};
+use super::awkward;
 use crate::Result;
 use crate::graph::{Config, read_report};
 use crate::graph::{merge_sweeps, read_sweep};
 use crate::io::{Endpoint, Flow, Origin};
+use crate::property::{check, damage};
 
-/// Damages the start of the file again and again, as JSON if it is that, and has `read` take it each time.
-fn damage(path: &Path, count: usize, read: impl Fn() -> Result<()>) {
-    let (sound, mut random, mut refused) = (std::fs::read(path).unwrap(), Random::new(3), 0);
-    read().unwrap();
-    for case in 0..cases(count) {
-        let mut bytes = sound.clone();
-        match serde_json::from_slice(&sound) {
-            Ok(mut value) if case % 4 > 0 => {
-                (0..=random.below(2)).for_each(|_| disturb(&mut value, &mut random));
-                bytes = serde_json::to_vec(&value).unwrap();
-            }
-            _ => {
-                let rest = bytes.split_off(bytes.len().min([100, 3000][case % 2]));
-                random.mutate(&mut bytes);
-                bytes.extend(rest);
+/// Follows `path` into `value`, and replaces what it leads to, or removes it if it is a field.
+fn disturb(value: &mut Value, path: &[Index], new: Option<&Value>) {
+    match (&mut *value, path) {
+        (Value::Object(fields), [step, rest @ ..]) if !fields.is_empty() => {
+            let key = fields.keys().nth(step.index(fields.len())).cloned().unwrap();
+            if new.is_none() && (rest.is_empty() || !fields[&key].is_object() && !fields[&key].is_array()) {
+                fields.remove(&key);
+            } else {
+                disturb(&mut fields[&key], rest, new);
             }
         }
-        std::fs::write(path, &bytes).unwrap();
-        refused +=
-            usize::from(survive(String::from_utf8_lossy(&bytes[..bytes.len().min(5000)]), &read).is_err());
+        (Value::Array(items), [step, rest @ ..]) if !items.is_empty() => {
+            disturb(step.get_mut(items), rest, new)
+        }
+        _ => *value = new.cloned().unwrap_or_default(),
     }
-    assert!(refused > 0 && refused < cases(count), "{}: {refused}", path.display());
+}
+
+/// Damages the start of the file again and again, mostly as JSON if it is that, and has `read` take it each time.
+fn read_damaged(path: &Path, cases: u32, read: impl Fn() -> Result<()>) {
+    let (sound, mut outcomes) = (std::fs::read(path).unwrap(), [0; 2]);
+    read().unwrap();
+    let changes = vec((vec(any::<Index>(), 1..12), option::weighted(0.85, awkward())), 1..=2);
+    check(
+        cases,
+        (option::weighted(0.75, changes), select(&[100, 3000]), damage()),
+        |(changes, head, damage)| {
+            let mut bytes = sound.clone();
+            if let (Ok(mut value), Some(changes)) = (serde_json::from_slice(&sound), changes) {
+                changes.iter().for_each(|(path, new)| disturb(&mut value, path, new.as_ref()));
+                bytes = serde_json::to_vec(&value).unwrap();
+            } else {
+                let rest = bytes.split_off(bytes.len().min(head));
+                damage.apply(&mut bytes);
+                bytes.extend(rest);
+            }
+            std::fs::write(path, &bytes).unwrap();
+            outcomes[usize::from(read().is_err())] += 1;
+        },
+    );
+    assert!(!outcomes.contains(&0), "{}: read and refused {outcomes:?}", path.display());
 }
 
 #[test]
@@ -48,7 +72,7 @@ fn a_damaged_recording_is_refused_or_read_to_its_end() {
         sink.write(&[Complex32::new(0.1, -0.2); 300]).unwrap();
         sink.mark_gap();
         sink.write(&[Complex32::new(0.3, 0.0); 300]).and(sink.finish(false)).unwrap();
-        damage(&path, 1500, || {
+        read_damaged(&path, 1500, || {
             Config::load(&path, &[]).ok();
             let (mut source, mut samples) = (
                 Origin::new(&path, None)?.source(&mut config.radio.clone(), &signal)?,
@@ -72,12 +96,12 @@ fn a_damaged_sweep_or_channel_report_is_refused_or_read() {
         std::fs::copy(stored.join(name), folder.path().join(name)).unwrap();
         folder.path().join(name)
     });
-    damage(&sweep, 2000, || {
+    read_damaged(&sweep, 2000, || {
         read_sweep(&sweep)?.scenario().ok();
         merge_sweeps(&[sweep.clone(), stored.join("sweep.json")]).map(drop)
     });
     let config = Config::load("adaptive", &[]).unwrap();
-    damage(&report, 1000, || {
+    read_damaged(&report, 1000, || {
         config
             .waveform
             .interface()

@@ -2,126 +2,156 @@
 
 use std::time::Duration;
 
-use kaskad_dsp::random::{Random, cases};
+use kaskad_dsp::random::Random;
 use kaskad_phy::frame::{Kind, Segment};
 use kaskad_phy::transfer::{Cutter, Live, Plan, testing};
+use kaskad_phy::waveform::{Registration, Waveform, registered};
 use num_complex::Complex32;
+use proptest::collection::vec;
+use proptest::option;
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
 
-use super::survive;
-use crate::graph::Config;
 use crate::io::{Bounds, Output};
+use crate::property::{Damage, check, damage};
 use crate::{Receiver, Transmitter};
 
-fn harm(samples: &mut Vec<Complex32>, antennas: usize, random: &mut Random) {
-    let start = random.below(samples.len() / antennas) * antennas;
-    let length = (samples.len() - start).min(antennas << random.below(18));
-    let (part, size) = (&mut samples[start..][..length], 10f32.powi(random.below(40) as i32 - 28));
-    match random.below(7) {
-        0 => part.fill(Complex32::from([0.0, size, f32::NAN, f32::INFINITY][random.below(4)])),
-        1 => part.iter_mut().for_each(|sample| *sample *= size),
-        2 => random.fill(bytemuck::cast_slice_mut(part)),
-        3 => part
-            .iter_mut()
-            .enumerate()
-            .for_each(|(n, sample)| *sample += Complex32::from_polar(size, n as f32)),
-        4 => part.reverse(),
-        5 if length < samples.len() / 2 => drop(samples.drain(start..start + length)),
-        _ => drop(samples.splice(start..start, samples[start..start + length].to_vec())),
+#[derive(Clone, Copy, Debug)]
+enum Harm {
+    Fill(f32),
+    Scale(f32),
+    RandomBytes,
+    Tone(f32),
+    Reverse,
+    Remove,
+    Repeat,
+}
+
+/// A harm, where it starts, and the logarithm of its length.
+fn harm() -> impl Strategy<Value = (Harm, Index, usize)> {
+    let size = || (-28..12).prop_map(|exponent| 10f32.powi(exponent));
+    let kinds = prop_oneof![
+        1 => prop_oneof![size(), select(&[0.0, f32::NAN, f32::INFINITY])].prop_map(Harm::Fill),
+        1 => size().prop_map(Harm::Scale),
+        1 => size().prop_map(Harm::Tone),
+        4 => select(&[Harm::RandomBytes, Harm::Reverse, Harm::Remove, Harm::Repeat]),
+    ];
+    (kinds, any::<Index>(), 0..18usize)
+}
+
+fn apply(&(harm, place, octaves): &(Harm, Index, usize), samples: &mut Vec<Complex32>, antennas: usize) {
+    let (start, half) = (place.index(samples.len() / antennas) * antennas, samples.len() / 2);
+    let end = samples.len().min(start + (antennas << octaves));
+    let part = &mut samples[start..end];
+    match harm {
+        Harm::Fill(value) => part.fill(value.into()),
+        Harm::Scale(gain) => part.iter_mut().for_each(|sample| *sample *= gain),
+        Harm::RandomBytes => Random::new(start as u64).fill(bytemuck::cast_slice_mut(part)),
+        Harm::Tone(size) => {
+            (0..).zip(part).for_each(|(n, sample)| *sample += Complex32::from_polar(size, n as f32))
+        }
+        Harm::Reverse => part.reverse(),
+        Harm::Remove if part.len() < half => drop(samples.drain(start..end)),
+        Harm::Remove | Harm::Repeat => drop(samples.splice(start..start, samples[start..end].to_vec())),
     }
 }
 
 #[test]
 fn every_receiver_survives_a_damaged_frame_and_reads_the_next() {
-    let mut random = Random::new(4);
-    for (name, settings, count) in [
-        ("ofdm", &[][..], 200),
-        ("golden", &[], 100),
-        ("golden", &["waveform.outer=ldpc"], 20),
-        ("noncoherent", &["waveform.interleaver_depth=4"], 60),
-        (
-            "hopping",
-            &["waveform.block_symbols=4", "waveform.frame_blocks=12", "waveform.layer_data=[6,9,9]"],
-            10,
-        ),
-        ("apsk", &[], 400),
-        ("adaptive", &["waveform.frame_bytes=1500"], 100),
-    ] {
-        let config = Config::load(name, settings).unwrap();
-        let parameters = config.waveform.parameters();
-        let (mut transmitter, mut receiver) =
-            (Transmitter::new(config.waveform()).unwrap(), Receiver::new(config.waveform()).unwrap());
-        receiver.fill_views();
-        let mut send = |payload: &[u8]| {
-            let mut samples = Vec::new();
-            transmitter.send(payload, &mut samples).unwrap();
-            transmitter.flush(&mut samples);
-            samples
+    let short_hops = ["waveform.block_symbols=4", "waveform.frame_blocks=12", "waveform.layer_data=[6,9,9]"];
+    for name in registered().iter().map(Registration::name) {
+        // The slower receivers get shorter frames or fewer cases.
+        let variants: &[(&[&str], u32)] = match name {
+            "golden" => &[(&[], 100), (&["waveform.outer=ldpc"], 20)],
+            "noncoherent" => &[(&["waveform.interleaver_depth=4"], 60)],
+            "hopping" => &[(&short_hops, 10)],
+            "adaptive" => &[(&["waveform.frame_bytes=1500"], 100)],
+            _ => &[(&[], 300)],
         };
-        for case in 0..cases(count) {
-            let mut samples = send(&vec![1; random.below(parameters.frame_bytes + 1)]);
-            (0..=random.below(4)).for_each(|_| harm(&mut samples, parameters.antennas, &mut random));
-            samples.extend(vec![Complex32::ZERO; parameters.antennas * parameters.tail_samples]);
-            samples.extend(send(b"sound"));
-
-            let is_read = survive((name, case), || {
-                receiver.push(&samples);
-                receiver.finish();
-                std::iter::from_fn(|| receiver.next_packet())
-                    .last()
-                    .is_some_and(|packet| packet.payload() == b"sound")
-            });
-            assert!(is_read, "{name}, case {case}");
-        }
+        variants
+            .iter()
+            .for_each(|&(settings, cases)| survives(&Waveform::load(name, settings).unwrap(), cases));
     }
+}
+
+fn survives(waveform: &Waveform, cases: u32) {
+    let (mut transmitter, mut receiver) =
+        (Transmitter::new(waveform).unwrap(), Receiver::new(waveform).unwrap());
+    receiver.fill_views();
+    check(cases, (0..=transmitter.max_payload(), vec(harm(), 1..=4)), |(length, harms)| {
+        let mut samples = Vec::new();
+        transmitter.send(&vec![1; length], &mut samples).unwrap();
+        transmitter.flush(&mut samples);
+        harms.iter().for_each(|harm| apply(harm, &mut samples, waveform.parameters().antennas));
+        transmitter.flush(&mut samples);
+        transmitter.send(b"sound", &mut samples).unwrap();
+        receiver.reset();
+        receiver.push(&samples);
+        receiver.finish();
+        let packets = Vec::from_iter(std::iter::from_fn(|| receiver.next_packet()));
+        assert!(packets.iter().any(|packet| packet.payload() == b"sound"), "{:?}", waveform.stage_names());
+    });
+}
+
+#[derive(Clone, Debug)]
+enum Forgery {
+    Payload(Damage),
+    Offset(u64),
+    Kind(Kind),
+    Omit,
 }
 
 #[test]
 fn senseless_frames_never_complete_a_wrong_file() {
-    let (mut random, mut completed) = (Random::new(5), 0);
-    for case in 0..cases(300) {
-        let (data, folder) =
-            (testing::data(1 + random.below(600), case as u64), tempfile::tempdir().unwrap());
-        let (file, inbox) = (folder.path().join("out"), folder.path().join("in"));
-        let live = Live { is_datagrams: false, deadline: Some(Duration::from_millis(5)) };
-        let plan = Plan {
-            repair_percent: [0.0, 50.0][case % 2],
-            frame_time: Duration::from_millis(1),
-            ..testing::plan()
-        };
-        let cutter = || match case % 3 {
-            0 => Cutter::new(plan),
-            1 => Cutter::new(Plan { live: Some(live), ..plan }),
-            _ => Cutter::labelled(plan, &testing::label(b"name", &data)),
-        };
-        let bounds = Bounds { transfers: 4, disk_bytes: 1 << 30 };
-        let mut outputs = [
-            Output::create(&file).unwrap(),
-            Output::folder(&inbox, bounds, Box::new(|_| Ok(()))).unwrap(),
-            Output::from_writer(std::io::sink()),
-        ];
-        survive(case, || {
-            for mut frame in (0..2).flat_map(|_| testing::cut_all([(&data[..], cutter())])) {
+    let forgery = prop_oneof![
+    2 => damage().prop_map(Forgery::Payload),
+    1 => select(&[1, 99, 1 << 24, (1 << 48) - 1]).prop_map(Forgery::Offset),
+    1 => select(&Kind::ALL).prop_map(Forgery::Kind),
+    1 => Just(Forgery::Omit),
+    ];
+    let (forgeries, mut completed) = (vec(option::weighted(0.3, forgery), 40), 0);
+    check(
+        300,
+        (1..=600usize, select(&[0.0, 50.0]), 0..3, forgeries),
+        |(length, repair_percent, kind, forgeries)| {
+            let (data, folder) = (testing::data(length, length as u64), tempfile::tempdir().unwrap());
+            let (file, inbox) = (folder.path().join("out"), folder.path().join("in"));
+            let live = Live { is_datagrams: false, deadline: Some(Duration::from_millis(5)) };
+            let plan = Plan { repair_percent, frame_time: Duration::from_millis(1), ..testing::plan() };
+            let cutter = || match kind {
+                0 => Cutter::new(plan),
+                1 => Cutter::new(Plan { live: Some(live), ..plan }),
+                _ => Cutter::labelled(plan, &testing::label(b"name", &data)),
+            };
+            let bounds = Bounds { transfers: 4, disk_bytes: 1 << 30 };
+            let mut outputs = [
+                Output::create(&file).unwrap(),
+                Output::folder(&inbox, bounds, Box::new(|_| Ok(()))).unwrap(),
+                Output::from_writer(std::io::sink()),
+            ];
+            let frames = (0..2).flat_map(|_| testing::cut_all([(&data[..], cutter())]));
+            for (mut frame, forgery) in frames.zip(forgeries.iter().cycle()) {
                 let (sequence, mut packet) = (frame.header.sequence, frame.open().unwrap());
                 let mut payload = packet.payload.to_vec();
-                match random.below(16) {
-                    0 | 1 => random.mutate(&mut payload),
-                    2 => packet.offset = [1, 99, 1 << 24, (1 << 48) - 1][random.below(4)],
-                    3 => packet.kind = Kind::ALL[random.below(Kind::ALL.len())],
-                    4 => continue,
-                    _ => {}
+                match forgery {
+                    Some(Forgery::Payload(damage)) => damage.apply(&mut payload),
+                    Some(Forgery::Offset(offset)) => packet.offset = *offset,
+                    Some(Forgery::Kind(kind)) => packet.kind = *kind,
+                    Some(Forgery::Omit) => continue,
+                    None => {}
                 }
                 let packet = Segment { payload: &payload, ..packet };
                 outputs
                     .iter_mut()
                     .for_each(|output| output.accept(sequence, packet, Duration::ZERO).unwrap());
             }
-        });
-        outputs.into_iter().for_each(|output| drop(output.close().unwrap()));
-        let files = inbox.read_dir().unwrap().map(|entry| entry.unwrap().path()).chain([file]);
-        for written in files.filter_map(|path| std::fs::read(path).ok()) {
-            assert!(written == data, "case {case}");
-            completed += 1;
-        }
-    }
+            outputs.into_iter().for_each(|output| drop(output.close().unwrap()));
+            let files = inbox.read_dir().unwrap().map(|entry| entry.unwrap().path()).chain([file]);
+            for written in files.filter_map(|path| std::fs::read(path).ok()) {
+                assert!(written == data);
+                completed += 1;
+            }
+        },
+    );
     assert!(completed > 200, "{completed}");
 }

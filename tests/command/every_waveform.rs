@@ -1,14 +1,13 @@
-//! What all six waveforms must do alike.
+//! What all waveforms must do alike.
 
 use kaskad::Complex32;
+use kaskad::waveform::{Registration, registered};
 
 use crate::support::*;
 
-const WAVEFORMS: [&str; 6] = ["ofdm", "golden", "noncoherent", "hopping", "apsk", "adaptive"];
-
 #[test]
 fn a_second_copy_mends_one_that_met_a_gap_a_gain_step_and_nan() {
-    for name in WAVEFORMS {
+    for name in registered().iter().map(Registration::name) {
         let folder = Folder::with_input(
             3 * number(&Folder::new().json(&format!("show {name}"), 0), "frame_bytes") as usize,
         );

@@ -24,6 +24,8 @@ pub mod frame;
 pub mod link;
 #[doc(hidden)]
 pub mod mutex;
+#[cfg(test)]
+mod property;
 mod receiver;
 pub mod settings;
 pub mod stage;

@@ -77,9 +77,11 @@ pub(super) fn unnamed(hash: &Hash) -> Vec<String> {
 mod tests {
     use std::path::{Component, Path};
 
-    use kaskad_dsp::random::{Random, cases};
+    use proptest::collection::vec;
+    use proptest::sample::select;
 
     use super::*;
+    use crate::property::check;
 
     #[test]
     fn ordinary_names_stay_and_others_are_escaped() {
@@ -102,16 +104,14 @@ mod tests {
 
     #[test]
     fn any_bytes_give_plain_names_that_fit() {
-        let mut random = Random::new(1);
-        for _ in 0..cases(5000) {
-            let pieces: [&[u8]; 10] =
-                [b".", b"..", b"/", b"\\", b"\0", b"\xc3", "я".as_bytes(), b".kaskad", &[b'a'; 120], b"\r"];
-            let name: Vec<u8> =
-                (0..random.below(12)).flat_map(|_| pieces[random.below(10)]).copied().collect();
+        const PIECES: [&[u8]; 10] =
+            [b".", b"..", b"/", b"\\", b"\0", b"\xc3", "я".as_bytes(), b".kaskad", &[b'a'; 120], b"\r"];
+        check(5000, vec(select(&PIECES), 0..12), |pieces| {
+            let name = pieces.concat();
             for part in parts(&name).iter().flat_map(|part| variants(part, &[1; 32]).take(3)) {
                 assert!(Path::new(&part).components().eq([Component::Normal(part.as_ref())]), "{part}");
                 assert!(part.len() <= 255 && !part.starts_with(RESERVED) && !part.contains(char::is_control));
             }
-        }
+        });
     }
 }

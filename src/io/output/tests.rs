@@ -1,12 +1,14 @@
 use std::fs;
 use std::sync::{Arc, Mutex};
 
-use kaskad_dsp::random::{Random, cases};
+use kaskad_dsp::random::Random;
 use kaskad_phy::frame::{Frame, Kind};
 use kaskad_phy::transfer::testing::*;
 use kaskad_phy::transfer::{Cutter, Pass, Plan};
+use proptest::sample::select;
 
 use super::*;
+use crate::property::{check, damage};
 
 const AMPLE: Bounds = Bounds { transfers: 1000, disk_bytes: 1 << 30 };
 
@@ -205,23 +207,16 @@ fn bytes_that_change_on_the_disk_count_as_missing() {
 
 #[test]
 fn a_power_cut_may_leave_either_file_short_or_damaged() {
-    let (mut random, sent) = (Random::new(11), data(2000, 11));
-    for case in 0..cases(150) {
+    let sent = data(2000, 11);
+    check(150, (select(&["out.partial", "out.partial.journal"]), damage()), |(name, damage)| {
         let scratch = Scratch::new();
         scratch.receive(only(carousel("a", &sent, 2), |n| n % 3 == 0));
-        let name = ["out.partial", "out.partial.journal"][case % 2];
+
         let mut bytes = scratch.read(name);
-        if case % 4 < 2 {
-            bytes.truncate(random.below(bytes.len()))
-        } else {
-            random.mutate(&mut bytes)
-        }
+        damage.apply(&mut bytes);
         fs::write(scratch.path(name), bytes).unwrap();
-        assert!(
-            scratch.receive(carousel("a", &sent, 1)).is_complete && scratch.read("out") == sent,
-            "case {case}"
-        );
-    }
+        assert!(scratch.receive(carousel("a", &sent, 1)).is_complete && scratch.read("out") == sent);
+    });
 }
 
 #[test]

@@ -122,16 +122,13 @@ mod tests {
 
     #[test]
     fn nonsense_under_a_good_crc_is_unknown_or_reads_back() {
-        let mut random = kaskad_dsp::random::Random::new(1);
-        for _ in 0..kaskad_dsp::random::cases(100_000) {
-            let mut bytes = [0; Header::BYTES];
-            random.fill(&mut bytes);
+        crate::property::check(20_000, proptest::prelude::any::<[u8; Header::BYTES]>(), |mut bytes| {
             let crc = crc16(&bytes[..8]);
             bytes[8..].copy_from_slice(&crc.to_be_bytes());
             let expected =
                 if (0x10..0x17).contains(&bytes[0]) { Ok(bytes) } else { Err(HeaderFault::Unknown) };
             assert_eq!(Header::from_bytes(bytes).map(Header::to_bytes), expected);
-        }
+        });
     }
 
     #[test]

@@ -1,8 +1,11 @@
 use std::collections::VecDeque;
 
-use kaskad_dsp::random::{Random, cases};
+use kaskad_dsp::random::Random;
+use proptest::collection::vec;
+use proptest::prelude::*;
 
 use super::*;
+use crate::property::{check, damage};
 
 const TICK: Duration = Duration::from_millis(5);
 
@@ -148,24 +151,23 @@ fn either_end_can_restart_in_the_middle_of_a_packet() {
 
 #[test]
 fn nonsense_does_no_harm_and_a_forged_frame_none_that_lasts() {
-    let (mut pair, mut random) = (Pair::new(300, 20, 0.0), Random::new(2));
-    for case in 0..cases(20_000) {
+    // One pair takes every case, so that the harm could add up.
+    let mut pair = Pair::new(300, 20, 0.0);
+    check(20_000, (any::<u16>(), damage(), 0..2usize), |(number, damage, steps)| {
         let (sessions, ack) = (Sessions { from: 11, to: 22 }, Some(pair.ends[0].inbox.ack()));
-        let data = Some(wire::Data { number: case as u16, open: 3, bytes: &[0xc0, 2, 5, 5, 0x80, 1, 5] });
+        let data = Some(wire::Data { number, open: 3, bytes: &[0xc0, 2, 5, 5, 0x80, 1, 5] });
         let mut payload = Vec::new();
         Message { sessions, ack, report: Some(CsiReport::lasting(0, vec![3.0; 9])), data }
             .write(&mut payload);
-        random.mutate(&mut payload);
+        damage.apply(&mut payload);
         pair.ends[1].accept(&payload, pair.now, |packet| assert!(packet.len() <= MAX_PACKET_BYTES));
-        pair.run(case % 2);
-    }
+        pair.run(steps);
+    });
     pair.exchange(300);
-    for _ in 0..1000 {
-        let mut payload = vec![0; random.below(300)];
-        random.fill(&mut payload);
+    check(1000, vec(any::<u8>(), 0..300), |mut payload| {
         payload.iter_mut().take(1).for_each(|lead| *lead = 0xa8 | *lead & 7);
         pair.ends[1].accept(&payload, pair.now, |_| panic!("nonsense was delivered"));
-    }
+    });
     let sent = pair.exchange(50);
     assert!(pair.got.iter().all(|got| *got == sent));
 }

@@ -83,9 +83,12 @@ impl Decoder {
 
 #[cfg(test)]
 mod tests {
-    use kaskad_dsp::random::{Random, cases};
+    use kaskad_dsp::random::Random;
+    use proptest::prelude::*;
+    use proptest::sample::{Index, select};
 
     use super::*;
+    use crate::property::check;
 
     #[test]
     fn the_layout_is_as_documented() {
@@ -96,20 +99,21 @@ mod tests {
 
     #[test]
     fn a_gap_costs_just_the_datagrams_that_it_touches() {
-        let mut random = Random::new(1);
-        for case in 0..cases(300) {
+        let size =
+            prop_oneof![100 => select(&[0, 1, 9, 250, 251, 252, 505, 700]), 1 => Just(MAX_DATAGRAM_BYTES)];
+        let inputs = (proptest::array::uniform12(size), 0..3u8, any::<Index>(), 1..=600usize);
+        check(300, inputs, |(sizes, filling, gap_start, gap_length)| {
             let (mut stream, mut sent) = (Vec::new(), Vec::new());
-            for number in 0..12 {
-                let sizes = [0, 1, 250, 251, 252, 505, 700, if case < 5 { MAX_DATAGRAM_BYTES } else { 9 }];
-                let (mut datagram, start) = (vec![(case % 3) as u8; sizes[random.below(8)]], stream.len());
-                if case % 3 == 2 {
-                    random.fill(&mut datagram);
+            for (number, size) in (0..).zip(sizes) {
+                let (mut datagram, start) = (vec![filling; size], stream.len());
+                if filling == 2 {
+                    Random::new(start as u64).fill(&mut datagram);
                 }
                 encode(NUMBER_MODULUS - 5 + number, &datagram, &mut stream);
                 sent.push((start..stream.len(), datagram));
             }
-            let start = sent[1].0.start + random.below(sent[10].0.start - sent[1].0.start);
-            let end = (start + 1 + random.below(600)).min(sent[11].0.start);
+            let start = sent[1].0.start + gap_start.index(sent[10].0.start - sent[1].0.start);
+            let end = (start + gap_length).min(sent[11].0.start);
             let mut decoder = Decoder::default();
             let mut found: Vec<_> = stream[..start].chunks(97).flat_map(|part| decoder.push(part)).collect();
             decoder.skip();
@@ -117,6 +121,6 @@ mod tests {
             sent.retain(|(place, _)| place.end <= start || place.start >= end);
             assert!(found.iter().map(|found| &found.0).eq(sent.iter().map(|sent| &sent.1)));
             assert_eq!(found.iter().map(|found| found.1).sum::<u64>(), 12 - sent.len() as u64);
-        }
+        });
     }
 }

@@ -76,29 +76,31 @@ impl Ranges {
 
 #[cfg(test)]
 mod tests {
-    use kaskad_dsp::random::{Random, cases};
+    use proptest::collection::vec;
+    use proptest::prelude::*;
 
     use super::*;
+    use crate::property::check;
 
     #[test]
     fn it_agrees_with_a_flag_for_each_offset() {
-        let (mut random, mut ranges, mut flags) = (Random::new(1), Ranges::default(), [false; 80]);
-        for case in 0..cases(5000) {
-            let [changed, asked] = [10, 40].map(|longest| {
-                let start = random.below(80 - longest) as u64;
-                start..start + random.below(longest) as u64
-            });
-            flags[changed.start as usize..changed.end as usize].fill(case % 2 == 0);
-            if case % 2 == 0 {
-                ranges.insert(changed)
-            } else {
-                ranges.remove(changed)
+        let range =
+            |longest: u64| (0..80 - longest, 0..longest).prop_map(|(start, length)| start..start + length);
+        check(100, vec((any::<bool>(), range(10), range(40)), 1..100), |steps| {
+            let (mut ranges, mut flags) = (Ranges::default(), [false; 80]);
+            for (is_set, changed, asked) in steps {
+                flags[changed.start as usize..changed.end as usize].fill(is_set);
+                if is_set {
+                    ranges.insert(changed)
+                } else {
+                    ranges.remove(changed)
+                }
+                let (set, clear): (Vec<u64>, Vec<u64>) = asked.clone().partition(|&at| flags[at as usize]);
+                assert_eq!(ranges.parts(asked.clone()).flatten().collect::<Vec<_>>(), set);
+                assert_eq!(ranges.gaps(asked).flatten().collect::<Vec<_>>(), clear);
+                assert_eq!(ranges.total(), flags.iter().filter(|flag| **flag).count() as u64);
+                assert_eq!(ranges.ends.len(), flags.chunk_by(|a, b| a == b).filter(|run| run[0]).count());
             }
-            let (set, clear): (Vec<u64>, Vec<u64>) = asked.clone().partition(|&at| flags[at as usize]);
-            assert_eq!(ranges.parts(asked.clone()).flatten().collect::<Vec<_>>(), set);
-            assert_eq!(ranges.gaps(asked).flatten().collect::<Vec<_>>(), clear);
-            assert_eq!(ranges.total(), flags.iter().filter(|flag| **flag).count() as u64);
-            assert_eq!(ranges.ends.len(), flags.chunk_by(|a, b| a == b).filter(|run| run[0]).count());
-        }
+        });
     }
 }

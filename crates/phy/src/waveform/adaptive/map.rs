@@ -209,9 +209,10 @@ impl Reader<'_> {
 
 #[cfg(test)]
 mod tests {
-    use kaskad_dsp::random::Random;
+    use proptest::sample::select;
 
     use super::*;
+    use crate::property::{check, damage};
 
     fn sample(run: usize) -> Map {
         let group = |user, rates: &[u8]| Group::new(user, Mode::new(rates).unwrap(), 0.7);
@@ -240,11 +241,11 @@ mod tests {
 
     #[test]
     fn nonsense_under_a_good_crc_is_refused_or_fits_the_frame() {
-        let (mut random, mut accepted) = (Random::new(1), 0);
-        for case in 0..kaskad_dsp::random::cases(20_000) {
-            let mut bytes = sample(1 + case % 2 * 25).to_bytes();
+        let mut accepted = 0;
+        check(20_000, (select(&[1, 26]), damage()), |(run, damage)| {
+            let mut bytes = sample(run).to_bytes();
             bytes.truncate(bytes.len() - 4);
-            random.mutate(&mut bytes);
+            damage.apply(&mut bytes);
             bytes.extend(crc32fast::hash(&bytes).to_be_bytes());
             if let Some(map) = Map::from_bytes(&bytes, 52, 195) {
                 assert!(map.symbols() <= 195 && map.slots.len() == 52 * map.spreading.depth());
@@ -253,7 +254,7 @@ mod tests {
                 };
                 accepted += map.groups_of(0).map(codes).sum::<usize>();
             }
-        }
+        });
         assert!(accepted > 100);
     }
 }

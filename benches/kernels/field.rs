@@ -1,27 +1,27 @@
-//! The fast polynomial methods beside the classical ones, all scalar, in GF(256).
+//! The fast polynomial methods beside the classical ones, all scalar, in GF(256), in calls.
 //!
 //! Root searches take polynomials with as many distinct roots as their degree. Horner's rule advances all
 //! its points together, so that it does not wait on one chain of look-ups.
 
-mod common;
-
 use std::hint::black_box;
 
-use common::{passes_per_second, report};
+use criterion::Criterion;
 use kaskad::field::{CyclotomicFft, CyclotomicSyndromes, Field, RootMethod, RootSearch};
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 
+use crate::measure;
+
 /// Enough inputs that the processor cannot learn where their roots are.
 const POLYNOMIALS: usize = 4000;
 const WORDS: usize = 100;
 
-fn main() -> kaskad::Result<()> {
+pub fn cases(criterion: &mut Criterion) -> kaskad::Result<()> {
     let field = Field::new(8)?;
     let mut random = StdRng::seed_from_u64(1);
     for degree in [4, 8, 16, 32] {
-        roots(&field, degree, &mut random);
+        roots(criterion, &field, degree, &mut random);
     }
 
     let words: Vec<Vec<u16>> =
@@ -29,6 +29,7 @@ fn main() -> kaskad::Result<()> {
     let horner = Horner::new(&field);
     let mut fft = CyclotomicFft::new(&field)?;
     compare(
+        criterion,
         "fft255",
         &words,
         255,
@@ -37,6 +38,7 @@ fn main() -> kaskad::Result<()> {
     );
     let mut syndromes = CyclotomicSyndromes::new(&field, 255, 1, 32)?;
     compare(
+        criterion,
         "syndromes_rs255",
         &words,
         32,
@@ -46,15 +48,11 @@ fn main() -> kaskad::Result<()> {
     Ok(())
 }
 
-/// Reports and returns the nanoseconds of one call.
-fn time(case: &str, inputs: &[Vec<u16>], mut call: impl FnMut(&[u16])) -> f64 {
-    let passes = passes_per_second(|| inputs.iter().for_each(|input| call(black_box(input))));
-    let nanoseconds = 1e9 / (passes * inputs.len() as f64);
-    report(case, nanoseconds, "ns");
-    nanoseconds
+fn calls(criterion: &mut Criterion, case: &str, inputs: &[Vec<u16>], mut call: impl FnMut(&[u16])) {
+    measure(criterion, case, inputs.len(), || inputs.iter().for_each(|input| call(black_box(input))));
 }
 
-fn roots(field: &Field, degree: usize, random: &mut StdRng) {
+fn roots(criterion: &mut Criterion, field: &Field, degree: usize, random: &mut StdRng) {
     let mut elements: Vec<u16> = (1..=field.order() as u16).collect();
     let (polynomials, expected): (Vec<_>, Vec<_>) = (0..POLYNOMIALS)
         .map(|_| {
@@ -65,17 +63,17 @@ fn roots(field: &Field, degree: usize, random: &mut StdRng) {
         .unzip();
     let methods =
         [("chien", RootMethod::Chien), ("affine", RootMethod::Affine), ("hybrid", RootMethod::Hybrid)];
-    let [chien, affine, hybrid] = methods.map(|(name, method)| {
+    for (name, method) in methods {
         let (mut search, mut roots) = (RootSearch::new(field, method), Vec::new());
         for (polynomial, expected) in polynomials.iter().zip(&expected) {
             search.find(polynomial, &mut roots);
             roots.sort_unstable();
             assert_eq!(&roots, expected, "{name}");
         }
-        time(&format!("roots{degree}_{name}"), &polynomials, |f| search.find(f, black_box(&mut roots)))
-    });
-    report(&format!("roots{degree}_affine.speedup"), chien / affine, "times");
-    report(&format!("roots{degree}_hybrid.speedup"), chien / hybrid, "times");
+        calls(criterion, &format!("roots{degree}_{name}"), &polynomials, |f| {
+            search.find(f, black_box(&mut roots))
+        });
+    }
 }
 
 fn with_roots(field: &Field, roots: &[u16]) -> Vec<u16> {
@@ -116,6 +114,7 @@ impl Horner {
 }
 
 fn compare(
+    criterion: &mut Criterion,
     case: &str,
     inputs: &[Vec<u16>],
     outputs: usize,
@@ -128,7 +127,8 @@ fn compare(
         cyclotomic(input, &mut values);
         assert_eq!(values, expected, "{case}");
     }
-    let slow = time(&format!("{case}_horner"), inputs, |input| horner(input, black_box(&mut values)));
-    let fast = time(&format!("{case}_cyclotomic"), inputs, |input| cyclotomic(input, black_box(&mut values)));
-    report(&format!("{case}_cyclotomic.speedup"), slow / fast, "times");
+    calls(criterion, &format!("{case}_horner"), inputs, |input| horner(input, black_box(&mut values)));
+    calls(criterion, &format!("{case}_cyclotomic"), inputs, |input| {
+        cyclotomic(input, black_box(&mut values))
+    });
 }

@@ -1,15 +1,15 @@
 //! BCH speed in data bits: hard decoding with a set number of errors, and Chase-2 on BPSK in noise.
 
-mod common;
-
 use std::hint::black_box;
 
-use common::{passes_per_second, report};
+use criterion::Criterion;
 use kaskad::fec::bch::{Bch, Chase};
 use kaskad::field::Field;
 use kaskad::simd::Simd;
 use rand::prelude::*;
 use rand_distr::StandardNormal;
+
+use crate::measure;
 
 fn codewords(code: &mut Bch, length: usize, count: usize, random: &mut StdRng) -> Vec<Vec<u8>> {
     let word = |_| {
@@ -20,21 +20,25 @@ fn codewords(code: &mut Bch, length: usize, count: usize, random: &mut StdRng) -
     (0..count).map(word).collect()
 }
 
-/// Times `decode`, which writes the word of the given number.
-fn measure(case: &str, data_bits: usize, sent: &[Vec<u8>], mut decode: impl FnMut(usize, &mut [u8])) -> f64 {
+/// Times `decode`, which writes the word of the given number, and must get at least this share right.
+fn decoding(
+    criterion: &mut Criterion,
+    case: &str,
+    (data_bits, least_right): (usize, f64),
+    sent: &[Vec<u8>],
+    mut decode: impl FnMut(usize, &mut [u8]),
+) {
     let mut decoded = vec![vec![0; sent[0].len()]; sent.len()];
-    let passes = passes_per_second(|| {
-        for (number, word) in decoded.iter_mut().enumerate() {
-            decode(number, black_box(word));
-        }
-    });
-    let right = decoded.iter().zip(sent).filter(|(a, b)| a == b).count() as f64 / sent.len() as f64;
-    report(case, passes * (sent.len() * data_bits) as f64 / 1e6, "Mbit/s");
-    report(&format!("{case}.right"), right, "fraction");
-    right
+    let mut pass = |decoded: &mut [Vec<u8>]| {
+        decoded.iter_mut().enumerate().for_each(|(number, word)| decode(number, black_box(word)))
+    };
+    pass(&mut decoded);
+    let right = decoded.iter().zip(sent).filter(|(a, b)| a == b).count();
+    assert!(right as f64 >= least_right * sent.len() as f64, "{case}: {right} right");
+    measure(criterion, case, sent.len() * data_bits, || pass(&mut decoded));
 }
 
-fn hard(case: &str, mut code: Bch, length: usize, errors: usize) {
+fn hard(criterion: &mut Criterion, case: &str, mut code: Bch, length: usize, errors: usize) {
     let mut random = StdRng::seed_from_u64(1);
     let sent = codewords(&mut code, length, 200, &mut random);
     let mut received = sent.clone();
@@ -43,14 +47,19 @@ fn hard(case: &str, mut code: Bch, length: usize, errors: usize) {
             word[place] ^= 1;
         }
     }
-    let right = measure(case, code.data_bits() + length - code.length(), &sent, |number, word| {
+    decoding(criterion, case, (code.data_bits() + length - code.length(), 1.0), &sent, |number, word| {
         word.copy_from_slice(&received[number]);
         assert_eq!(code.decode(word), Ok(errors));
     });
-    assert_eq!(right, 1.0);
 }
 
-fn soft(case: &str, mut code: Bch, test_bits: usize, ebn0_db: f32) -> kaskad::Result<()> {
+fn soft(
+    criterion: &mut Criterion,
+    case: &str,
+    mut code: Bch,
+    test_bits: usize,
+    ebn0_db: f32,
+) -> kaskad::Result<()> {
     let mut random = StdRng::seed_from_u64(1);
     let (length, data_bits) = (code.length(), code.data_bits());
     let sent = codewords(&mut code, length, 5000, &mut random);
@@ -61,22 +70,22 @@ fn soft(case: &str, mut code: Bch, test_bits: usize, ebn0_db: f32) -> kaskad::Re
     };
     let llrs: Vec<Vec<i8>> = sent.iter().map(|word| word.iter().map(&mut llr).collect()).collect();
     let mut chase = Chase::new(code, test_bits)?;
-    let right = measure(case, data_bits, &sent, |number, word| {
+    decoding(criterion, case, (data_bits, 0.88), &sent, |number, word| {
         let _ = chase.decode(&llrs[number], word);
     });
-    assert!(right > 0.88);
+
     Ok(())
 }
 
-fn main() -> kaskad::Result<()> {
+pub fn cases(criterion: &mut Criterion) -> kaskad::Result<()> {
     let simd = Simd::detect()?;
     let short = Bch::with_data_bits(&Field::new(7)?, 64, simd)?;
     for errors in [0, 5, 10] {
-        hard(&format!("bch127_e{errors}"), short.clone(), 127, errors);
+        hard(criterion, &format!("bch127_e{errors}"), short.clone(), 127, errors);
     }
-    hard("bch32400_e12", Bch::new(&Field::with_polynomial(0x1002d)?, 12, simd)?, 32_400, 12);
+    hard(criterion, "bch32400_e12", Bch::new(&Field::with_polynomial(0x1002d)?, 12, simd)?, 32_400, 12);
     for test_bits in [0, 4, 8] {
-        soft(&format!("bch127_chase{test_bits}_4db"), short.clone(), test_bits, 4.0)?;
+        soft(criterion, &format!("bch127_chase{test_bits}_4db"), short.clone(), test_bits, 4.0)?;
     }
     Ok(())
 }

@@ -1,11 +1,12 @@
 //! List decoding with each interpolation, at multiplicity 3 and with as many errors as it corrects.
 
-mod common;
-
+use criterion::Criterion;
 use kaskad::fec::list::{Interpolation, ListDecoder};
 use kaskad::field::Field;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
+
+use crate::measure;
 
 const LENGTH: usize = 31;
 const WORDS: usize = 50;
@@ -22,7 +23,7 @@ fn sent_and_received(field: &Field, data: usize, errors: usize, random: &mut Std
     [sent, received]
 }
 
-fn main() -> kaskad::Result<()> {
+pub fn cases(criterion: &mut Criterion) -> kaskad::Result<()> {
     let field = Field::new(5)?;
     let mut random = StdRng::seed_from_u64(1);
     for (data, errors) in [(7, 16), (15, 9)] {
@@ -31,12 +32,11 @@ fn main() -> kaskad::Result<()> {
         for (name, interpolation) in [("nielsen", Interpolation::Nielsen), ("split", Interpolation::Split)] {
             let builder = ListDecoder::builder(&field, LENGTH, data).multiplicity(3);
             let mut decoder = builder.interpolation(interpolation).build()?;
-            let passes = common::passes_per_second(|| {
+            measure(criterion, &format!("list_rs31_{data}_e{errors}_{name}"), WORDS, || {
                 for [sent, received] in &words {
                     assert!(decoder.decode(received).contains(sent), "the sent word is not in the list");
                 }
             });
-            common::report(&format!("list_rs31_{data}_e{errors}_{name}"), passes * WORDS as f64, "words/s");
         }
     }
     Ok(())

@@ -1,36 +1,36 @@
-//! Reed-Solomon decoding in Mbit/s of data, and its stages in ns a word.
-
-mod common;
+//! Reed-Solomon decoding in data bits, and its stages in words.
 
 use std::hint::black_box;
 
-use common::{passes_per_second, report};
-use kaskad::fec::reed_solomon::{Layout, ReedSolomon};
+use criterion::Criterion;
+use kaskad::fec::reed_solomon::{Decoded, Layout, ReedSolomon};
 use kaskad::field::{Field, Gf256, Gf256Matrix, KeyEquation, KeyMethod};
 use kaskad::simd::Simd;
 use rand::rngs::StdRng;
 use rand::seq::index::sample;
 use rand::{RngExt, SeedableRng};
 
+use crate::measure;
+
 const WORDS: usize = 2000;
 
-fn main() -> kaskad::Result<()> {
+pub fn cases(criterion: &mut Criterion) -> kaskad::Result<()> {
     let (simd, field) = (Simd::detect()?, Field::new(8)?);
     let mut ccsds =
         ReedSolomon::new(&Field::with_polynomial(0x187)?, 255, 223, 112, simd)?.with_root_step(11)?;
     for errors in [0, 8, 16] {
-        decoding(&format!("rs255_e{errors}"), &mut ccsds, errors, false);
+        decoding(criterion, &format!("rs255_e{errors}"), &mut ccsds, errors, false);
     }
-    decoding("rs255_e16_array", &mut ccsds, 16, true);
+    decoding(criterion, "rs255_e16_array", &mut ccsds, 16, true);
     let mut short = ReedSolomon::new(&field, 32, 24, 1, simd)?;
-    decoding("rs32_e4", &mut short, 4, true);
-    decoding("rs32_e4_single", &mut short, 4, false);
-    stages(&field, &Gf256::new(&field, simd)?);
+    decoding(criterion, "rs32_e4", &mut short, 4, true);
+    decoding(criterion, "rs32_e4_single", &mut short, 4, false);
+    stages(criterion, &field, &Gf256::new(&field, simd)?);
     Ok(())
 }
 
 /// Words with exactly `errors` errors, as the rows of an array or one at a time.
-fn decoding(case: &str, code: &mut ReedSolomon, errors: usize, as_array: bool) {
+fn decoding(criterion: &mut Criterion, case: &str, code: &mut ReedSolomon, errors: usize, as_array: bool) {
     let (length, mut random) = (code.length(), StdRng::seed_from_u64(1));
     let mut sent: Vec<u8> = (0..WORDS * length).map(|_| random.random()).collect();
     sent.chunks_mut(length).for_each(|word| code.encode(word));
@@ -40,27 +40,29 @@ fn decoding(case: &str, code: &mut ReedSolomon, errors: usize, as_array: bool) {
             word[position] ^= random.random_range(1..=255_u8);
         }
     }
-    let (mut words, mut results) = (received.clone(), vec![Ok(0); WORDS]);
-    let passes = passes_per_second(|| {
+    let (mut words, mut results, data_bits) = (received.clone(), vec![Ok(0); WORDS], WORDS * code.data() * 8);
+    let mut pass = |words: &mut [u8], results: &mut [Decoded]| {
         words.copy_from_slice(&received);
         if as_array {
-            code.decode_array(&mut words, Layout::Rows, None, &mut results);
+            code.decode_array(words, Layout::Rows, None, results);
         } else {
-            for (word, result) in words.chunks_mut(length).zip(&mut results) {
+            for (word, result) in words.chunks_mut(length).zip(results) {
                 *result = code.decode(word, &[]);
             }
         }
-    });
-    assert!(results.iter().all(|&result| result == Ok(errors)));
-    let right = words.chunks(length).zip(sent.chunks(length)).filter(|(a, b)| a == b).count();
-    report(case, passes * (WORDS * code.data() * 8) as f64 / 1e6, "Mbit/s");
-    report(&format!("{case}.right"), right as f64 / WORDS as f64, "fraction");
+    };
+    pass(&mut words, &mut results);
+    assert!(words == sent && results.iter().all(|&result| result == Ok(errors)), "{case}");
+    measure(criterion, case, data_bits, || pass(&mut words, &mut results));
 }
 
 /// The stages of RS(255,223) with 16 errors.
-fn stages(field: &Field, gf: &Gf256) {
-    let time =
-        |case, pass: &mut dyn FnMut()| report(case, 1e9 / WORDS as f64 / passes_per_second(pass), "ns/word");
+fn stages(criterion: &mut Criterion, field: &Field, gf: &Gf256) {
+    // Each stage runs once in any case, as the next one needs its output.
+    let mut time = |case, pass: &mut dyn FnMut()| {
+        pass();
+        measure(criterion, case, WORDS, pass);
+    };
     let mut random = StdRng::seed_from_u64(2);
     let mut words = vec![[0_u8; 255]; WORDS];
     for word in &mut words {

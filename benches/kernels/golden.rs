@@ -1,16 +1,16 @@
 //! Maximum-likelihood detection of Golden words over 16-QAM, each through a channel of its own.
 
-mod common;
-
 use std::hint::black_box;
 
-use common::{passes_per_second, report};
+use criterion::Criterion;
 use kaskad::Complex32;
 use kaskad::modem::golden::{detect, encode};
 use kaskad::simd::Simd;
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 use rand_distr::{Distribution, StandardNormal};
+
+use crate::measure;
 
 const WORDS: usize = 10_000;
 /// The peer's workload: the mean at each receive antenna, which hears two transmit antennas.
@@ -22,7 +22,7 @@ fn heard(sent: &[Complex32], channels: &[Complex32], plane: usize, word: usize) 
     (0..2).map(|tx| sent[(2 * slot + tx) * WORDS + word] * channels[(2 * tx + rx) * WORDS + word]).sum()
 }
 
-fn main() -> kaskad::Result<()> {
+pub fn cases(criterion: &mut Criterion) -> kaskad::Result<()> {
     let (simd, mut random) = (Simd::detect()?, StdRng::seed_from_u64(1));
     let [mut first, mut second, mut got_first, mut got_second] = [(); 4].map(|()| vec![0; WORDS]);
     random.fill_bytes(&mut first);
@@ -38,7 +38,7 @@ fn main() -> kaskad::Result<()> {
         *value += heard(&sent, channels, i / WORDS, i % WORDS);
     }
 
-    let passes = passes_per_second(|| detect(simd, black_box(&observed), &mut got_first, &mut got_second));
+    detect(simd, &observed, &mut got_first, &mut got_second);
 
     encode(simd, &got_first, &got_second, &mut found);
     let (received, channels) = observed.split_at(4 * WORDS);
@@ -47,11 +47,10 @@ fn main() -> kaskad::Result<()> {
             .map(|plane| (received[plane * WORDS + word] - heard(words, channels, plane, word)).norm_sqr())
             .sum()
     };
-    let right = (0..WORDS).filter(|&i| (got_first[i], got_second[i]) == (first[i], second[i])).count();
     let no_farther = (0..WORDS).filter(|&i| distance(&found, i) <= distance(&sent, i) + 1e-3).count();
-    report("golden16", passes * WORDS as f64, "codewords/s");
-    report("golden16.right", right as f64 / WORDS as f64, "fraction");
-    report("golden16.no_farther", no_farther as f64 / WORDS as f64, "fraction");
     assert_eq!(no_farther, WORDS, "a detected word is farther than the one sent");
+    measure(criterion, "golden16", WORDS, || {
+        detect(simd, black_box(&observed), &mut got_first, &mut got_second)
+    });
     Ok(())
 }
