@@ -14,11 +14,11 @@ const POLYNOMIALS: [u32; 15] =
 /// The methods panic if given a number that is not an element.
 ///
 /// ```
-/// let field = kaskad::field::Field::new(8)?;
+/// let field = kaskad_dsp::field::Field::new(8)?;
 /// assert_eq!(field.mul(0x80, 2), 0x1d);
 /// assert_eq!(field.div(0x1d, 2), 0x80);
 /// assert_eq!(field.log(field.exp(200)), Some(200));
-/// # Ok::<(), kaskad::Error>(())
+/// # Ok::<(), kaskad_dsp::Error>(())
 /// ```
 #[derive(Clone)]
 pub struct Field {
@@ -30,7 +30,7 @@ pub struct Field {
 }
 
 impl Field {
-    /// With the usual primitive polynomial, such as 0x11d for eight bits.
+    /// Builds GF(2^`bits`) on the usual primitive polynomial, such as 0x11d for eight bits.
     pub fn new(bits: usize) -> Result<Self> {
         let polynomial = POLYNOMIALS.get(bits.wrapping_sub(2));
         Self::with_polynomial(
@@ -65,6 +65,7 @@ impl Field {
     }
 
     /// The m of GF(2^m).
+    #[inline]
     pub fn bits(&self) -> usize {
         self.polynomial.ilog2() as usize
     }
@@ -94,6 +95,7 @@ impl Field {
     }
 
     /// `a` to a power; 0⁰ is 1.
+    #[inline]
     pub fn pow(&self, a: u16, exponent: usize) -> u16 {
         self.log(a).map_or(u16::from(exponent == 0), |log| self.exp(log * (exponent % self.order())))
     }
@@ -111,6 +113,7 @@ impl Field {
     }
 
     /// The value at `x` of the polynomial with these coefficients, the constant first.
+    #[inline]
     pub fn evaluate(&self, coefficients: &[u16], x: u16) -> u16 {
         coefficients.iter().rev().fold(0, |value, &coefficient| self.mul(value, x) ^ coefficient)
     }
@@ -123,7 +126,7 @@ impl Field {
 
     /// The element for a sum of two [`raw_log`](Self::raw_log)s.
     #[inline]
-    pub fn power(&self, logs: usize) -> u16 {
+    pub(crate) fn power(&self, logs: usize) -> u16 {
         self.powers[logs]
     }
 }

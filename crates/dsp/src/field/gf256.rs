@@ -13,20 +13,20 @@ use crate::{Error, Result};
 /// The `avx512` path uses GFNI if the processor has it, and otherwise the shuffles of `avx2`.
 ///
 /// ```
-/// use kaskad::field::{Field, Gf256};
+/// use kaskad_dsp::field::{Field, Gf256};
 ///
-/// let gf = Gf256::new(&Field::new(8)?, kaskad::simd::Simd::detect()?)?;
+/// let gf = Gf256::new(&Field::new(8)?, kaskad_dsp::simd::Simd::detect()?)?;
 /// let mut bytes = [1, 0x80];
 /// gf.multiply(&mut bytes, 2);
 /// assert_eq!(bytes, [2, 0x1d]);
 /// gf.multiply_add(&mut bytes, &[1, 2], 3);
 /// assert_eq!(bytes, [2 ^ 3, 0x1d ^ 6]);
-/// # Ok::<(), kaskad::Error>(())
+/// # Ok::<(), kaskad_dsp::Error>(())
 /// ```
 #[derive(Clone)]
 pub struct Gf256 {
     pub(crate) engine: Engine,
-    pub tables: Arc<Tables>,
+    pub(crate) tables: Arc<Tables>,
 }
 
 impl Gf256 {
@@ -61,16 +61,16 @@ impl fmt::Debug for Gf256 {
 /// A vector with fewer elements than there are rows ends in zeros; one with more causes a panic.
 ///
 /// ```
-/// use kaskad::field::{Field, Gf256, Gf256Matrix};
+/// use kaskad_dsp::field::{Field, Gf256, Gf256Matrix};
 ///
 /// let field = Field::new(8)?;
-/// let gf = Gf256::new(&field, kaskad::simd::Simd::detect()?)?;
+/// let gf = Gf256::new(&field, kaskad_dsp::simd::Simd::detect()?)?;
 /// // Column j evaluates a quadratic at α^j.
 /// let powers = Gf256Matrix::new(&gf, 3, 255, |i, j| field.exp(i * j) as u8);
 /// let mut roots = Vec::new();
 /// powers.zeros(&[8, 6, 1], &mut roots);
 /// assert_eq!(roots, [1, 2]);
-/// # Ok::<(), kaskad::Error>(())
+/// # Ok::<(), kaskad_dsp::Error>(())
 /// ```
 #[derive(Clone, Debug)]
 pub struct Gf256Matrix {

@@ -10,12 +10,12 @@ use bytemuck::cast;
 use super::Field;
 use crate::simd::{ByteLanes, Plain, Simd};
 
-pub const WIDTH: usize = 32;
-pub type Block = [u8; WIDTH];
-pub const ZERO: Block = [0; WIDTH];
+pub(crate) const WIDTH: usize = 32;
+pub(crate) type Block = [u8; WIDTH];
+pub(crate) const ZERO: Block = [0; WIDTH];
 
 /// The multiplication by each element, in the form that each path needs.
-pub struct Tables {
+pub(crate) struct Tables {
     /// The products with the sixteen low halves of a byte, and with the high halves.
     halves: [[[u8; 16]; 2]; 256],
     #[cfg(target_arch = "x86_64")]
@@ -25,7 +25,7 @@ pub struct Tables {
 }
 
 impl Tables {
-    pub fn new(field: &Field) -> Self {
+    pub(crate) fn new(field: &Field) -> Self {
         let half = |factor, shift: u16| std::array::from_fn(|i| field.mul(factor, (i as u16) << shift) as u8);
         Self {
             halves: std::array::from_fn(|factor| [0, 4].map(|shift| half(factor as u16, shift))),
@@ -47,7 +47,7 @@ pub(crate) enum Engine {
 }
 
 impl Engine {
-    pub fn new(simd: Simd) -> Self {
+    pub(crate) fn new(simd: Simd) -> Self {
         if simd.is_scalar() {
             return Self::Plain;
         }

@@ -21,13 +21,13 @@ pub enum KeyMethod {
 /// Finds the locator and the evaluator of errors and erasures from their syndromes.
 ///
 /// ```
-/// use kaskad::field::{Field, KeyEquation, KeyMethod};
+/// use kaskad_dsp::field::{Field, KeyEquation, KeyMethod};
 ///
 /// // One error of value 5 with locator 2 has the syndromes 5·2^j.
 /// let mut equation = KeyEquation::new(&Field::new(8)?, KeyMethod::Euclid);
 /// let (locator, evaluator) = equation.solve(&[5, 10, 20, 40], &[]).unwrap();
 /// assert_eq!((locator, evaluator), (&[1, 2][..], &[5][..]));
-/// # Ok::<(), kaskad::Error>(())
+/// # Ok::<(), kaskad_dsp::Error>(())
 /// ```
 #[derive(Clone, Debug)]
 pub struct KeyEquation {

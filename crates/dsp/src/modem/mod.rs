@@ -1,17 +1,23 @@
 //! Stages between bits and samples.
 
+#[doc(hidden)]
 pub mod antennas;
 pub mod constellation;
+#[doc(hidden)]
 pub mod fft;
 pub mod golden;
 pub mod hopping;
+#[doc(hidden)]
 pub mod interpolate;
+#[doc(hidden)]
 pub mod level;
 pub mod loading;
 pub mod mixer;
 pub mod noncoherent;
 pub mod ofdm;
+#[doc(hidden)]
 pub mod pam;
+#[doc(hidden)]
 pub mod pulse;
 pub mod qam;
 pub mod resample;

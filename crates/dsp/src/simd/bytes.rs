@@ -12,7 +12,7 @@ pub(crate) const MAX_BYTE_LANES: usize = 64;
 ///
 /// x86 looks it up with a byte shuffle; plain code compares, which the compiler can vectorise.
 #[derive(Clone, Copy)]
-pub struct Staircase {
+pub(crate) struct Staircase {
     edges: [u8; 3],
     #[cfg(target_arch = "x86_64")]
     table: [u8; 16],
@@ -20,7 +20,7 @@ pub struct Staircase {
 
 impl Staircase {
     /// No edge may exceed 15.
-    pub const fn new(edges: [u8; 3]) -> Self {
+    pub(crate) const fn new(edges: [u8; 3]) -> Self {
         let mut table = [0; 16];
         let mut i = 0;
         while i < 16 * edges.len() {

@@ -8,7 +8,7 @@ use super::lanes::{Floats, LANES, Lanes, head};
 
 /// Vectors whose lanes are real and imaginary parts in turn, as the numbers that they hold.
 #[inline(always)]
-pub fn as_samples<F: Floats, const N: usize>(vectors: &[F]) -> [Complex32; N] {
+pub(crate) fn as_samples<F: Floats, const N: usize>(vectors: &[F]) -> [Complex32; N] {
     let mut samples = [Complex32::ZERO; N];
     for (index, vector) in vectors.iter().enumerate() {
         vector.store(&mut bytemuck::cast_slice_mut(&mut samples)[index * LANES..]);

@@ -1,22 +1,38 @@
-//! The run-time choice of instruction set, and the lane types that kernels are written over.
+//! The run-time choice of instruction set: scalar, AVX2 or AVX-512.
 //!
-//! A kernel is written once and compiled for each path. Every path works on sixteen lanes (one
-//! AVX-512 register, two AVX2 registers, or a plain array), so they differ only in rounding:
-//! that of fused multiply-adds, and of sums over mixed loads.
+//! Pass [`Simd::detect`]'s result to whatever takes a [`Simd`]. A kernel is written once and compiled for
+//! each path. Every path works on sixteen lanes (one AVX-512 register, two AVX2 registers, or a plain array),
+//! so they differ only in rounding: that of fused multiply-adds, and of sums over mixed loads.
+//!
+//! ```
+//! use kaskad_dsp::simd::Simd;
+//!
+//! let simd = Simd::detect()?;
+//! assert!(Simd::available().iter().any(|path| path.name() == simd.name()));
+//! # Ok::<(), kaskad_dsp::Error>(())
+//! ```
 
 mod bytes;
+#[doc(hidden)]
 mod complex;
+#[doc(hidden)]
 mod lanes;
+#[doc(hidden)]
 mod plain;
 #[cfg(target_arch = "x86_64")]
+#[doc(hidden)]
 mod x86;
 
 use std::fmt;
 
 use crate::{Error, Result};
 pub(crate) use bytes::{ByteLanes, MAX_BYTE_LANES, Staircase};
-pub use complex::{Pair, as_samples};
+#[doc(hidden)]
+pub use complex::Pair;
+pub(crate) use complex::as_samples;
+#[doc(hidden)]
 pub use lanes::{Floats, LANES, Lanes, Words};
+#[doc(hidden)]
 pub use plain::Plain;
 
 /// An instruction set that this processor is known to have.
@@ -25,6 +41,7 @@ pub struct Simd(#[doc(hidden)] pub Path);
 
 /// The tokens prove that the instructions exist, which makes their use safe.
 #[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
 pub enum Path {
     Scalar,
     #[cfg(target_arch = "x86_64")]

@@ -16,8 +16,8 @@ const MAX_TEST_BITS: usize = 16;
 /// A Chase-2 decoder. A positive or zero LLR means the bit 0; the scale does not matter.
 ///
 /// ```
-/// use kaskad::fec::bch::{Bch, Chase};
-/// use kaskad::{field::Field, simd::Simd};
+/// use kaskad_dsp::fec::bch::{Bch, Chase};
+/// use kaskad_dsp::{field::Field, simd::Simd};
 ///
 /// // The zero word with three weak errors, in a code that corrects two.
 /// let llrs = [40, -3, 35, 50, -5, 44, 38, 29, 61, -2, 47, 33, 52, 41, 36];
@@ -26,7 +26,7 @@ const MAX_TEST_BITS: usize = 16;
 /// assert_eq!(chase.decode(&llrs, &mut word), Ok(3));
 /// assert_eq!(word, [0; 15]);
 /// assert_eq!(chase.list(&llrs)[0], word);
-/// # Ok::<(), kaskad::Error>(())
+/// # Ok::<(), kaskad_dsp::Error>(())
 /// ```
 #[derive(Clone)]
 pub struct Chase {

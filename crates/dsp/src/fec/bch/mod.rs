@@ -30,7 +30,7 @@ use syndromes::{BLOCK, Syndromes};
 /// than [`length`](Self::length) is a shortened one, whose missing first data bits are zero.
 ///
 /// ```
-/// use kaskad::{fec::bch::Bch, field::Field, simd::Simd};
+/// use kaskad_dsp::{fec::bch::Bch, field::Field, simd::Simd};
 ///
 /// let mut code = Bch::new(&Field::new(4)?, 2, Simd::detect()?)?;
 /// let mut word = [0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0];
@@ -42,7 +42,7 @@ use syndromes::{BLOCK, Syndromes};
 /// word[11] ^= 1;
 /// assert_eq!(code.decode(&mut word), Ok(2));
 /// assert_eq!(word, sent);
-/// # Ok::<(), kaskad::Error>(())
+/// # Ok::<(), kaskad_dsp::Error>(())
 /// ```
 #[derive(Clone)]
 pub struct Bch {

@@ -57,16 +57,19 @@ impl Code {
     }
 
     /// The number of bits that go into the encoder.
+    #[inline]
     pub fn data_bits(self) -> usize {
         self.data_bits
     }
 
     /// The number of bits that come out of the encoder.
+    #[inline]
     pub fn coded_bits(self) -> usize {
         self.coded_bits
     }
 
     /// Whether it is one block with no repeated bits.
+    #[doc(hidden)]
     pub fn is_plain(self) -> bool {
         self.blocks().all(|block| block.sent_data_bits() + block.sent_parity_bits() == self.coded_bits)
     }

@@ -77,6 +77,7 @@ impl Decoder {
 
     /// Decodes one block with no repeated bits, and tells whether it converged. If it did not, each soft
     /// bit is replaced by what the other bits say of it.
+    #[doc(hidden)]
     pub fn decode_to_extrinsics(&mut self, code: Code, llrs: &mut [i8], data: &mut [u8]) -> bool {
         if self.decode(code, llrs, data).converged {
             return true;

@@ -5,8 +5,8 @@
 //! decoder is a layered, corrected min-sum on bytes, and gives the same bits on every SIMD path.
 //!
 //! ```
-//! use kaskad::fec::ldpc::{Code, Decoder, Encoder, LLR_SCALE};
-//! use kaskad::simd::Simd;
+//! use kaskad_dsp::fec::ldpc::{Code, Decoder, Encoder, LLR_SCALE};
+//! use kaskad_dsp::simd::Simd;
 //!
 //! let simd = Simd::detect()?;
 //! let data = *b"ten bytes!";
@@ -23,7 +23,7 @@
 //! let outcome = Decoder::new(simd, 50).decode(code, &llrs, &mut decoded);
 //! assert!(outcome.converged);
 //! assert_eq!(decoded, data);
-//! # Ok::<(), kaskad::Error>(())
+//! # Ok::<(), kaskad_dsp::Error>(())
 //! ```
 
 mod code;

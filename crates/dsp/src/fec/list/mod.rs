@@ -27,12 +27,12 @@ use split::Split;
 /// How a [`ListDecoder`] finds its polynomial. Both ways give the same lists.
 ///
 /// ```
-/// use kaskad::fec::list::{Interpolation, ListDecoder};
+/// use kaskad_dsp::fec::list::{Interpolation, ListDecoder};
 ///
-/// let field = kaskad::field::Field::new(5)?;
+/// let field = kaskad_dsp::field::Field::new(5)?;
 /// let builder = ListDecoder::builder(&field, 31, 15).multiplicity(3);
 /// assert_eq!(builder.interpolation(Interpolation::Split).build()?.radius(), 9);
-/// # Ok::<(), kaskad::Error>(())
+/// # Ok::<(), kaskad_dsp::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Interpolation {
@@ -47,13 +47,13 @@ pub enum Interpolation {
 /// The settings of a [`ListDecoder`].
 ///
 /// ```
-/// use kaskad::{fec::list::ListDecoder, field::Field};
+/// use kaskad_dsp::{fec::list::ListDecoder, field::Field};
 ///
 /// // CCSDS RS(255,223), in the conventional basis.
 /// let field = Field::with_polynomial(0x187)?;
 /// let decoder = ListDecoder::builder(&field, 255, 223).first_root(112).root_step(11).build()?;
 /// assert_eq!(decoder.radius(), 16);
-/// # Ok::<(), kaskad::Error>(())
+/// # Ok::<(), kaskad_dsp::Error>(())
 /// ```
 #[derive(Clone, Debug)]
 #[must_use]
@@ -158,7 +158,7 @@ enum Interpolator {
 /// Symbol i of n is the coefficient of x^(n−1−i), so a systematic codeword lists its data first.
 ///
 /// ```
-/// use kaskad::{fec::list::ListDecoder, field::Field};
+/// use kaskad_dsp::{fec::list::ListDecoder, field::Field};
 ///
 /// let mut decoder = ListDecoder::new(&Field::new(5)?, 31, 7, 1, 3)?;
 /// assert_eq!(decoder.radius(), 16); // Half the distance is 12.
@@ -167,7 +167,7 @@ enum Interpolator {
 /// let mut word = sent.clone();
 /// word[..16].copy_from_slice(&[3, 1, 4, 1, 5, 19, 2, 6, 5, 3, 5, 8, 29, 7, 0, 30]);
 /// assert!(decoder.decode(&word).contains(&sent));
-/// # Ok::<(), kaskad::Error>(())
+/// # Ok::<(), kaskad_dsp::Error>(())
 /// ```
 #[derive(Clone, Debug)]
 pub struct ListDecoder {

@@ -19,15 +19,15 @@ impl ReedSolomon {
     /// `erased`, if given, has a mark for each byte. Panics unless there is a word for each result.
     ///
     /// ```
-    /// use kaskad::fec::reed_solomon::{Layout, ReedSolomon};
-    /// use kaskad::{field::Field, simd::Simd};
+    /// use kaskad_dsp::fec::reed_solomon::{Layout, ReedSolomon};
+    /// use kaskad_dsp::{field::Field, simd::Simd};
     ///
     /// let mut code = ReedSolomon::new(&Field::new(8)?, 32, 24, 1, Simd::detect()?)?;
     /// let (mut array, mut results) = ([0; 3 * 32], [Ok(0); 3]);
     /// array[10..21].fill(0xff);
     /// code.decode_array(&mut array, Layout::Columns, None, &mut results);
     /// assert_eq!((array, results), ([0; 3 * 32], [Ok(3), Ok(4), Ok(4)]));
-    /// # Ok::<(), kaskad::Error>(())
+    /// # Ok::<(), kaskad_dsp::Error>(())
     /// ```
     pub fn decode_array(
         &mut self,

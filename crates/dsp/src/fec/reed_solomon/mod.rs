@@ -65,7 +65,7 @@ mod sealed {
 /// or holds a number that is not in the field, or if its type is too narrow for the field.
 ///
 /// ```
-/// use kaskad::{fec::reed_solomon::ReedSolomon, field::Field, simd::Simd};
+/// use kaskad_dsp::{fec::reed_solomon::ReedSolomon, field::Field, simd::Simd};
 ///
 /// // The code of CCSDS, in the conventional basis.
 /// let field = Field::with_polynomial(0x187)?;
@@ -78,7 +78,7 @@ mod sealed {
 /// assert!(code.decode(&mut word, &[]).is_err());
 /// assert_eq!(code.decode(&mut word, &[3, 4]), Ok(17));
 /// assert_eq!(word, sent);
-/// # Ok::<(), kaskad::Error>(())
+/// # Ok::<(), kaskad_dsp::Error>(())
 /// ```
 pub struct ReedSolomon {
     shape: Shape,

@@ -49,7 +49,7 @@ impl Scalar {
         parity.iter_mut().zip(&self.remainder).for_each(|(symbol, &term)| *symbol = S::from_element(term));
     }
 
-    /// With zeros for the punctured symbols.
+    /// Computes the syndromes, with zeros for the punctured symbols.
     pub fn syndromes<S: Symbol>(&mut self, shape: &Shape, word: &[S], syndromes: &mut [u16]) {
         if let Some(cyclotomic) = &mut self.cyclotomic {
             self.whole.iter_mut().zip(word).for_each(|(wide, &symbol)| *wide = symbol.into());

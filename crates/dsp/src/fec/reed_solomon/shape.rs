@@ -5,7 +5,7 @@ use crate::field::Field;
 #[derive(Clone)]
 pub(super) struct Shape {
     pub field: Field,
-    /// With the punctured symbols.
+    /// The count includes the punctured symbols.
     pub length: usize,
     pub data: usize,
     pub first_root: usize,
@@ -14,7 +14,7 @@ pub(super) struct Shape {
 }
 
 impl Shape {
-    /// With the punctured symbols.
+    /// The count includes the punctured symbols.
     pub fn parity(&self) -> usize {
         self.length - self.data
     }

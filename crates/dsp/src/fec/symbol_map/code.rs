@@ -66,16 +66,19 @@ impl Code {
     }
 
     /// The bits of a symbol.
+    #[inline]
     pub fn bits(&self) -> usize {
         self.bits
     }
 
     /// The symbols of a word.
+    #[inline]
     pub fn length(&self) -> usize {
         self.data_places.len() + self.check_places.len()
     }
 
     /// The places of a word that hold its data, in order.
+    #[inline]
     pub fn data_places(&self) -> &[usize] {
         &self.data_places
     }
@@ -92,11 +95,17 @@ impl Code {
         }
     }
 
+    /// The places of a word that hold its parity symbols.
+    #[doc(hidden)]
+    #[inline]
     pub fn check_places(&self) -> &[usize] {
         &self.check_places
     }
 
-    /// By value. The terms of a codeword add up to zero.
+    /// The term that each value of the symbol at `place` adds to the syndrome. A codeword's terms sum to
+    /// zero.
+    #[doc(hidden)]
+    #[inline]
     pub fn syndromes_at(&self, place: usize) -> &[u16] {
         &self.syndromes[place << self.bits..][..1 << self.bits]
     }
@@ -108,6 +117,7 @@ impl Code {
 }
 
 /// A column times each field element, with a digit for each row.
+#[doc(hidden)]
 pub fn syndromes(field: &Field, column: &[u16]) -> Vec<u16> {
     let digits =
         |value| column.iter().rev().fold(0, |sum, &entry| sum << field.bits() | field.mul(entry, value));

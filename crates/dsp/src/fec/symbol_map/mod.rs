@@ -5,14 +5,14 @@
 //! includes p = i, which enumeration shows to be a misprint.
 //!
 //! ```
-//! use kaskad::fec::symbol_map::{Code, Decoder};
+//! use kaskad_dsp::fec::symbol_map::{Code, Decoder};
 //!
-//! let code = Code::new(&kaskad::field::Field::new(2)?, &[vec![1, 1, 1]])?;
+//! let code = Code::new(&kaskad_dsp::field::Field::new(2)?, &[vec![1, 1, 1]])?;
 //! // Two symbols are surely 1 and 2, and nothing is known of the third.
 //! let mut beliefs = [0., 1., 0., 0., 0., 0., 1., 0., 1., 1., 1., 1.];
 //! Decoder::new(&code).posteriors(&mut beliefs);
 //! assert!(beliefs[8 + 3] > 0.999);
-//! # Ok::<(), kaskad::Error>(())
+//! # Ok::<(), kaskad_dsp::Error>(())
 //! ```
 
 mod batch;
@@ -23,11 +23,13 @@ use std::ops::{Add, Sub};
 
 pub use batch::BatchDecoder;
 pub use code::Code;
+#[doc(hidden)]
 pub use code::syndromes;
 pub use reference::{Decoder, bit_llrs};
 
 /// The Walsh-Hadamard transform, unscaled, of a power of two of values.
 #[inline(always)]
+#[doc(hidden)]
 pub fn hadamard<T: Copy + Add<Output = T> + Sub<Output = T>>(values: &mut [T]) {
     for stage in 0..values.len().ilog2() {
         for pair in values.chunks_exact_mut(2 << stage) {

@@ -27,7 +27,7 @@ const MOST_SYNDROME_ENTRIES: usize = 1 << 27;
 /// The Fourier transform of length 2^m - 1, for m up to 12: the values of a polynomial at α⁰, α¹ and so on.
 ///
 /// ```
-/// use kaskad::field::{CyclotomicFft, Field};
+/// use kaskad_dsp::field::{CyclotomicFft, Field};
 ///
 /// let field = Field::new(3)?;
 /// let mut fft = CyclotomicFft::new(&field)?;
@@ -36,7 +36,7 @@ const MOST_SYNDROME_ENTRIES: usize = 1 << 27;
 /// assert_eq!(values[4], field.evaluate(&polynomial, field.exp(4)));
 /// fft.inverse(&values, &mut back);
 /// assert_eq!(back, polynomial);
-/// # Ok::<(), kaskad::Error>(())
+/// # Ok::<(), kaskad_dsp::Error>(())
 /// ```
 #[derive(Clone)]
 pub struct CyclotomicFft {
@@ -89,7 +89,7 @@ impl CyclotomicFft {
 /// The values of a word at consecutive powers of α, with at most m multiplications for each.
 ///
 /// ```
-/// use kaskad::field::{CyclotomicSyndromes, Field};
+/// use kaskad_dsp::field::{CyclotomicSyndromes, Field};
 ///
 /// let field = Field::new(8)?;
 /// // RS(32,24) with first root α¹, and one error, 9x².
@@ -98,7 +98,7 @@ impl CyclotomicFft {
 /// word[29] = 9;
 /// syndromes.compute(&word, &mut values);
 /// assert_eq!(values[4], field.mul(9, field.exp(2 * 5)));
-/// # Ok::<(), kaskad::Error>(())
+/// # Ok::<(), kaskad_dsp::Error>(())
 /// ```
 #[derive(Clone)]
 pub struct CyclotomicSyndromes {

@@ -18,11 +18,11 @@ const BLOCK: usize = 8;
 /// How a [`RootSearch`] works.
 ///
 /// ```
-/// use kaskad::field::{Field, RootMethod};
+/// use kaskad_dsp::field::{Field, RootMethod};
 ///
 /// assert_eq!(RootMethod::fastest(&Field::new(8)?, 4), RootMethod::Hybrid);
 /// assert_eq!(RootMethod::fastest(&Field::new(8)?, 32), RootMethod::Affine);
-/// # Ok::<(), kaskad::Error>(())
+/// # Ok::<(), kaskad_dsp::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RootMethod {
@@ -47,7 +47,7 @@ impl RootMethod {
 /// Finds the roots of polynomials of any degree over one field.
 ///
 /// ```
-/// use kaskad::field::{Field, RootMethod, RootSearch};
+/// use kaskad_dsp::field::{Field, RootMethod, RootSearch};
 ///
 /// let field = Field::new(8)?;
 /// let mut search = RootSearch::new(&field, RootMethod::Affine);
@@ -56,7 +56,7 @@ impl RootMethod {
 /// search.find(&[field.mul(3, 200), 3 ^ 200, 1], &mut roots);
 /// roots.sort();
 /// assert_eq!(roots, [3, 200]);
-/// # Ok::<(), kaskad::Error>(())
+/// # Ok::<(), kaskad_dsp::Error>(())
 /// ```
 #[derive(Clone)]
 pub struct RootSearch {

@@ -7,6 +7,7 @@ use super::Ladder;
 
 /// One subchannel going one rung up.
 #[derive(Clone, Copy, Debug)]
+#[doc(hidden)]
 pub struct Step {
     pub subchannel: usize,
     pub bits: f64,
@@ -14,6 +15,7 @@ pub struct Step {
 }
 
 /// Takes the steps in order of cost, with ties to the lowest index, until `wants` turns one down.
+#[doc(hidden)]
 pub fn climb(ladder: &Ladder, qualities: &[f64], rungs: &mut [usize], mut wants: impl FnMut(Step) -> bool) {
     // Positive numbers are in the order of their bits.
     let offer = |subchannel: usize, rung: usize| {

@@ -3,11 +3,11 @@
 //! A subchannel's quality g is its gain's power over its noise, so a mode that needs an SNR s takes the power s/g.
 //!
 //! ```
-//! use kaskad::modem::loading::{Ladder, Loader};
+//! use kaskad_dsp::modem::loading::{Ladder, Loader};
 //!
 //! let (ladder, qualities) = (Ladder::with_gap(1.0, 1.0, 12), [90.0, 10.0, 0.3]);
 //! assert_eq!(Loader::HughesHartogs.load(&ladder, &qualities, 8.0)?, [6, 2, 0]);
-//! # Ok::<(), kaskad::Error>(())
+//! # Ok::<(), kaskad_dsp::Error>(())
 //! ```
 
 mod greedy;
@@ -15,6 +15,7 @@ mod loaders;
 mod water;
 
 pub use greedy::most_bits;
+#[doc(hidden)]
 pub use greedy::{Step, climb};
 pub use loaders::Loader;
 pub use water::Water;

@@ -39,6 +39,7 @@ impl Water {
     }
 
     /// As [`Self::for_bits`], for a share of each subchannel, its quality, and that quality's binary logarithm.
+    #[doc(hidden)]
     pub fn over_shares(shares: impl Iterator<Item = (f64, f64, f64)> + Clone, bits: f64) -> Self {
         let (mut log_level, mut used) = (f64::INFINITY, usize::MAX);
         // The level only falls, so a subchannel that has run dry stays dry.
