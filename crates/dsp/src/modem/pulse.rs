@@ -33,6 +33,7 @@ fn pulse(roll_off: f64, time: f64) -> f32 {
 }
 
 /// The samples of a frame of so many symbols, with the tails of its pulses.
+#[inline]
 pub fn shaped_samples(symbols: usize) -> usize {
     SAMPLES_PER_SYMBOL * (symbols + 2 * REACH)
 }
@@ -80,18 +81,18 @@ impl Matched {
         Self { simd, taps: (0..PHASES).map(taps).collect(), halves: Default::default() }
     }
 
-    /// Takes the samples, less a carrier of so many turns a sample.
-    pub fn load(&mut self, samples: &[Complex32], carrier: f64) {
+    /// Takes the samples, and corrects a carrier frequency offset (CFO) of `cfo` cycles per sample.
+    pub fn load(&mut self, samples: &[Complex32], cfo: f64) {
         for (odd, half) in self.halves.iter_mut().enumerate() {
             half.clear();
             half.extend(samples.as_chunks::<2>().0.iter().map(|pair| pair[odd]));
-            rotate_in_place(self.simd, half, -carrier * odd as f64, -2.0 * carrier);
+            rotate_in_place(self.simd, half, -cfo * odd as f64, -2.0 * cfo);
         }
     }
 
-    /// `out[k]` is the output at sample `start + 2k·(1 + stretch)`. Samples past the ends count as zero.
-    pub fn run(&self, start: f64, stretch: f64, out: &mut [Complex32]) {
-        filter(self.simd, &self.taps, &self.halves, start, stretch, out);
+    /// `out[k]` is the output at sample `start + 2k·(1 + clock_offset)`. Samples past the ends count as zero.
+    pub fn run(&self, start: f64, clock_offset: f64, out: &mut [Complex32]) {
+        filter(self.simd, &self.taps, &self.halves, start, clock_offset, out);
     }
 }
 
@@ -108,11 +109,11 @@ kernel! {
     }
 
     fn filter<L: Lanes>(
-        l: L, taps: &[Branches], halves: &[Vec<Complex32>; 2], start: f64, stretch: f64, out: &mut [Complex32],
+        l: L, taps: &[Branches], halves: &[Vec<Complex32>; 2], start: f64, clock_offset: f64, out: &mut [Complex32],
     ) {
         let mut padded = [Complex32::ZERO; WINDOW];
         for (first, out) in (0..).step_by(RUN).zip(out.chunks_mut(RUN)) {
-            let time = start + 2.0 * first as f64 + (2 * first + RUN - 1) as f64 * stretch;
+            let time = start + 2.0 * first as f64 + (2 * first + RUN - 1) as f64 * clock_offset;
             let steps = (time * PHASES as f64).round_ties_even() as isize;
             let (from, phase) = (steps.div_euclid(PHASES as isize) + 1 - TAPS as isize, steps as usize % PHASES);
             let mut sums = [l.splat(0.0); VECTORS];

@@ -2,7 +2,7 @@
 
 use kaskad_dsp::modem::pulse::{SAMPLES_PER_SYMBOL, Shaper, shaped_samples};
 use kaskad_dsp::simd::Simd;
-use kaskad_dsp::sync::single::{Finder, LEAD, MAX_CARRIER_OFFSET, MAX_STRETCH, Preamble};
+use kaskad_dsp::sync::single::{Finder, LEAD, MAX_CARRIER_OFFSET, MAX_CLOCK_OFFSET, Preamble};
 use num_complex::Complex32;
 
 use super::Parameters;
@@ -39,7 +39,7 @@ impl Signal {
     /// What the receiver cuts out for such a frame, with room for a slow clock and late echoes.
     pub(super) fn cut_samples(&self, symbols: usize) -> usize {
         let samples = self.frame_samples(symbols);
-        2 * LEAD + samples + (samples as f64 * MAX_STRETCH) as usize
+        2 * LEAD + samples + (samples as f64 * MAX_CLOCK_OFFSET) as usize
     }
 
     pub(super) fn parameters(&self, symbols: usize, frame_bytes: usize, echo_symbols: usize) -> Parameters {

@@ -40,11 +40,11 @@ impl<F: Floats> Form<F> {
                 *gains = [gains[0] * phase, gains[1] * phase];
             }
             let powers = [power(gains[0]), power(gains[1])];
-            let heard = [dot(gains[0], rows[slot]), dot(gains[1], rows[slot])];
+            let received = [dot(gains[0], rows[slot]), dot(gains[1], rows[slot])];
             let coupling = dot(gains[0], gains[1]);
             for i in 0..2 {
-                for (half, heard) in heard.iter().enumerate() {
-                    let (j, part) = (4 * half + 2 * i, heard.scale(l.splat(mixing[i])));
+                for (half, received) in received.iter().enumerate() {
+                    let (j, part) = (4 * half + 2 * i, received.scale(l.splat(mixing[i])));
                     form.matched[j] = form.matched[j] + part.re;
                     form.matched[j + 1] = form.matched[j + 1] + part.im;
                 }

@@ -60,8 +60,8 @@ impl<F: Floats> Observation<F> {
         let (sent, mut distance) = (word(l, levels), l.splat(0.0));
         for plane in 0..4 {
             let (slot, rx) = (plane / 2, plane % 2);
-            let heard = sent[2 * slot].mul_add(self.0[4 + rx], sent[2 * slot + 1] * self.0[6 + rx]);
-            distance = distance + (self.0[plane] - heard).norm_sqr();
+            let received = sent[2 * slot].mul_add(self.0[4 + rx], sent[2 * slot + 1] * self.0[6 + rx]);
+            distance = distance + (self.0[plane] - received).norm_sqr();
         }
         let apart = determinant_squared.sqrt() * l.splat(LEAST_DISTANCE);
         let proven = (apart * distance).sqrt().neg_mul_add(l.splat(2.0), apart);
@@ -91,11 +91,11 @@ mod tests {
         let mut sent = [Complex32::ZERO; 4 * LANES];
         encode(Simd::SCALAR, &[0x1b; LANES], &[0xc6; LANES], &mut sent);
         let gains = [(1.0, 0.5), (0.2, -0.7), (-0.4, 0.1), (0.9, 1.1)].map(|(re, im)| Complex32::new(re, im));
-        let heard = |plane: usize| {
+        let received = |plane: usize| {
             (0..2).map(|tx| sent[(plane / 2 * 2 + tx) * LANES] * gains[2 * tx + plane % 2]).sum()
         };
         let observed: Vec<Complex32> =
-            (0..4).map(heard).chain(gains).flat_map(|value| [value; LANES]).collect();
+            (0..4).map(received).chain(gains).flat_map(|value| [value; LANES]).collect();
         let (labels, is_sure) = Observation::load(Plain, &observed, 0).guess(Plain, 0.0);
         assert_eq!((labels.to_array()[0], is_sure.to_array()[0]), (0b10_10_00_01_01_10_11_01, 1.0));
     }

@@ -10,14 +10,14 @@ use crate::modem::hopping::FFT_SIZE;
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 
 /// The share of the profile that each new period replaces.
-const RENEWAL: f32 = 0.1;
+const UPDATE_WEIGHT: f32 = 0.1;
 
 pub(super) struct Fold {
     profile: Vec<Complex32>,
     prefix_steps: usize,
     /// Where a prefix starts within the period, in samples.
     pub(super) phase: usize,
-    /// The mean coherence over that prefix. Its angle is the carrier's turn in one FFT.
+    /// The mean coherence over that prefix. Its angle is the phase that the CFO adds in one FFT.
     pub(super) peak: Complex32,
 }
 
@@ -30,9 +30,9 @@ impl Fold {
     /// Takes one period and the FFT's length after it, or with none only fades.
     pub(super) fn add(&mut self, simd: Simd, samples: Option<&[Complex32]>) {
         let Some(samples) = samples else {
-            self.peak *= 1.0 - RENEWAL;
+            self.peak *= 1.0 - UPDATE_WEIGHT;
             // Left to fade for ever, the values would become subnormal and slow.
-            let factor = if self.peak.norm_sqr() < 1e-8 { 0.0 } else { 1.0 - RENEWAL };
+            let factor = if self.peak.norm_sqr() < 1e-8 { 0.0 } else { 1.0 - UPDATE_WEIGHT };
             return self.profile.iter_mut().for_each(|step| *step *= factor);
         };
         let mean = renew(simd, samples, &mut self.profile) / self.profile.len() as f32;
@@ -60,7 +60,7 @@ kernel! {
             let (early, late) = (Pair::load_mixed(l, &samples[at..]), Pair::load_mixed(l, &samples[at + FFT_SIZE..]));
             let energy = (early.norm_sqr() + late.norm_sqr()).sum() + f32::MIN_POSITIVE;
             // The constant keeps silence from fading the profile into subnormal numbers.
-            *step = *step * (1.0 - RENEWAL) + late.mul_conj(early).sum() * (2.0 * RENEWAL / energy) + Complex32::new(1e-12, 1e-12);
+            *step = *step * (1.0 - UPDATE_WEIGHT) + late.mul_conj(early).sum() * (2.0 * UPDATE_WEIGHT / energy) + Complex32::new(1e-12, 1e-12);
             total += *step;
         }
         total

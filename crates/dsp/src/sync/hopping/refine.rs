@@ -12,11 +12,11 @@ use crate::modem::hopping::FFT_SIZE;
 use crate::modem::interpolate::Interpolator;
 
 pub(super) const SPAN: usize = 112;
-/// 120 ppm.
+/// The largest slip over one FFT, in samples, which is a clock offset of 120 ppm.
 const MAX_SLIP: f64 = 0.5;
 const MAX_STEPS: usize = 8;
 /// The step over which the slope in time is taken.
-const NUDGE: f64 = 1.0 / 64.0;
+const DERIVATIVE_STEP: f64 = 1.0 / 64.0;
 /// With more misfit than this, interpolated noise would bias the fit, and nothing strong is there to leak.
 const MAX_MISFIT: f64 = 0.02;
 /// The slope of the signal's autocorrelation, sinc(0.8·lag), at a lag of one.
@@ -53,8 +53,9 @@ pub(super) fn refine(
     for _ in 0..MAX_STEPS {
         let (time, back) = ((at + FFT_SIZE) as f64 + fit.slip, Complex32::cis((-TAU * fit.turns) as f32));
         interpolator.run(samples, time, 1.0, &mut late);
-        interpolator.run(samples, time + NUDGE, 1.0, &mut slope);
-        let slope: [_; SPAN] = std::array::from_fn(|n| (slope[n] - late[n]) * (back / NUDGE as f32));
+        interpolator.run(samples, time + DERIVATIVE_STEP, 1.0, &mut slope);
+        let slope: [_; SPAN] =
+            std::array::from_fn(|n| (slope[n] - late[n]) * (back / DERIVATIVE_STEP as f32));
         let turned = late.map(|value| value * back * -Complex32::I);
         let error: [_; SPAN] = std::array::from_fn(|n| late[n] * back - early[n]);
         let (aa, ab, bb) = (dot(&turned, &turned), dot(&turned, &slope), dot(&slope, &slope));

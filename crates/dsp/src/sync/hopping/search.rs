@@ -8,6 +8,7 @@ use num_complex::Complex32;
 use crate::modem::hopping::{FFT_SIZE, PREAMBLE_SYMBOLS, PREAMBLE_TONES, SUBCARRIERS};
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 
+/// The largest carrier frequency offset (CFO) that is searched, in cycles per sample.
 pub const MAX_CARRIER_OFFSET: f64 = 0.005;
 /// The shifts that are tried, in subcarriers, with zero in the middle.
 const SHIFTS: usize = 48;
@@ -28,8 +29,9 @@ pub type Preamble = [[u16; PREAMBLE_TONES]; PREAMBLE_SYMBOLS];
 pub struct Found {
     /// Subcarriers by which the spectra lie too high.
     pub shift: isize,
-    /// Powers in the samples. Other users count as neither.
+    /// The power of the signal in the samples. Other users count neither here nor as noise.
     pub signal: f64,
+    /// The power of the noise in the samples.
     pub noise: f64,
 }
 
@@ -75,7 +77,8 @@ impl Search {
         self.rows.iter_mut().for_each(|row| row.is_weak.fill(1));
     }
 
-    /// Of the last symbol.
+    /// The energy of each FFT bin in the last symbol.
+    #[inline]
     pub fn energies(&self) -> &[f32] {
         &self.rows[PREAMBLE_SYMBOLS - 1].energies
     }
@@ -164,7 +167,7 @@ fn mean_up_to<'a>(simd: Simd, runs: impl IntoIterator<Item = (&'a [f32], f32)>) 
 }
 
 kernel! {
-    /// Returns their number too.
+    /// Returns the sum and the number of the energies that do not pass `limit`.
     fn sum_up_to<L: Lanes>(_l: L, energies: &[f32], limit: f32) -> (f64, u32) {
         let (mut sums, mut counts) = ([0.0; LANES], [0; LANES]);
         for energies in energies.chunks(LANES) {

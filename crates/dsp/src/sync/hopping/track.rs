@@ -1,4 +1,4 @@
-//! Samples to the spectrum of each symbol, with the clock error and the carrier's fraction taken out.
+//! Samples to the spectrum of each symbol, with the clock offset and the carrier's fraction taken out.
 
 use std::f64::consts::{PI, TAU};
 
@@ -6,7 +6,7 @@ use num_complex::Complex32;
 
 use super::fold::Fold;
 use super::refine::{Fit, SPAN, refine, rough_slip};
-use super::whiten::{SOUNDED, Whitener};
+use super::whiten::{TRAINING_SAMPLES, Whitener};
 use crate::modem::fft::Fft;
 use crate::modem::hopping::FFT_SIZE;
 use crate::modem::interpolate::{DB_PER_REACH, Interpolator, REACH};
@@ -28,14 +28,14 @@ const SHORTEST_REACH: usize = 2;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Symbol {
-    /// Where its prefix starts in the stream.
+    /// The sample of the stream at which its prefix starts.
     pub start: u64,
-    /// The subcarriers of offset that were taken out: under one.
-    pub carrier: f64,
+    /// The fractional carrier frequency offset (CFO) that was corrected, in subcarrier spacings: under one.
+    pub cfo: f64,
     /// Whole subcarriers by which this spectrum lies above the last.
     pub shift: isize,
-    /// The clock error times a weight, and the weight.
-    pub stretch: (f64, f64),
+    /// The clock offset times a weight, and the weight. It is positive if the receiver's clock is the faster.
+    pub clock_offset: (f64, f64),
 }
 
 pub struct Tracker {
@@ -47,7 +47,7 @@ pub struct Tracker {
     /// Where the next period to fold starts, and where the next symbol should.
     folded: usize,
     expected: usize,
-    /// Of the stream as it is, and whitened.
+    /// The prefix correlations of the stream as it is, and whitened.
     folds: [Fold; 2],
     whitener: Whitener,
     fit: Option<Fit>,
@@ -98,18 +98,20 @@ impl Tracker {
         self.samples.extend_from_slice(samples);
     }
 
-    /// Of the last symbol, in order of frequency.
+    /// The spectrum of the last symbol, in order of frequency.
+    #[inline]
     pub fn spectrum(&self) -> &[Complex32] {
         &self.spectrum
     }
 
     /// The next symbol, once enough of the stream has come.
-    pub fn next(&mut self) -> Option<Symbol> {
+    pub fn next_symbol(&mut self) -> Option<Symbol> {
         let period = self.period();
         while self.folded < self.expected + LOOKAHEAD * period {
-            let samples = self.samples.get(self.folded - SOUNDED..self.folded + period + FFT_SIZE)?;
+            let samples =
+                self.samples.get(self.folded - TRAINING_SAMPLES..self.folded + period + FFT_SIZE)?;
             let [plain, whitened] = &mut self.folds;
-            plain.add(self.simd, Some(&samples[SOUNDED..]));
+            plain.add(self.simd, Some(&samples[TRAINING_SAMPLES..]));
             whitened.add(
                 self.simd,
                 (plain.peak.norm() < CLEAR).then(|| self.whitener.process(samples)).flatten(),
@@ -128,7 +130,7 @@ impl Tracker {
         self.fit = is_strong
             .then(|| refine(&self.interpolators[REACH - SHORTEST_REACH], &self.samples, window - SPAN, first))
             .flatten();
-        let shift = self.follow(self.fit.map_or(rough, |fit| fit.turns));
+        let shift = self.track_phase(self.fit.map_or(rough, |fit| fit.turns));
         self.transform(window);
         let (slip, weight) = match self.fit {
             Some(fit) => (fit.slip, 1.0),
@@ -137,15 +139,15 @@ impl Tracker {
         };
         Some(Symbol {
             start: (self.dropped * period as u64 + start as u64).saturating_sub(period as u64),
-            carrier: self.turns,
+            cfo: self.turns,
             shift,
-            stretch: (slip / FFT_SIZE as f64, weight),
+            clock_offset: (slip / FFT_SIZE as f64, weight),
         })
     }
 
     /// Takes the nearest equivalent of `turns`, so that an offset near half a subcarrier does not make the
     /// spectra jump to and fro. Returns the whole subcarriers that were let go.
-    fn follow(&mut self, turns: f64) -> isize {
+    fn track_phase(&mut self, turns: f64) -> isize {
         let step = if turns.is_finite() { turns - self.turns } else { 0.0 };
         self.turns += step - step.round();
         let whole = self.turns.trunc();
@@ -156,7 +158,7 @@ impl Tracker {
     fn transform(&mut self, window: usize) {
         // Half a turn more on each sample puts the spectrum in order of frequency.
         let turns_per_sample = 0.5 - self.turns / FFT_SIZE as f64;
-        // The clock error leaks (0.4·π·τ)²/9 of the power. It may leak a 25th of the noise, which is half of the misfit.
+        // The clock offset leaks (0.4·π·τ)²/9 of the power. It may leak a 25th of the noise, which is half of the misfit.
         let excess = |fit: Fit| (fit.slip, (0.4 * PI * fit.slip).powi(2) / 9.0 / (0.02 * fit.misfit));
         let (slip, excess) = self.fit.map_or((0.0, 0.0), excess);
         let spectrum = &mut self.spectrum;

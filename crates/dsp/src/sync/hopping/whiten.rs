@@ -8,7 +8,7 @@ use num_complex::{Complex32, Complex64};
 use crate::simd::{LANES, Lanes, Pair, Simd, kernel};
 
 const ORDER: usize = 16;
-pub(super) const SOUNDED: usize = 1024;
+pub(super) const TRAINING_SAMPLES: usize = 1024;
 /// A stream that prediction shrinks by less than this is white enough.
 const LEAST_GAIN: f64 = 1.3;
 /// Bounds the filter's depth at 50 dB, well within the precision of the correlations.
@@ -23,13 +23,15 @@ pub(super) struct Whitener {
 
 impl Whitener {
     pub(super) fn new(simd: Simd) -> Self {
-        let window =
-            (0..SOUNDED).map(|n| (std::f32::consts::PI * n as f32 / SOUNDED as f32).sin().powi(2)).collect();
-        Self { simd, window, windowed: vec![Complex32::ZERO; SOUNDED + ORDER], output: Vec::new() }
+        let window = (0..TRAINING_SAMPLES)
+            .map(|n| (std::f32::consts::PI * n as f32 / TRAINING_SAMPLES as f32).sin().powi(2))
+            .collect();
+        Self { simd, window, windowed: vec![Complex32::ZERO; TRAINING_SAMPLES + ORDER], output: Vec::new() }
     }
 
-    /// All but the first [`SOUNDED`] samples, filtered, unless those are white already. They belong to an
-    /// earlier symbol than any prefix that follows, or the filter would take out that symbol's tones too.
+    /// Returns all but the first [`TRAINING_SAMPLES`], filtered, unless those are white already. They belong
+    /// to an earlier symbol than any prefix that follows, or the filter would take out that symbol's tones
+    /// too.
     pub(super) fn process(&mut self, samples: &[Complex32]) -> Option<&[Complex32]> {
         self.windowed.iter_mut().zip(samples.iter().zip(&self.window)).for_each(|(out, (x, w))| *out = x * w);
         let lags =
@@ -43,11 +45,11 @@ impl Whitener {
             error *= 1.0 - reflection.norm_sqr();
         }
         (error > 0.0 && lags[0].re > LEAST_GAIN * error).then(|| {
-            self.output.resize(samples.len() - SOUNDED, Complex32::ZERO);
+            self.output.resize(samples.len() - TRAINING_SAMPLES, Complex32::ZERO);
             filter(
                 self.simd,
                 &taps.map(|tap| Complex32::new(tap.re as f32, tap.im as f32)),
-                &samples[SOUNDED - ORDER..],
+                &samples[TRAINING_SAMPLES - ORDER..],
                 &mut self.output,
             );
             &self.output[..]
@@ -60,7 +62,7 @@ kernel! {
         let mut lags = [Complex32::ZERO; ORDER + 1];
         for (lag, out) in lags.iter_mut().enumerate() {
             let mut sum = Pair::splat(l, Complex32::ZERO);
-            for at in (0..SOUNDED).step_by(LANES) {
+            for at in (0..TRAINING_SAMPLES).step_by(LANES) {
                 sum = sum + Pair::load_mixed(l, &samples[at + lag..]).mul_conj(Pair::load_mixed(l, &samples[at..]));
             }
             *out = sum.sum();
@@ -87,7 +89,8 @@ mod tests {
     #[test]
     fn every_path_leaves_noise_alone_and_takes_out_a_tone_40_db_above_it() {
         for simd in Simd::available() {
-            let (mut whitener, mut samples) = (Whitener::new(simd), vec![Complex32::ZERO; 4096 + SOUNDED]);
+            let (mut whitener, mut samples) =
+                (Whitener::new(simd), vec![Complex32::ZERO; 4096 + TRAINING_SAMPLES]);
             let mut random = Random::new(1);
             let mut part = || (0.5f64.sqrt() * random.normal()) as f32;
             samples.fill_with(|| Complex32::new(part(), part()));

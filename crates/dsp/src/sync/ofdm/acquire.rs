@@ -15,7 +15,7 @@ use crate::modem::mixer::rotate;
 use crate::modem::ofdm::Grid;
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 
-/// The carrier offset that is always found, as a fraction of the sample rate.
+/// The largest carrier frequency offset (CFO) that is always found, in cycles per sample.
 pub const MAX_CARRIER_OFFSET: f64 = 0.04;
 /// The search goes a little further, so that noise does not push a true offset out of it.
 const SEARCHED_OFFSET: f64 = 0.047;
@@ -58,7 +58,7 @@ impl Acquirer {
         }
     }
 
-    /// A first lock on the preamble that starts near `samples[0]`, or nothing if there is none.
+    /// Returns a coarse estimate for the preamble that starts near `samples[0]`, or nothing if there is none.
     pub fn confirm(&mut self, samples: &[Complex32], turns_per_symbol: f64) -> Option<SyncEstimate> {
         let (size, period) = (self.grid.fft_size, self.grid.symbol_samples() as f64);
         let window = self.grid.prefix / 2;
@@ -68,35 +68,35 @@ impl Acquirer {
             multiply_neighbours(self.simd, &mut self.spectrum, &mut self.products[half]);
         }
         let reach = (SEARCHED_OFFSET * period).ceil() as i32;
-        let carriers = (-reach..=reach).map(|turns| (turns_per_symbol + f64::from(turns)) / period);
-        let (score, carrier) = carriers
-            .filter(|carrier| carrier.abs() <= SEARCHED_OFFSET)
-            .map(|carrier| {
-                let halves = (2.0 * carrier * size as f64).round() as isize;
+        let candidates = (-reach..=reach).map(|turns| (turns_per_symbol + f64::from(turns)) / period);
+        let (score, cfo) = candidates
+            .filter(|cfo| cfo.abs() <= SEARCHED_OFFSET)
+            .map(|cfo| {
+                let halves = (2.0 * cfo * size as f64).round() as isize;
                 let first = self.grid.used[0].saturating_add_signed(halves.div_euclid(2));
                 let products = &self.products[halves.rem_euclid(2) as usize][first..];
-                (agreement(self.simd, products, &self.reference), carrier)
+                (agreement(self.simd, products, &self.reference), cfo)
             })
             .max_by(|a, b| a.0.total_cmp(&b.0))?;
         (score > LIKELY * self.strictness).then(|| {
-            let first_symbol = window as f64 + self.strongest_delay(carrier);
+            let first_symbol = window as f64 + self.strongest_delay(cfo);
             SyncEstimate {
                 is_certain: score > CERTAIN * self.strictness,
-                ..SyncEstimate::new(&self.grid, first_symbol, carrier)
+                ..SyncEstimate::new(&self.grid, first_symbol, cfo)
             }
         })
     }
 
-    /// The spectrum of the folded symbol, in order of frequency, with `carrier` taken off.
-    fn transform(&mut self, carrier: f64) {
+    /// The spectrum of the folded symbol, in order of frequency, with `cfo` taken off.
+    fn transform(&mut self, cfo: f64) {
         let spectrum = &mut self.spectrum[..self.grid.fft_size];
-        rotate(self.simd, &self.folded, spectrum, 0.0, 0.5 - carrier);
+        rotate(self.simd, &self.folded, spectrum, 0.0, 0.5 - cfo);
         self.forward.process(spectrum);
     }
 
     /// Samples from the window's start to the end of the prefix, on the strongest path.
-    fn strongest_delay(&mut self, carrier: f64) -> f64 {
-        self.transform(carrier);
+    fn strongest_delay(&mut self, cfo: f64) -> f64 {
+        self.transform(cfo);
         let size = self.grid.fft_size;
         let taps = &mut self.spectrum[..size];
         taps.iter_mut().zip(&self.grid.training).for_each(|(cell, training)| *cell *= training.conj());

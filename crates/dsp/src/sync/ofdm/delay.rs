@@ -13,11 +13,11 @@ const ABOVE_MEDIAN: f32 = 12.0;
 /// ...and is within this of the strongest, which keeps out the window's side lobes.
 const BELOW_PEAK: f32 = 1.5e-3;
 
-/// In samples, from the present timing.
-pub(super) struct Echoes {
-    /// Midway between the first and the last.
+/// The extent of the power delay profile, in samples from the present timing.
+pub(super) struct DelaySpread {
+    /// The delay midway between the first echo and the last.
     pub(super) middle: f32,
-    /// From the first to the last, with the width that the window gives a single path.
+    /// The time from the first echo to the last, with the width that the window gives a single path.
     pub(super) spread: f32,
     /// The mean delay, weighted by power.
     pub(super) centroid: f32,
@@ -49,7 +49,7 @@ impl DelayProfile {
         &mut self,
         grid: &Grid,
         responses: impl Iterator<Item = &'a [Complex32]>,
-    ) -> Echoes {
+    ) -> DelaySpread {
         let (size, centre) = (grid.fft_size, grid.fft_size / 2);
         self.powers.fill(0.0);
         for response in responses {
@@ -74,6 +74,6 @@ impl DelayProfile {
                 (total, moment) = (total + power, moment + power * delay as f32);
             }
         }
-        Echoes { middle: 0.5 * (first + last), spread: last - first + 1.0, centroid: moment / total }
+        DelaySpread { middle: 0.5 * (first + last), spread: last - first + 1.0, centroid: moment / total }
     }
 }

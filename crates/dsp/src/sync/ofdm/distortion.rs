@@ -9,7 +9,7 @@
 
 use num_complex::Complex32;
 
-use super::observe::Sounding;
+use super::observe::PreambleEstimate;
 use crate::modem::ofdm::{Grid, PILOT_PERIOD};
 
 /// The number of pilots that are examined on each route, which bounds the cost for a long frame.
@@ -24,7 +24,7 @@ const MOST_DISTORTION: f32 = 0.6;
 const MOST_UNEVENNESS: f32 = 12.0;
 
 /// One beam's grid, its preamble's measurements at one antenna, and that antenna's cells.
-pub(super) type RouteCells<'a> = (&'a Grid, &'a Sounding, &'a [Complex32]);
+pub(super) type RouteCells<'a> = (&'a Grid, &'a PreambleEstimate, &'a [Complex32]);
 
 /// A symbol's place in the frame, and the sign of its known cells.
 type Symbol = (usize, f32);
@@ -53,7 +53,7 @@ fn intervals([first, second, third]: [Symbol; 3]) -> (f32, f32, f32) {
 }
 
 /// The power of the second differences of one step's pilots, and the part of it that the preamble's noise explains.
-fn error_and_noise((grid, sounding, cells): RouteCells<'_>, step: usize) -> (f32, f32) {
+fn error_and_noise((grid, measured, cells): RouteCells<'_>, step: usize) -> (f32, f32) {
     let (symbols, pilots) = (successive_symbols(grid, step), grid.pilots(step));
     let (before, after, scale) = intervals(symbols);
     let (mut error, mut noise, mut along, mut channel) = (0.0, 0.0, Complex32::ZERO, f32::MIN_POSITIVE);
@@ -62,9 +62,9 @@ fn error_and_noise((grid, sounding, cells): RouteCells<'_>, step: usize) -> (f32
         let (first, second, third) = (cell(symbols[0]), cell(symbols[1]), cell(symbols[2]));
         let (difference, sum) =
             (first * after - second * (before + after) + third * before, first + second + third);
-        let trust = sounding.trust[k];
+        let trust = measured.trust[k];
         error += trust * difference.norm_sqr();
-        noise += trust * sounding.variance[k];
+        noise += trust * measured.variance[k];
         along += trust * difference * sum.conj();
         channel += trust * sum.norm_sqr();
     }
@@ -92,13 +92,13 @@ struct Sums {
 impl Sums {
     /// Adds the pilots of one step. Returns the power of the difference between the two symbols that agree best,
     /// which a burst in the other leaves untouched.
-    fn add(&mut self, (grid, sounding, cells): RouteCells<'_>, step: usize) -> f32 {
+    fn add(&mut self, (grid, measured, cells): RouteCells<'_>, step: usize) -> f32 {
         let symbols = successive_symbols(grid, step);
         let preamble = [0, grid.preamble_symbols() - 1].map(|index| preamble_symbol(grid, index));
         let (mut weight, mut changes) = (0.0, [0.0; 3]);
         for &k in grid.pilots(step) {
             let cell = |(symbol, sign): Symbol| cells[symbol * grid.fft_size + k] * sign;
-            let ([first, second, third], trust) = (symbols.map(cell), sounding.trust[k]);
+            let ([first, second, third], trust) = (symbols.map(cell), measured.trust[k]);
             weight += trust;
             self.signal += trust * (third * second.conj()).re;
             self.preamble_change += trust * (cell(preamble[1]) - cell(preamble[0])).norm_sqr();

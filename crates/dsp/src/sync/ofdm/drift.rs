@@ -1,6 +1,6 @@
-//! Carrier and clock errors, from how far each subcarrier turns between two known cells.
+//! Carrier and clock offsets, from how far each subcarrier turns between two known cells.
 //!
-//! A carrier error turns all subcarriers alike, and a clock error turns subcarrier k in proportion
+//! A carrier offset turns all subcarriers alike, and a clock offset turns subcarrier k in proportion
 //! to k. So the product of a cell and the conjugate of one Δt symbols before it has the phase
 //! (common + slope·k)·Δt, whatever the channel. Both terms are fitted by Gauss-Newton steps.
 
@@ -10,7 +10,8 @@ use num_complex::Complex32;
 
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 
-/// Turns a symbol, and turns a symbol for each subcarrier from the centre.
+/// The phase drift: `common` is in cycles per symbol, and `slope` is that for each subcarrier from the
+/// centre.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Drift {
     pub(super) common: f32,

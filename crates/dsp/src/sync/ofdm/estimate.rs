@@ -1,17 +1,17 @@
-//! The channel at every cell of a frame, and the noise about it.
+//! Channel estimation: the channel state information (CSI) at every cell of a frame, and the noise power.
 //!
-//! On each subcarrier a line is fitted through the nearby pilots and the preamble, at a few anchor
-//! times. Each anchor is then smoothed across frequency, and symbols interpolate between anchors.
-//! The Doppler spread is not known, so windows are tried from long to short, and the one with the
-//! least expected error wins (Stein's unbiased risk estimate). What changes faster than the pilot
-//! pattern repeats is left to [`Residual`].
+//! On each subcarrier a line is fitted through the nearby pilots and the preamble, at a few anchor times.
+//! Each anchor is then smoothed across frequency by an MMSE filter, and symbols interpolate between anchors.
+//! The Doppler spread is not known, so windows are tried from long to short, and the one with the least
+//! expected error wins (Stein's unbiased risk estimate). What changes faster than the pilot pattern repeats
+//! is left to [`Residual`].
 
 use std::sync::Arc;
 
 use num_complex::Complex32;
 
 use super::SyncEstimate;
-use super::observe::{Pilots, Sounding};
+use super::observe::{Pilots, PreambleEstimate};
 use super::residual::Residual;
 use super::smooth::{Filters, REACH};
 use crate::modem::ofdm::{Grid, PILOT_PERIOD};
@@ -43,7 +43,7 @@ impl Anchors {
 pub struct Estimator {
     simd: Simd,
     grid: Arc<Grid>,
-    sounding: Sounding,
+    measured: PreambleEstimate,
     pilots: Pilots,
     filters: Filters,
     padded: Vec<Complex32>,
@@ -57,7 +57,7 @@ impl Estimator {
     pub fn new(simd: Simd, grid: Arc<Grid>) -> Self {
         Self {
             simd,
-            sounding: Sounding::new(&grid),
+            measured: PreambleEstimate::new(&grid),
             pilots: Pilots::new(&grid),
             filters: Filters::default(),
             padded: vec![Complex32::ZERO; grid.fft_size + 2 * REACH],
@@ -70,16 +70,16 @@ impl Estimator {
 
     /// Estimates the channel from this grid's beam to one antenna, whose `cells` start with the
     /// preambles. Here and below, time counts the beam's own symbols after them.
-    pub fn fit(&mut self, cells: &[Complex32], symbols: usize, lock: &SyncEstimate, soft_scale: f32) {
-        self.sounding.measure(self.simd, &self.grid, cells);
+    pub fn fit(&mut self, cells: &[Complex32], symbols: usize, sync: &SyncEstimate, soft_scale: f32) {
+        self.measured.measure(self.simd, &self.grid, cells);
         self.pilots.collect(&self.grid, cells, symbols);
-        let (noise, length) = (self.sounding.noise, symbols as f32);
+        let (noise, length) = (self.measured.noise, symbols as f32);
         let mut window = (4.0 * length).max(200.0);
         // The weight that a pilot has in the estimate at its own place, before frequency smoothing.
         let mut leverage = 1.5 * PERIOD / (length + PERIOD * self.grid.preamble_symbols() as f32);
         let mut best = f32::NAN;
         loop {
-            let (misfit, smoothing) = self.try_window(symbols, lock, window, leverage);
+            let (misfit, smoothing) = self.try_window(symbols, sync, window, leverage);
             let risk = misfit + 2.0 * noise * leverage * smoothing;
             let better = best.is_nan() || risk < best;
             if better {
@@ -97,36 +97,36 @@ impl Estimator {
         if best > 1.1 * noise {
             for symbol in 0..symbols {
                 let (earlier, later, part) = self.anchors[0].around(symbol, self.grid.fft_size);
-                let (seen, trust) = (self.pilots.row(symbol), &self.sounding.trust);
+                let (seen, trust) = (self.pilots.row(symbol), &self.measured.trust);
                 let pilot = |&k: &usize| (seen[k], earlier[k] + (later[k] - earlier[k]) * part, trust[k]);
                 self.residual.push(self.grid.pilots(symbol).iter().map(pilot));
             }
-            best = self.residual.refine(&self.grid, lock.spread, noise, best);
+            best = self.residual.refine(&self.grid, sync.spread, noise, best);
         }
         let error = best.max(noise);
-        for (weight, trust) in self.weights.iter_mut().zip(&self.sounding.trust) {
+        for (weight, trust) in self.weights.iter_mut().zip(&self.measured.trust) {
             *weight = soft_scale * trust / error;
         }
     }
 
     /// Returns the mean squared misfit at the pilots, and the frequency filter's leverage.
-    fn try_window(&mut self, symbols: usize, lock: &SyncEstimate, window: f32, leverage: f32) -> (f32, f32) {
+    fn try_window(&mut self, symbols: usize, sync: &SyncEstimate, window: f32, leverage: f32) -> (f32, f32) {
         let (size, last) = (self.grid.fft_size, (symbols - 1).max(1) as f32);
         let filter =
-            self.filters.get(&self.grid, lock.spread, self.sounding.signal / self.sounding.noise / leverage);
+            self.filters.get(&self.grid, sync.spread, self.measured.signal / self.measured.noise / leverage);
         let anchors = &mut self.anchors[1];
         anchors.intervals = (3.0 * last / window).ceil() as usize;
         anchors.per_symbol = anchors.intervals as f32 / last;
         anchors.responses.resize((anchors.intervals + 1) * size, Complex32::ZERO);
         let known =
-            Known { grid: &self.grid, preamble: &self.sounding.response, pilots: &self.pilots, symbols };
+            Known { grid: &self.grid, preamble: &self.measured.response, pilots: &self.pilots, symbols };
         for (index, response) in anchors.responses.chunks_exact_mut(size).enumerate() {
             let time = index as f32 / anchors.per_symbol;
             fit_lines(self.simd, &known, time, window, &mut self.padded[REACH..REACH + size]);
             filter.apply(self.simd, &self.padded, response);
         }
         let pilots = symbols * self.grid.pilots(0).len();
-        (squared_misfit(self.simd, &known, anchors, &self.sounding.trust) / pilots as f32, filter.leverage)
+        (squared_misfit(self.simd, &known, anchors, &self.measured.trust) / pilots as f32, filter.leverage)
     }
 
     /// The channel during `symbol`, counted from the end of the preamble.

@@ -10,6 +10,7 @@
 mod acquire;
 mod delay;
 mod demodulate;
+mod derotate;
 mod distortion;
 mod drift;
 mod estimate;
@@ -17,9 +18,8 @@ mod observe;
 mod residual;
 mod search;
 mod smooth;
-mod twist;
 
 pub use acquire::{Acquirer, MAX_CARRIER_OFFSET};
-pub use demodulate::{Demodulator, MAX_STRETCH, SyncEstimate};
+pub use demodulate::{Demodulator, MAX_CLOCK_OFFSET, SyncEstimate};
 pub use estimate::Estimator;
 pub use search::Search;

@@ -8,15 +8,17 @@ use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 /// Noise is never taken for less than this share of the signal, so clean input stays finite.
 const NOISE_FLOOR: f32 = 1e-7;
 
-/// The preamble's view of the channel and the noise.
-pub(super) struct Sounding {
+/// The least-squares estimate of the channel, and the noise power, from the preamble alone.
+pub(super) struct PreambleEstimate {
     /// The mean over the preamble, on each subcarrier.
     pub(super) response: Vec<Complex32>,
     /// One on an ordinary subcarrier, less where interference adds to the noise, zero if unused.
     pub(super) trust: Vec<f32>,
-    /// Mean powers in a used cell: of the signal, of an ordinary subcarrier's noise, of all noise.
+    /// The mean power of the signal in a used cell.
     pub(super) signal: f32,
+    /// The mean noise power on a subcarrier without interference.
     pub(super) noise: f32,
+    /// The mean power of noise and interference over all used subcarriers.
     pub(super) noise_and_interference: f32,
     /// The power of each subcarrier's noise and interference.
     pub(super) variance: Vec<f32>,
@@ -25,7 +27,7 @@ pub(super) struct Sounding {
     sorted: Vec<f32>,
 }
 
-impl Sounding {
+impl PreambleEstimate {
     pub(super) fn new(grid: &Grid) -> Self {
         Self {
             response: vec![Complex32::ZERO; grid.fft_size],

@@ -15,9 +15,9 @@ const GAIN_WINDOWS: [usize; 5] = [0, 1, 2, 4, 8];
 /// Sums over a symbol's pilots, each weighted by the trust in its subcarrier.
 #[derive(Clone, Copy, Default)]
 struct Symbol {
-    /// Of error times conjugate estimate.
-    pull: Complex32,
-    /// Of squared estimate.
+    /// The sum of error times conjugate estimate.
+    correlation: Complex32,
+    /// The sum of the squared estimate.
     power: f32,
 }
 
@@ -54,7 +54,7 @@ impl Residual {
         let (mut symbol, mut squared_error) = (Symbol::default(), 0.0);
         self.pilots.extend(pilots.map(|(seen, estimate, trust)| {
             let error = seen - estimate;
-            symbol.pull += error * estimate.conj() * trust;
+            symbol.correlation += error * estimate.conj() * trust;
             symbol.power += estimate.norm_sqr() * trust;
             squared_error += error.norm_sqr() * trust;
             Pilot { error, estimate, trust }
@@ -70,20 +70,20 @@ impl Residual {
 
     /// Makes the corrections that pay, and returns what is left of the expected squared error `risk`.
     pub(super) fn refine(&mut self, grid: &Grid, spread: f32, noise: f32, risk: f32) -> f32 {
-        let risk = risk - self.follow_common_gain(noise);
+        let risk = risk - self.track_common_gain(noise);
         // How many pilots to each side see much the same channel.
         let coherent_pilots = grid.fft_size as f32 / (PILOT_PERIOD as f32 * spread * 2.5);
         if coherent_pilots >= 1.0 && risk > 1.3 * noise {
-            self.follow_echoes(coherent_pilots.min(8.0) as usize, noise, risk)
+            self.track_echoes(coherent_pilots.min(8.0) as usize, noise, risk)
         } else {
             risk
         }
     }
 
     /// Returns the fall in risk.
-    fn follow_common_gain(&mut self, noise: f32) -> f32 {
+    fn track_common_gain(&mut self, noise: f32) -> f32 {
         // Plain noise has one pilot's worth of power along the estimate, in each symbol.
-        let along: f32 = self.symbols.iter().map(|symbol| symbol.pull.norm_sqr() / symbol.power).sum();
+        let along: f32 = self.symbols.iter().map(|symbol| symbol.correlation.norm_sqr() / symbol.power).sum();
         if along < 1.25 * self.misfit() * self.symbols.len() as f32 {
             return 0.0;
         }
@@ -91,12 +91,17 @@ impl Residual {
         let smoothed = |at: usize, window: usize| {
             let near = &symbols[at.saturating_sub(window)..symbols.len().min(at + window + 1)];
             let power: f32 = near.iter().map(|symbol| symbol.power).sum();
-            (near.iter().map(|symbol| symbol.pull).sum::<Complex32>() / power, symbols[at].power / power)
+            (
+                near.iter().map(|symbol| symbol.correlation).sum::<Complex32>() / power,
+                symbols[at].power / power,
+            )
         };
         let saving = |window: usize| -> f32 {
             let each = symbols.iter().enumerate().map(|(at, symbol)| {
                 let (gain, leverage) = smoothed(at, window);
-                2.0 * (symbol.pull * gain.conj()).re - gain.norm_sqr() * symbol.power - 2.0 * noise * leverage
+                2.0 * (symbol.correlation * gain.conj()).re
+                    - gain.norm_sqr() * symbol.power
+                    - 2.0 * noise * leverage
             });
             each.sum()
         };
@@ -114,7 +119,7 @@ impl Residual {
     }
 
     /// Averages each symbol's errors over a triangle of `reach` pilots. Returns the new risk.
-    fn follow_echoes(&mut self, reach: usize, noise: f32, risk: f32) -> f32 {
+    fn track_echoes(&mut self, reach: usize, noise: f32, risk: f32) -> f32 {
         let per_symbol = self.pilots.len() / self.symbols.len();
         let (excess, brought) = (risk - noise, noise * 2.0 / (3.0 * reach as f32));
         let share = excess / (excess + brought);

@@ -31,7 +31,7 @@ pub struct Search {
     /// Each segment's first step, and its sign over the number of segments on all antennas.
     segments: Vec<(usize, f32)>,
     threshold: f32,
-    /// For each antenna.
+    /// Each antenna has its own sums.
     sums: Vec<Sums>,
     units: [Vec<f32>; 2],
     scores: Vec<f32>,

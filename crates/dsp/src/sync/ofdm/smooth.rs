@@ -1,4 +1,4 @@
-//! Wiener smoothing of a frequency response (Hoeher, Kaiser and Robertson, 1997).
+//! MMSE (Wiener) smoothing of a frequency response (Hoeher, Kaiser and Robertson, 1997).
 //!
 //! The echoes are taken as spread evenly about zero delay, which makes the weights real. A weak
 //! pedestal across the prefix stands for echoes too faint to have been seen: it costs nothing at a

@@ -1,19 +1,19 @@
-//! The symbols' timing and the clock's error, from the rhythm of the power alone.
+//! Non-data-aided recovery of the symbol timing and the clock offset, from the periodicity of the power.
 //!
-//! The matched filter's power repeats with each word, and peaks once a symbol (Oerder and Meyr, 1988).
-//! Each stretch of the frame is folded on the word, and the clock error is the one that best aligns the
-//! folds' harmonics. Where echoes cancel the symbols' own harmonic, those of the word still stand.
+//! The matched filter's power repeats with each word, and peaks once a symbol (Oerder and Meyr, 1988). Each
+//! segment of the frame is folded on the word, and the clock offset is the one that best aligns the folds'
+//! harmonics. Where echoes cancel the symbols' own harmonic, those of the word still stand.
 
 use std::f64::consts::TAU;
 
 use num_complex::{Complex32, Complex64};
 
-use super::MAX_STRETCH;
+use super::MAX_CLOCK_OFFSET;
 use crate::modem::pulse::{Matched, SAMPLES_PER_SYMBOL};
 
 /// Outputs for each symbol, enough for the power not to alias.
 const PHASES: usize = 4;
-const STRETCH_SYMBOLS: usize = 1024;
+const SEGMENT_SYMBOLS: usize = 1024;
 /// Neighbouring guesses of the clock differ by this many symbols over the frame.
 const GUESS_STEP: f64 = 0.1;
 
@@ -23,7 +23,7 @@ pub struct Clock {
     roots: Vec<Complex64>,
     outputs: Vec<Complex32>,
     powers: Vec<f32>,
-    /// Harmonics 1 to `period` of each stretch.
+    /// Harmonics 1 to `period` of each segment.
     harmonics: Vec<Complex64>,
     sums: Vec<Complex64>,
 }
@@ -50,20 +50,21 @@ impl Clock {
         }
     }
 
-    /// For `words` words from about sample `start`: the samples by which the first symbol is later than
-    /// that, within ±1, and the part by which symbols are longer than they should be.
+    /// Fits `words` words from about sample `start`. Returns the samples by which the first symbol is later
+    /// than that, within ±1, and the clock offset, which is positive if symbols take more samples than they
+    /// should.
     pub fn fit(&mut self, matched: &Matched, start: f64, words: usize) -> (f64, f64) {
         let period = self.period;
-        let stretches = (words * period / STRETCH_SYMBOLS).clamp(1, words);
-        let length = words / stretches * period;
-        // In a long frame, the middle half of each stretch is evidence enough.
-        let skipped = if stretches >= 16 { length / period / 4 * period } else { 0 };
+        let segments = (words * period / SEGMENT_SYMBOLS).clamp(1, words);
+        let length = words / segments * period;
+        // In a long frame, the middle half of each segment is evidence enough.
+        let skipped = if segments >= 16 { length / period / 4 * period } else { 0 };
         self.outputs.resize(length - 2 * skipped, Complex32::ZERO);
         self.harmonics.clear();
-        self.harmonics.resize(stretches * period, Complex64::ZERO);
-        for (stretch, harmonics) in self.harmonics.chunks_mut(period).enumerate() {
+        self.harmonics.resize(segments * period, Complex64::ZERO);
+        for (segment, harmonics) in self.harmonics.chunks_mut(period).enumerate() {
             for phase in 0..PHASES {
-                let time = (stretch * length + skipped) as f64 + phase as f64 / PHASES as f64;
+                let time = (segment * length + skipped) as f64 + phase as f64 / PHASES as f64;
                 matched.run(start + SAMPLES_PER_SYMBOL as f64 * time, 0.0, &mut self.outputs);
                 fold(&self.outputs, &mut self.powers);
                 for (order, harmonic) in (1..).zip(&mut *harmonics) {
@@ -77,23 +78,23 @@ impl Clock {
                 }
             }
         }
-        let step = GUESS_STEP / (stretches * length) as f64;
-        let reach = if stretches > 1 { (MAX_STRETCH / step).ceil() as i32 } else { 0 };
+        let step = GUESS_STEP / (segments * length) as f64;
+        let reach = if segments > 1 { (MAX_CLOCK_OFFSET / step).ceil() as i32 } else { 0 };
         let mut score = |guess: i32| self.align(step * f64::from(guess), length);
         let scores = (-reach..=reach).map(|guess| (guess, score(guess)));
         let (best, top) = scores.max_by(|a, b| a.1.total_cmp(&b.1)).expect("zero is always a guess");
         let (below, above) = (score(best - 1), score(best + 1));
         let between = (above - below) / (2.0 * (2.0 * top - below - above));
-        let stretch =
+        let clock_offset =
             step * (f64::from(best) + if reach > 0 && between.abs() <= 0.5 { between } else { 0.0 });
-        self.align(stretch, length);
-        (-self.sums[period - 1].arg() / TAU * SAMPLES_PER_SYMBOL as f64, stretch)
+        self.align(clock_offset, length);
+        (-self.sums[period - 1].arg() / TAU * SAMPLES_PER_SYMBOL as f64, clock_offset)
     }
 
     /// Sums the harmonics as they would be at the start, and returns their energy.
-    fn align(&mut self, stretch: f64, length: usize) -> f64 {
-        let step = Complex64::cis(TAU * stretch * length as f64 / self.period as f64);
-        let mut turn = Complex64::cis(TAU * stretch * length as f64 / self.period as f64 / 2.0);
+    fn align(&mut self, clock_offset: f64, length: usize) -> f64 {
+        let step = Complex64::cis(TAU * clock_offset * length as f64 / self.period as f64);
+        let mut turn = Complex64::cis(TAU * clock_offset * length as f64 / self.period as f64 / 2.0);
         self.sums.fill(Complex64::ZERO);
         for harmonics in self.harmonics.chunks(self.period) {
             let mut own = turn;

@@ -9,7 +9,7 @@ use std::f64::consts::TAU;
 use num_complex::Complex32;
 
 use super::gain::Gain;
-use super::{Clock, Equaliser, MAX_STRETCH};
+use super::{Clock, Equaliser, MAX_CLOCK_OFFSET};
 use crate::modem::constellation::nearest;
 use crate::modem::level::mean_and_variance;
 use crate::modem::mixer::rotate_in_place;
@@ -37,20 +37,24 @@ const LEAST_CELLS: usize = 96;
 pub struct Known<'a> {
     /// Zero where a symbol carries data.
     pub symbols: &'a [Complex32],
-    /// So many at the start are all known.
+    /// The number of symbols at the start that are all known.
     pub opening: usize,
     /// Each point of the constellation is sent times this, which is 1 or -1.
     pub signs: &'a [f32],
 }
 
-/// Frequencies are in turns a sample.
+/// What the receiver measured on a frame.
 pub struct Fit {
-    /// Of a symbol, with distortion counted as noise.
+    /// The SNR of a symbol (Es/N0) as a power ratio, with distortion counted as noise.
     pub snr: f64,
     /// Whether an amplifier's compression is what limits the SNR.
     pub is_distorted: bool,
-    pub carrier: f64,
-    pub stretch: f64,
+    /// The carrier frequency offset (CFO), in cycles per sample. It is positive if the signal lies above the
+    /// centre.
+    pub cfo: f64,
+    /// The sampling clock offset: samples received for each one sent, less one. It is positive if the
+    /// receiver's clock is the faster.
+    pub clock_offset: f64,
 }
 
 /// The constellation as it arrives, split into a scaled copy of the one that was sent and the rest.
@@ -93,18 +97,18 @@ fn power_variation<'a>(points: impl Iterator<Item = &'a Complex32>) -> (f32, usi
 
 pub struct Coherent {
     simd: Simd,
-    /// Of the pulse, one symbol before its peak.
+    /// The slope of the pulse, one symbol before its peak.
     pulse_slope: f32,
     matched: Matched,
     clock: Clock,
     equaliser: Equaliser,
     gain: Gain,
     nominal: Vec<Complex32>,
-    /// Squared.
+    /// The squared minimum distance of the constellation.
     least_distance: f32,
     /// For each point, the first of its ring.
     rings: Vec<usize>,
-    heard: Vec<Complex32>,
+    received: Vec<Complex32>,
     sent: Vec<Complex32>,
     wanted: Vec<Complex32>,
     errors: Vec<Complex32>,
@@ -131,7 +135,7 @@ impl Coherent {
                 .flat_map(|later| points[..later].iter().map(move |point| (point - points[later]).norm_sqr()))
                 .fold(f32::MAX, f32::min),
             rings: points.iter().filter_map(ring).collect(),
-            heard: Vec::new(),
+            received: Vec::new(),
             sent: Vec::new(),
             wanted: Vec::new(),
             errors: Vec::new(),
@@ -143,50 +147,52 @@ impl Coherent {
     }
 
     /// The first symbol peaks at about sample `start`.
-    pub fn receive(&mut self, samples: &[Complex32], mut start: f64, carrier: f64, known: &Known<'_>) -> Fit {
+    pub fn receive(&mut self, samples: &[Complex32], mut start: f64, cfo: f64, known: &Known<'_>) -> Fit {
         let count = known.symbols.len();
-        for buffer in [&mut self.heard, &mut self.sent, &mut self.wanted, &mut self.errors, &mut self.cells] {
+        for buffer in
+            [&mut self.received, &mut self.sent, &mut self.wanted, &mut self.errors, &mut self.cells]
+        {
             buffer.resize(count, Complex32::ZERO);
         }
         self.labels.resize(count, 0);
         self.weights.resize(count, 0.0);
         self.points.clone_from(&self.nominal);
-        self.matched.load(samples, carrier);
-        let mut stretch =
+        self.matched.load(samples, cfo);
+        let mut clock_offset =
             if count >= LONG_FRAME { self.clock.fit(&self.matched, start, count).1 } else { 0.0 };
-        self.heard.copy_from_slice(self.equaliser.load(&self.matched, start, stretch, count));
+        self.received.copy_from_slice(self.equaliser.load(&self.matched, start, clock_offset, count));
         self.sent.copy_from_slice(known.symbols);
         self.equaliser.reset();
         let mut measured = self.refit();
-        if !self.is_safe(measured.0) && self.equaliser.could_lessen(&self.errors[..known.opening], measured.0)
+        if !self.is_safe(measured.0) && self.equaliser.would_reduce(&self.errors[..known.opening], measured.0)
         {
             self.equaliser.train(&self.wanted[..known.opening]);
-            self.equaliser.run(&mut self.heard);
+            self.equaliser.run(&mut self.received);
             measured = self.refit();
         }
-        self.cancel_dc(carrier, measured);
+        self.cancel_dc(cfo, measured);
 
         let (mut noise, mut slip) = (self.decide(known), 0.0);
         for _ in 0..MAX_ROUNDS {
             let (before, (found, significance)) = (noise, self.slip(noise));
-            slip = found.clamp(-MAX_STRETCH, MAX_STRETCH);
-            // Where no decision is in doubt, only echoes strong enough to show in a short stretch are worth undoing.
+            slip = found.clamp(-MAX_CLOCK_OFFSET, MAX_CLOCK_OFFSET);
+            // Where no decision is in doubt, only echoes strong enough to show in a short run are worth undoing.
             let searched = if self.is_safe(noise) { count.min(2 * known.opening) } else { count };
-            let has_echoes = self.equaliser.could_lessen(&self.errors[..searched], noise);
+            let has_echoes = self.equaliser.would_reduce(&self.errors[..searched], noise);
             if has_echoes {
                 self.equaliser.train(&self.wanted);
             }
             if significance > SIGNIFICANT {
                 // The middle of the frame stays where the equaliser has learnt it.
                 start += (SAMPLES_PER_SYMBOL * count / 2) as f64 * slip;
-                stretch -= std::mem::take(&mut slip);
-                self.equaliser.load(&self.matched, start, stretch, count);
+                clock_offset -= std::mem::take(&mut slip);
+                self.equaliser.load(&self.matched, start, clock_offset, count);
             }
             if has_echoes || significance > SIGNIFICANT {
-                self.equaliser.run(&mut self.heard);
+                self.equaliser.run(&mut self.received);
                 noise = self.refit().0;
             }
-            noise = self.cancel_dc(carrier, (noise, count as f32));
+            noise = self.cancel_dc(cfo, (noise, count as f32));
             if self.is_safe(noise) {
                 break;
             }
@@ -198,7 +204,7 @@ impl Coherent {
         noise = noise.max(1e-9);
         let power = divide(
             self.simd,
-            &self.heard,
+            &self.received,
             &self.gain.gains,
             known.signs,
             1.0 / noise,
@@ -214,26 +220,26 @@ impl Coherent {
             snr: f64::from(signal / (scatter + distortion)),
             is_distorted: (is_compressed && distortion > COMPRESSION_OVER_SCATTER * scatter)
                 || (is_doubtful && self.is_limited(known)),
-            carrier: carrier + turns,
-            stretch: stretch - slip,
+            cfo: cfo + turns,
+            clock_offset: clock_offset - slip,
         }
     }
 
     /// The power of the errors at the body's pilots.
     fn pilot_noise(&mut self, known: &Known<'_>) -> f32 {
-        let [heard, gains, pilots] =
-            [&self.heard, &self.gain.gains, known.symbols].map(|all| &all[known.opening..]);
-        compare(self.simd, heard, gains, pilots, &mut self.wanted, &mut self.errors).0
+        let [received, gains, pilots] =
+            [&self.received, &self.gain.gains, known.symbols].map(|all| &all[known.opening..]);
+        compare(self.simd, received, gains, pilots, &mut self.wanted, &mut self.errors).0
     }
 
     /// Whether the data's power varies far less than the constellation's. Noise and fading only make it vary more.
     fn is_limited(&self, known: &Known<'_>) -> bool {
         let data = self.cells.iter().zip(known.symbols).filter(|(_, known)| **known == Complex32::ZERO);
-        let (heard, count) = power_variation(data.map(|(cell, _)| cell).take(2 * LEAST_CELLS));
-        count >= LEAST_CELLS && heard < LIMITED * power_variation(self.nominal.iter()).0
+        let (received, count) = power_variation(data.map(|(cell, _)| cell).take(2 * LEAST_CELLS));
+        count >= LEAST_CELLS && received < LIMITED * power_variation(self.nominal.iter()).0
     }
 
-    /// The channel at so many turns a symbol, as far as the equaliser has undone it.
+    /// The channel's gain at a frequency in cycles per symbol, as far as the equaliser has undone it.
     pub fn response(&self, turns: f32) -> Complex32 {
         self.gain.gains[self.gain.gains.len() / 2] / self.equaliser.response(turns)
     }
@@ -244,13 +250,13 @@ impl Coherent {
 
     /// Fits the gain to `sent`. Returns the noise power, and the number of symbols that it is measured on.
     fn refit(&mut self) -> (f32, f32) {
-        self.gain.fit(&self.heard, &self.sent);
-        compare(self.simd, &self.heard, &self.gain.gains, &self.sent, &mut self.wanted, &mut self.errors)
+        self.gain.fit(&self.received, &self.sent);
+        compare(self.simd, &self.received, &self.gain.gains, &self.sent, &mut self.wanted, &mut self.errors)
     }
 
     /// Takes out what is left of the receiver's DC, given what the last fit returned. Returns the noise power.
-    fn cancel_dc(&mut self, carrier: f64, (noise, count): (f32, f32)) -> f32 {
-        let turns = SAMPLES_PER_SYMBOL as f64 * carrier;
+    fn cancel_dc(&mut self, cfo: f64, (noise, count): (f32, f32)) -> f32 {
+        let turns = SAMPLES_PER_SYMBOL as f64 * cfo;
         rotate_in_place(self.simd, &mut self.errors, 0.0, turns);
         let dc = mean_and_variance(self.simd, &self.errors).0 * self.errors.len() as f32 / count;
         if dc.norm_sqr() * count <= SIGNIFICANT * noise {
@@ -258,7 +264,7 @@ impl Coherent {
         }
         self.errors.fill(dc);
         rotate_in_place(self.simd, &mut self.errors, 0.0, -turns);
-        self.heard.iter_mut().zip(&self.errors).for_each(|(heard, tone)| *heard -= tone);
+        self.received.iter_mut().zip(&self.errors).for_each(|(received, tone)| *received -= tone);
         self.refit().0
     }
 
@@ -266,7 +272,7 @@ impl Coherent {
     fn decide(&mut self, known: &Known<'_>) -> f32 {
         divide(
             self.simd,
-            &self.heard,
+            &self.received,
             &self.gain.gains,
             known.signs,
             1.0,
@@ -276,7 +282,7 @@ impl Coherent {
         nearest(self.simd, &self.points, &self.cells, &mut self.labels);
         self.assume(known);
         let noise = self.refit().0;
-        if bend(self.simd, &self.wanted, &self.errors) <= SIGNIFICANT * noise {
+        if nonlinearity(self.simd, &self.wanted, &self.errors) <= SIGNIFICANT * noise {
             return noise;
         }
         // For each ring, its cells' projection on their points and the points' energy, with a little of the past.
@@ -309,7 +315,7 @@ impl Coherent {
     /// By how much of a symbol each symbol is sampled later than the one before (after Mueller and Müller, 1976),
     /// and the square of that in standard errors.
     fn slip(&self, noise: f32) -> (f64, f32) {
-        let [sum, weight] = lateness(self.simd, &self.wanted, &self.errors);
+        let [sum, weight] = timing_error(self.simd, &self.wanted, &self.errors);
         (f64::from(sum / (self.pulse_slope * weight)), 2.0 * sum * sum / (weight * noise))
     }
 }
@@ -317,28 +323,28 @@ impl Coherent {
 kernel! {
     /// `weights` is the gain's power times `scale`. Returns the gain's mean power.
     fn divide<L: Lanes>(
-        l: L, heard: &[Complex32], gains: &[Complex32], signs: &[f32], scale: f32, cells: &mut [Complex32], weights: &mut [f32],
+        l: L, received: &[Complex32], gains: &[Complex32], signs: &[f32], scale: f32, cells: &mut [Complex32], weights: &mut [f32],
     ) -> f32 {
         let mut total = l.splat(0.0);
-        for at in (0..heard.len()).step_by(LANES) {
+        for at in (0..received.len()).step_by(LANES) {
             let gain = Pair::load(l, &gains[at..]);
             let power = gain.norm_sqr().max(l.splat(1e-12));
-            Pair::load(l, &heard[at..]).mul_conj(gain).scale(l.load(&signs[at..]) / power).store(&mut cells[at..]);
+            Pair::load(l, &received[at..]).mul_conj(gain).scale(l.load(&signs[at..]) / power).store(&mut cells[at..]);
             (power * l.splat(scale)).store(&mut weights[at..]);
             total = total + power;
         }
-        total.sum() / heard.len() as f32
+        total.sum() / received.len() as f32
     }
 
     /// The errors are zero where `sent` is. Returns the mean power of the others, and their number.
     fn compare<L: Lanes>(
-        l: L, heard: &[Complex32], gains: &[Complex32], sent: &[Complex32], wanted: &mut [Complex32], errors: &mut [Complex32],
+        l: L, received: &[Complex32], gains: &[Complex32], sent: &[Complex32], wanted: &mut [Complex32], errors: &mut [Complex32],
     ) -> (f32, f32) {
         let (zero, [mut energy, mut count]) = (l.splat(0.0), [l.splat(0.0); 2]);
-        for at in (0..heard.len()).step_by(LANES) {
+        for at in (0..received.len()).step_by(LANES) {
             let sent = Pair::load_mixed(l, &sent[at..]);
             let (expected, counts) = (sent * Pair::load_mixed(l, &gains[at..]), zero.if_less(sent.norm_sqr(), l.splat(1.0), zero));
-            let error = (Pair::load_mixed(l, &heard[at..]) - expected).scale(counts);
+            let error = (Pair::load_mixed(l, &received[at..]) - expected).scale(counts);
             expected.store_mixed(&mut wanted[at..]);
             error.store_mixed(&mut errors[at..]);
             (energy, count) = (energy + error.norm_sqr(), count + counts);
@@ -356,7 +362,7 @@ kernel! {
     }
 
     /// The energy of the part of the errors that a gain which follows the power would explain.
-    fn bend<L: Lanes>(l: L, wanted: &[Complex32], errors: &[Complex32]) -> f32 {
+    fn nonlinearity<L: Lanes>(l: L, wanted: &[Complex32], errors: &[Complex32]) -> f32 {
         let ([mut plain, mut bent], [mut second, mut fourth, mut sixth]) = ([Pair::splat(l, Complex32::ZERO); 2], [l.splat(0.0); 3]);
         for at in (0..wanted.len()).step_by(LANES) {
             let wanted = Pair::load_mixed(l, &wanted[at..]);
@@ -369,7 +375,7 @@ kernel! {
     }
 
     /// The errors' projection on the signal's slope times the time from the middle, and that product's energy.
-    fn lateness<L: Lanes>(l: L, wanted: &[Complex32], errors: &[Complex32]) -> [f32; 2] {
+    fn timing_error<L: Lanes>(l: L, wanted: &[Complex32], errors: &[Complex32]) -> [f32; 2] {
         let [mut sum, mut weight] = [l.splat(0.0); 2];
         for at in (LANES..wanted.len() - LANES).step_by(LANES) {
             let time = Pair::mixed_ramp(l) + l.splat(at as f32 - (wanted.len() / 2) as f32);

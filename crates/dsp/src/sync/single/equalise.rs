@@ -10,7 +10,7 @@ use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 const TAPS: usize = 16;
 /// Taps on earlier symbols, which cancel echoes. The others are on later ones.
 const PAST: usize = 10;
-/// Of the input's power, added so that a clean signal with a narrow spectrum still has a solution.
+/// This share of the input's power is added so that a clean signal with a narrow spectrum still has a solution.
 const RIDGE: f32 = 1e-4;
 
 /// What the taps explain of pure noise, in units of one symbol's, stays below this 49 times in 50.
@@ -22,7 +22,7 @@ struct Planes([Vec<f32>; 2]);
 
 pub struct Equaliser {
     simd: Simd,
-    /// From [`PAST`] before the first symbol.
+    /// The input, from [`PAST`] symbols before the first symbol.
     input: Vec<Complex32>,
     planes: Planes,
     wanted: Planes,
@@ -36,9 +36,13 @@ impl Equaliser {
     }
 
     /// Takes so many symbols, a multiple of sixteen, as [`Matched::run`] gives them. Returns them as they are.
-    pub fn load(&mut self, matched: &Matched, start: f64, stretch: f64, symbols: usize) -> &[Complex32] {
+    pub fn load(&mut self, matched: &Matched, start: f64, clock_offset: f64, symbols: usize) -> &[Complex32] {
         self.input.resize(symbols + TAPS, Complex32::ZERO);
-        matched.run(start - (SAMPLES_PER_SYMBOL * PAST) as f64 * (1.0 + stretch), stretch, &mut self.input);
+        matched.run(
+            start - (SAMPLES_PER_SYMBOL * PAST) as f64 * (1.0 + clock_offset),
+            clock_offset,
+            &mut self.input,
+        );
         split(self.simd, &self.input, &mut self.planes);
         &self.input[PAST..][..symbols]
     }
@@ -49,7 +53,7 @@ impl Equaliser {
     }
 
     /// Whether these errors of the first symbols, of power `noise`, follow the input more than chance would have it.
-    pub(crate) fn could_lessen(&mut self, errors: &[Complex32], noise: f32) -> bool {
+    pub(crate) fn would_reduce(&mut self, errors: &[Complex32], noise: f32) -> bool {
         split(self.simd, errors, &mut self.wanted);
         let mut sums = correlate(self.simd, &self.planes, &self.wanted, errors.len());
         // A symbol's own noise is in both.
@@ -84,7 +88,7 @@ impl Equaliser {
         filter(self.simd, &self.planes, &self.taps, out);
     }
 
-    /// The gain at so many turns a symbol.
+    /// The gain at a frequency in cycles per symbol.
     pub fn response(&self, turns: f32) -> Complex32 {
         let term = |(tap, weight): (usize, &Complex32)| {
             weight * Complex32::cis(std::f32::consts::TAU * turns * (tap as f32 - PAST as f32))
@@ -150,12 +154,12 @@ mod tests {
     fn every_path_learns_the_inverse_of_an_echo() {
         let (mut random, echo) = (Random::new(4), Complex32::new(0.2, -0.3));
         let sent: Vec<_> = (0..320).map(|_| Complex32::cis(7.0 * random.uniform() as f32)).collect();
-        let heard: Vec<_> =
+        let received: Vec<_> =
             (0..320).map(|k| sent[k] + if k > 0 { echo * sent[k - 1] } else { Complex32::ZERO }).collect();
         for simd in Simd::available() {
             let (mut samples, mut matched, mut equaliser) =
                 (Vec::new(), Matched::new(simd, 0.35), Equaliser::new(simd));
-            Shaper::new(simd, 0.35, 0.5).shape(&heard, &mut samples);
+            Shaper::new(simd, 0.35, 0.5).shape(&received, &mut samples);
             matched.load(&samples, 0.0);
             equaliser.load(&matched, 2.0 * REACH as f64, 0.0, 320);
             equaliser.train(&sent[..128]);

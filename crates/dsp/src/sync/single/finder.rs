@@ -16,7 +16,7 @@ use crate::simd::Simd;
 /// Samples of a cut that lie before the peak of its first symbol.
 pub const LEAD: usize = 64;
 /// Positions that are passed over together if none stands out.
-const GLANCE: usize = 128;
+const SKIP_BLOCK: usize = 128;
 /// A score is a correlation's power over that of noise. It stands out above the first of these, and what
 /// it has above the second is evidence.
 const NOTABLE: f32 = 8.0;
@@ -29,10 +29,11 @@ const MEMORY: f32 = 0.93;
 pub struct Peak {
     /// The sample of the stream on which the first symbol peaks.
     position: u64,
-    /// Turns a sample.
-    pub carrier: f64,
+    /// The carrier frequency offset (CFO), in cycles per sample. It is positive if the signal lies above the
+    /// centre.
+    pub cfo: f64,
     score: f32,
-    /// The evidence over the threshold.
+    /// The evidence for this preamble, divided by the detection threshold.
     pub margin: f32,
 }
 
@@ -52,7 +53,7 @@ pub struct Finder {
     searched: u64,
     has_ended: bool,
     sums: [Vec<Complex32>; 2],
-    /// For even samples and for odd.
+    /// The evidence so far, for even samples and for odd.
     evidence: [f32; 2],
     /// The highest score lately, which a higher one may yet replace.
     best: Option<Peak>,
@@ -125,7 +126,7 @@ impl Finder {
                 mean_and_variance(self.simd, samples).0,
                 &mut self.sums,
             );
-            for sums in self.sums[0][..block].chunks(GLANCE) {
+            for sums in self.sums[0][..block].chunks(SKIP_BLOCK) {
                 if highest(self.simd, sums) > NOTABLE * chance {
                     for (position, sum) in (self.searched..).zip(sums) {
                         let (score, evidence) =
@@ -133,9 +134,9 @@ impl Finder {
                         *evidence = (MEMORY * *evidence - 0.5).max(0.0) + (score - ORDINARY).max(0.0);
                         let margin = self.best.map_or(0.0, |best| best.margin).max(*evidence / threshold);
                         if score > self.best.map_or(NOTABLE, |best| best.score) {
-                            let carrier =
+                            let cfo =
                                 f64::from((sum * -Complex32::I).arg()) / TAU / SAMPLES_PER_SYMBOL as f64;
-                            self.best = Some(Peak { position, carrier, score, margin });
+                            self.best = Some(Peak { position, cfo, score, margin });
                         } else if let Some(best) = &mut self.best {
                             best.margin = margin;
                         }
@@ -144,7 +145,7 @@ impl Finder {
                     self.evidence = [0.0; 2];
                     self.best.take_if(|best| best.margin < 1.0);
                 }
-                self.searched += GLANCE as u64;
+                self.searched += SKIP_BLOCK as u64;
                 let settled = self.best.take_if(|best| best.position + hold <= self.searched);
                 self.peaks.extend(settled.filter(|best| best.margin >= 1.0));
             }
@@ -203,10 +204,7 @@ mod tests {
                 [0, frame.len() as u64 + 7001]
             );
             assert!(
-                finder
-                    .peaks
-                    .iter()
-                    .all(|peak| (peak.carrier * TAU + 0.12).abs() < 0.01 && peak.margin > 25.0)
+                finder.peaks.iter().all(|peak| (peak.cfo * TAU + 0.12).abs() < 0.01 && peak.margin > 25.0)
             );
         }
     }

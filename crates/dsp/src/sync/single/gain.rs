@@ -34,9 +34,9 @@ pub(super) struct Gain {
     simd: Simd,
     sums: Vec<Complex32>,
     weights: Vec<f32>,
-    /// For each block, over all the others.
+    /// For each block, the sums over all the others.
     others: Vec<Tails>,
-    /// For each symbol.
+    /// The complex gain at each symbol.
     pub(super) gains: Vec<Complex32>,
     /// The steady rotation, in radians a symbol.
     pub(super) radians: f32,
@@ -55,15 +55,15 @@ impl Gain {
     }
 
     /// `sent` is zero where nothing is known, which every second block may be.
-    pub(super) fn fit(&mut self, heard: &[Complex32], sent: &[Complex32]) {
-        let blocks = heard.len() / LANES;
+    pub(super) fn fit(&mut self, received: &[Complex32], sent: &[Complex32]) {
+        let blocks = received.len() / LANES;
         self.sums.resize(blocks, Complex32::ZERO);
         self.weights.resize(blocks, 0.0);
-        measure(self.simd, heard, sent, &mut self.sums, &mut self.weights);
+        measure(self.simd, received, sent, &mut self.sums, &mut self.weights);
         let radians = frequency(&self.sums, 2);
         self.others.resize(blocks, Tails::default());
         smooth(self.simd, radians, &mut self.sums, &self.weights, &mut self.others);
-        self.gains.resize(heard.len(), Complex32::ZERO);
+        self.gains.resize(received.len(), Complex32::ZERO);
         spread(self.simd, &self.sums, &mut self.gains);
         self.radians = radians / LANES as f32;
     }
@@ -100,10 +100,10 @@ kernel! {
         }
     }
 
-    fn measure<L: Lanes>(l: L, heard: &[Complex32], sent: &[Complex32], sums: &mut [Complex32], weights: &mut [f32]) {
+    fn measure<L: Lanes>(l: L, received: &[Complex32], sent: &[Complex32], sums: &mut [Complex32], weights: &mut [f32]) {
         for (at, (sum, weight)) in (0..).step_by(LANES).zip(sums.iter_mut().zip(weights)) {
             let sent = Pair::load_mixed(l, &sent[at..]);
-            (*sum, *weight) = (Pair::load_mixed(l, &heard[at..]).mul_conj(sent).sum(), sent.norm_sqr().sum());
+            (*sum, *weight) = (Pair::load_mixed(l, &received[at..]).mul_conj(sent).sum(), sent.norm_sqr().sum());
         }
     }
 
@@ -131,12 +131,12 @@ mod tests {
             let truth: Vec<_> = (0..1600)
                 .map(|k| Complex32::cis(0.004 * k as f32 + wander * (0.02 * k as f32).sin()))
                 .collect();
-            let (mut heard, mut gain) = (truth.clone(), Gain::new(simd));
+            let (mut received, mut gain) = (truth.clone(), Gain::new(simd));
             let mut random = Random::new(1);
-            heard.iter_mut().for_each(|value| {
+            received.iter_mut().for_each(|value| {
                 *value += Complex32::new(random.normal() as f32, random.normal() as f32) * 0.1
             });
-            gain.fit(&heard, &[Complex32::ONE; 1600]);
+            gain.fit(&received, &[Complex32::ONE; 1600]);
             let error =
                 gain.gains.iter().zip(&truth).map(|(got, truth)| (got - truth).norm_sqr()).sum::<f32>()
                     / 1600.0;

@@ -19,7 +19,7 @@ pub use gain::frequency;
 pub use preamble::Preamble;
 pub use statistics::Estimator;
 
-/// As a fraction of the sample rate.
+/// The largest carrier frequency offset (CFO) that is found, in cycles per sample.
 pub const MAX_CARRIER_OFFSET: f64 = 0.02;
-/// The clock error that is searched: twice what is promised.
-pub const MAX_STRETCH: f64 = 1e-4;
+/// The clock offset that is searched: twice what is promised.
+pub const MAX_CLOCK_OFFSET: f64 = 1e-4;

@@ -8,7 +8,7 @@ use num_complex::Complex32;
 use crate::modem::pulse::SAMPLES_PER_SYMBOL;
 use crate::simd::{Floats, LANES, Lanes, Pair, kernel};
 
-/// Of the short filter that stands in for the matched one.
+/// The taps of the short filter that stands in for the matched one.
 const SMOOTHING: [f32; 7] = [-0.16, -0.06, 0.56, 1.0, 0.56, -0.06, -0.16];
 
 #[derive(Clone, Copy, Debug)]
@@ -20,10 +20,10 @@ pub struct Preamble {
 }
 
 impl Preamble {
-    /// Long enough to outlast a fade.
+    /// This preamble is long enough to outlast a fade.
     pub const LONG: Self = Self { stages: &[512, 1, 8, -32, 4, 2, 16, -128, 64, -256], threshold: 27.0 };
 
-    /// For short frames at an SNR that carries several bits a symbol.
+    /// This preamble is for short frames at an SNR that carries several bits a symbol.
     pub const SHORT: Self = Self { stages: &[-32, -1, 4, -16, 8, 2], threshold: 15.0 };
 
     /// It has one step fewer than its sequence has signs, and so leaves out the first.

@@ -13,17 +13,17 @@ use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 
 /// The words that each round decides, at most, and the steps of fitting that follow.
 const ROUNDS: [(usize, usize); 2] = [(512, 1), (2048, 2)];
-/// The Doppler shifts that are tried are multiples of this, in turns a symbol.
+/// The Doppler shifts that are tried are multiples of this, in cycles per symbol.
 const DOPPLER_STEP: f64 = 0.001;
 const DOPPLERS: usize = 100;
 const FIRST_DOPPLER: usize = 10;
-/// Of the mean power.
+/// The noise is never taken for less than this share of the mean power.
 const LEAST_NOISE: f64 = 1e-4;
 
 pub struct Estimate {
     pub statistics: Statistics,
-    /// The frequency that is left, in turns a symbol.
-    pub carrier: f64,
+    /// The residual carrier frequency offset (CFO), in cycles per symbol.
+    pub cfo: f64,
     /// The mean power of the signal over that of the noise, silent symbols included.
     pub snr: f64,
 }
@@ -41,7 +41,7 @@ struct Class {
 pub struct Estimator {
     simd: Simd,
     codebook: Codebook,
-    /// Has the shape of the result.
+    /// Empty statistics with the shape of the result.
     blank: Statistics,
     detector: WordDetector,
     classes: Vec<Class>,
@@ -87,19 +87,19 @@ impl Estimator {
 
     pub fn estimate(&mut self, received: &[Complex32]) -> Estimate {
         let (mut statistics, power) = self.first_guess(received);
-        let mut carrier = 0.0;
+        let mut cfo = 0.0;
         for (words, steps) in ROUNDS {
             self.detector.tune(&statistics);
             self.gather(received, words);
             for _ in 0..steps {
                 let words = self.codebook.words().iter();
                 let steady: Vec<Matrix> = words.map(|word| statistics.steady_covariance(word)).collect();
-                carrier = self.fit_correlation(&steady, &mut statistics);
+                cfo = self.fit_correlation(&steady, &mut statistics);
                 self.fit_taps(steady, &mut statistics);
                 statistics.noise = statistics.noise.clamp(LEAST_NOISE * power, power);
             }
         }
-        Estimate { carrier, snr: (power / statistics.noise - 1.0).max(1e-3), statistics }
+        Estimate { cfo, snr: (power / statistics.noise - 1.0).max(1e-3), statistics }
     }
 
     /// Deconvolves the mean powers, by the iteration of Richardson (1972) and Lucy (1974). Returns their mean too.
@@ -264,8 +264,7 @@ mod tests {
             received.extend(word.map(|symbol| Complex32::new(symbol.re as f32, symbol.im as f32)));
         }
         for simd in Simd::available() {
-            let Estimate { statistics, carrier, .. } =
-                Estimator::new(simd, &codebook, 4, 1).estimate(&received);
+            let Estimate { statistics, cfo, .. } = Estimator::new(simd, &codebook, 4, 1).estimate(&received);
             for (tap, power) in [0.0, 0.75, 0.0, 0.0, 0.25, 0.0, 0.0].into_iter().enumerate() {
                 assert!(
                     (statistics.taps[(tap, tap)].re - power).abs() < 0.005 + 0.08 * power,
@@ -273,7 +272,7 @@ mod tests {
                 );
             }
             assert!(
-                (statistics.noise / 0.03 - 1.0).abs() < 0.15 && (carrier - 0.004).abs() < 0.0015,
+                (statistics.noise / 0.03 - 1.0).abs() < 0.15 && (cfo - 0.004).abs() < 0.0015,
                 "{statistics:?}"
             );
             assert!(

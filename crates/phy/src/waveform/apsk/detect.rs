@@ -79,7 +79,7 @@ impl Detect {
             SAMPLES_PER_SYMBOL * OPENING,
             &mut self.samples,
         )?;
-        self.matched.load(&self.samples, peak.carrier);
+        self.matched.load(&self.samples, peak.cfo);
         let turns = f64::from(frequency(&self.bare(LEAD as f64), 3)) / TAU;
         let [early, middle, late] = [-TIMING_STEP, 0.0, TIMING_STEP].map(|shift| {
             let mut bare = self.bare(LEAD as f64 + shift);
@@ -88,7 +88,7 @@ impl Detect {
         });
         let shift = TIMING_STEP * (late - early) / (2.0 * (2.0 * middle - early - late).max(1e-9));
         let first_peak = LEAD as f64 + shift.clamp(-1.0, 1.0);
-        let carrier = peak.carrier + turns / SAMPLES_PER_SYMBOL as f64;
+        let carrier = peak.cfo + turns / SAMPLES_PER_SYMBOL as f64;
 
         self.matched.load(&self.samples, carrier);
         let mut symbols = [Complex32::ZERO; OPENING];

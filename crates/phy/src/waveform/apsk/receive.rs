@@ -54,7 +54,7 @@ impl Stage for Equalise {
         let fit = self.coherent.receive(&input.samples, input.first_peak, quality.carrier_offset, &known);
         quality.snr = fit.snr / SAMPLES_PER_SYMBOL as f64;
         quality.is_distorted = fit.is_distorted;
-        (quality.carrier_offset, quality.clock_offset_ppm) = (fit.carrier, -1e6 * fit.stretch);
+        (quality.carrier_offset, quality.clock_offset_ppm) = (fit.cfo, -1e6 * fit.clock_offset);
         output.cells.clear();
         output.weights.clear();
         for run in runs(cells) {

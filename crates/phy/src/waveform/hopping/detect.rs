@@ -64,8 +64,9 @@ impl Detect {
                 |k: u16| self.search.energies()[usize::from(k).wrapping_add_signed(frame.shift) % FFT_SIZE];
             frame.energies.extend(sub_band.map(energy));
             frame.quality.carrier_offset +=
-                (frame.shift as f64 + symbol.carrier) / (FFT_SIZE * frame.symbols) as f64;
-            frame.stretch = (frame.stretch.0 + symbol.stretch.0, frame.stretch.1 + symbol.stretch.1);
+                (frame.shift as f64 + symbol.cfo) / (FFT_SIZE * frame.symbols) as f64;
+            frame.stretch =
+                (frame.stretch.0 + symbol.clock_offset.0, frame.stretch.1 + symbol.clock_offset.1);
         }
     }
 
@@ -131,7 +132,7 @@ impl Detector for Detect {
                 info.quality = Quality { clock_offset_ppm, ..quality };
                 return Some(Detection::Frame);
             }
-            let symbol = self.tracker.next()?;
+            let symbol = self.tracker.next_symbol()?;
             self.search.take(self.tracker.spectrum(), symbol.shift);
             self.gather(&symbol);
             self.look_for_preambles(&symbol);

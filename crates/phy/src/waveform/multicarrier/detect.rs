@@ -138,7 +138,7 @@ impl<F: Framing> Detect<F> {
         let head = first..peak + self.head_samples();
         let inner = self.lead + grid.fft_size / 4..self.lead + grid.frame_samples(0);
         let power = normalise(self.simd, &self.samples, head, inner, &mut self.head);
-        self.demodulator.lock_on(&self.head, &mut sync, &mut self.cells);
+        self.demodulator.refine_sync(&self.head, &mut sync, &mut self.cells);
         let mut header_sync = sync;
         self.demodulator.demodulate(
             &self.head,
@@ -160,8 +160,8 @@ impl<F: Framing> Detect<F> {
             power: f64::from(power),
             snr: f64::from(sync.snr),
             is_distorted: false,
-            carrier_offset: header_sync.carrier,
-            clock_offset_ppm: -1e6 * header_sync.stretch,
+            carrier_offset: header_sync.cfo,
+            clock_offset_ppm: -1e6 * header_sync.clock_offset,
         };
         let header = match Header::from_bytes(bytes) {
             Ok(header) if outcome.converged => header,

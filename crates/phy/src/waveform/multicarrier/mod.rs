@@ -10,7 +10,7 @@ use std::sync::Arc;
 use kaskad_dsp::fec::ldpc::{Code, Encoder};
 use kaskad_dsp::modem::ofdm::Grid;
 use kaskad_dsp::simd::Simd;
-use kaskad_dsp::sync::ofdm::{Demodulator, MAX_CARRIER_OFFSET, MAX_STRETCH, SyncEstimate};
+use kaskad_dsp::sync::ofdm::{Demodulator, MAX_CARRIER_OFFSET, MAX_CLOCK_OFFSET, SyncEstimate};
 use num_complex::Complex32;
 
 use super::Parameters;
@@ -79,7 +79,7 @@ pub(super) fn read_gap_samples(reader: &mut Reader) -> Result<usize> {
 
 /// Samples that the receiver wants after a frame of this length, for a slow clock and late echoes.
 fn margin(frame_samples: usize) -> usize {
-    (frame_samples as f64 * MAX_STRETCH) as usize + 32
+    (frame_samples as f64 * MAX_CLOCK_OFFSET) as usize + 32
 }
 
 /// The parameters of a waveform whose full frame has `symbols` after its preambles.
@@ -143,14 +143,14 @@ impl<F: Framing> Stage for Demodulate<F> {
     fn process(&mut self, input: &mut OfdmSamples, output: &mut OfdmSymbols, info: &mut FrameInfo) {
         let (samples, OfdmSymbols { cells, sync }, quality) = (&mut input.samples, output, &mut info.quality);
         *sync = input.sync;
-        let undone = self.demodulator.undo_stretch(samples, sync);
+        let undone = self.demodulator.correct_clock_offset(samples, sync);
         self.demodulator.demodulate(samples, sync, self.framing.symbols(&info.header), cells);
         let distortion = self.demodulator.distortion(cells);
         // The preamble's distortion repeats, so it was taken for a part of the signal.
         let noise = (1.0 + distortion * self.framing.grid().occupancy()) / sync.snr;
         quality.snr = f64::from(noise + distortion).recip();
         quality.is_distorted = distortion > DISTORTION_OVER_NOISE * noise;
-        quality.carrier_offset = sync.carrier;
-        quality.clock_offset_ppm = -1e6 * (undone + sync.stretch);
+        quality.carrier_offset = sync.cfo;
+        quality.clock_offset_ppm = -1e6 * (undone + sync.clock_offset);
     }
 }

@@ -50,7 +50,7 @@ impl Detector for Detect {
     fn next(&mut self, output: &mut Samples, info: &mut FrameInfo) -> Option<Detection> {
         let (peak, samples) = (self.finder.peak()?, self.frame_samples);
         let quality =
-            Quality { start: peak.start(), samples, carrier_offset: peak.carrier, ..Quality::default() };
+            Quality { start: peak.start(), samples, carrier_offset: peak.cfo, ..Quality::default() };
         // No code mends half a frame, and decoding one for each preamble could cost without limit.
         let (heard, power) = match self.finder.is_interrupted(samples / 2) {
             true => (Detection::BadHeader, f64::NAN),

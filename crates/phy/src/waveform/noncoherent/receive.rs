@@ -74,7 +74,7 @@ impl Stage for InnerDetect {
         llrs.resize(words * self.waveform.code.codebook.bits(), 0);
         detect(&mut self.detector, self.waveform.chase_bits > 0, symbols, &mut self.labels, llrs);
         info.quality.snr = estimate.snr / SAMPLES_PER_SYMBOL as f64;
-        info.quality.carrier_offset += estimate.carrier / SAMPLES_PER_SYMBOL as f64;
+        info.quality.carrier_offset += estimate.cfo / SAMPLES_PER_SYMBOL as f64;
         if let Some(view) = &mut info.view {
             view.charts = charts(&estimate.statistics);
         }

@@ -28,8 +28,8 @@ impl Ramp {
 }
 
 kernel! {
-    /// Turns symbol t of `cells` by `first + t * step`.
-    pub(super) fn twist<L: Lanes>(l: L, cells: &mut [Complex32], size: usize, first: Ramp, step: Ramp) {
+    /// Rotates symbol t of `cells` by the phase ramp `first + t * step`.
+    pub(super) fn derotate<L: Lanes>(l: L, cells: &mut [Complex32], size: usize, first: Ramp, step: Ramp) {
         for (run, cells) in cells.chunks_mut(RUN * size).enumerate() {
             let passed = step.times((run * RUN) as f64);
             let first = Ramp { at_centre: first.at_centre + passed.at_centre, slope: first.slope + passed.slope };
@@ -48,14 +48,14 @@ kernel! {
         }
     }
 
-    /// Copies a window from every `period` samples into `cells`, multiplied by `carrier`.
+    /// Copies a window from every `period` samples into `cells`, multiplied by `phasors`.
     pub(super) fn cut_windows<L: Lanes>(
-        l: L, samples: &[Complex32], period: usize, carrier: &[Complex32], cells: &mut [Complex32],
+        l: L, samples: &[Complex32], period: usize, phasors: &[Complex32], cells: &mut [Complex32],
     ) {
-        for (cells, samples) in cells.chunks_exact_mut(carrier.len()).zip(samples.chunks(period)) {
-            let inputs = samples.chunks_exact(LANES).zip(carrier.chunks_exact(LANES));
-            for (out, (samples, carrier)) in cells.chunks_exact_mut(LANES).zip(inputs) {
-                (Pair::load_mixed(l, samples) * Pair::load_mixed(l, carrier)).store_mixed(out);
+        for (cells, samples) in cells.chunks_exact_mut(phasors.len()).zip(samples.chunks(period)) {
+            let inputs = samples.chunks_exact(LANES).zip(phasors.chunks_exact(LANES));
+            for (out, (samples, phasors)) in cells.chunks_exact_mut(LANES).zip(inputs) {
+                (Pair::load_mixed(l, samples) * Pair::load_mixed(l, phasors)).store_mixed(out);
             }
         }
     }
@@ -72,7 +72,7 @@ mod tests {
             (Ramp { at_centre: 1e4 + 0.3, slope: 0.13 }, Ramp { at_centre: -3.21, slope: 1e-3 });
         for simd in Simd::available() {
             let mut cells = vec![Complex32::ONE; 100 * 64];
-            twist(simd, &mut cells, 64, first, step);
+            derotate(simd, &mut cells, 64, first, step);
             for (index, cell) in cells.iter().enumerate() {
                 let (time, k) = ((index / 64) as f64, (index % 64) as f64 - 32.0);
                 let turns = first.at_centre + first.slope * k + time * (step.at_centre + step.slope * k);
