@@ -13,4 +13,4 @@ pub mod simd;
 pub mod sync;
 
 pub use error::{Error, Result};
-pub use num_complex::Complex32;
+pub use num_complex::{Complex32, Complex64};

@@ -1,27 +1,102 @@
 //! Constellations as tables of points: the standards' PSK, APSK and QAM, or any other.
 //!
-//! A point's index is its label, with b0 as the most significant bit. The mean energy is one.
+//! A point's index is its label, with b0 as the most significant bit. The functions take the points as a
+//! slice, so a receiver may pass them as an amplifier has distorted them. They take equalised symbols: divide
+//! each by its channel gain, and multiply its weight by that gain's power.
+//!
+//! Bits and log-likelihood ratios (LLRs) are stored in planes, as in [`qam`](super::qam), which is faster for
+//! square QAM: with n symbols, bit b of symbol k is at index `b * n + k`.
+//!
+//! ```
+//! use kaskad_dsp::modem::constellation::{self, Constellation};
+//! use kaskad_dsp::{Complex32, fec::ldpc::LLR_SCALE, simd::Simd};
+//!
+//! let (simd, psk8, bits) = (Simd::detect()?, Constellation::named("psk8")?, [1, 0, 1, 1, 0, 1]);
+//! let mut symbols = [Complex32::ZERO; 2];
+//! constellation::map(psk8.points(), &bits, &mut symbols);
+//!
+//! let received = symbols.map(|symbol| symbol + Complex32::new(0.1, -0.1));
+//! let (mut labels, mut llrs) = ([0; 2], [0; 6]);
+//! constellation::nearest(simd, psk8.points(), &received, &mut labels);
+//! assert_eq!(labels, [0b110, 0b011]);
+//! constellation::demap(simd, psk8.points(), &received, &[LLR_SCALE / 0.02; 2], &mut llrs);
+//! assert_eq!(llrs.map(|llr| u8::from(llr < 0)), bits);
+//! # Ok::<(), kaskad_dsp::Error>(())
+//! ```
 
 use num_complex::{Complex32, Complex64};
 
+use super::qam::padded;
 use crate::simd::{Floats, LANES, Lanes, Pair, Words, kernel};
+use crate::{Error, Result};
 
 /// Points closer than this, at unit mean energy, count as one.
 const LEAST_DISTANCE: f64 = 1e-3;
+/// The outer radius of 16-APSK over the inner one, unless another is asked for.
+const USUAL_RING_RATIO: f64 = 2.57;
 
-#[derive(Clone, Debug)]
+/// A table of 4 to 256 distinct points, in the order of their labels, with a mean energy of one.
+#[derive(Clone, Debug, PartialEq)]
 pub struct Constellation(Vec<Complex32>);
 
 impl Constellation {
+    /// The names that [`named`](Self::named) knows.
+    #[doc(hidden)]
     pub const NAMES: [&str; 9] =
         ["qpsk", "psk8", "apsk8", "apsk16", "apsk32", "apsk64", "qam16", "qam64", "qam256"];
 
-    /// The error says what is wrong with the points.
-    pub fn new(points: &[Complex64]) -> Result<Self, String> {
+    /// Takes the points in the order of their labels, and scales them to a mean energy of one.
+    ///
+    /// # Errors
+    ///
+    /// Unless the points are finite and distinct, and their number is a power of two from 4 to 256.
+    pub fn new(points: &[Complex64]) -> Result<Self> {
+        Self::checked(points).map_err(|problem| Error::invalid(format!("the constellation {problem}")))
+    }
+
+    /// Returns a standard constellation.
+    ///
+    /// | Name | Labels and rings |
+    /// | --- | --- |
+    /// | `qpsk`, `qam16`, `qam64`, `qam256` | 3GPP TS 38.211 |
+    /// | `psk8`, `apsk16` (ring ratio 2.57), `apsk32` | DVB-S2 |
+    /// | `apsk8`, `apsk64` | DVB-S2X |
+    ///
+    /// # Errors
+    ///
+    /// If the name is none of these.
+    pub fn named(name: &str) -> Result<Self> {
+        Self::lookup(name, USUAL_RING_RATIO).ok_or_else(|| {
+            Error::invalid(format!(
+                "no constellation is named {name:?}; use one of: {}",
+                Self::NAMES.join(", ")
+            ))
+        })
+    }
+
+    /// Returns the 16-APSK of DVB-S2, with an outer ring whose radius is `ring_ratio` times the inner ring's.
+    ///
+    /// # Errors
+    ///
+    /// Unless the ratio is from 1.1 to 10.
+    pub fn apsk16(ring_ratio: f64) -> Result<Self> {
+        Self::lookup("apsk16", ring_ratio).filter(|_| (1.1..=10.0).contains(&ring_ratio)).ok_or_else(|| {
+            Error::invalid(format!("a ring ratio of {ring_ratio} is out of range; use 1.1 to 10"))
+        })
+    }
+
+    /// Does what [`new`](Self::new) does, with a message that lacks its subject, so that a key can be that.
+    #[doc(hidden)]
+    pub fn checked(points: &[Complex64]) -> std::result::Result<Self, String> {
         if !(4..=256).contains(&points.len()) || !points.len().is_power_of_two() {
             return Err(format!("has {} points; use a power of two from 4 to 256", points.len()));
         }
         let size = (points.iter().map(Complex64::norm_sqr).sum::<f64>() / points.len() as f64).sqrt();
+        if !size.is_finite() {
+            return Err(
+                "has a point that is not finite, or is too large; use points of about unit size".into()
+            );
+        }
         for (later, point) in points.iter().enumerate() {
             if let Some(first) =
                 points[..later].iter().position(|other| (point - other).norm() <= LEAST_DISTANCE * size)
@@ -39,8 +114,9 @@ impl Constellation {
         ))
     }
 
-    /// One of [`Self::NAMES`]. `ring_ratio` is that of `apsk16`.
-    pub fn named(name: &str, ring_ratio: f64) -> Option<Self> {
+    /// Finds one of [`Self::NAMES`]. Only `apsk16` uses `ring_ratio`.
+    #[doc(hidden)]
+    pub fn lookup(name: &str, ring_ratio: f64) -> Option<Self> {
         let at = |radius: f64, degrees: f64| Complex64::from_polar(radius, degrees.to_radians());
         let mirror =
             |point: Complex64, bits: usize| Complex64::new(point.re * sign(bits >> 1), point.im * sign(bits));
@@ -80,24 +156,54 @@ impl Constellation {
             }),
             _ => return None,
         };
-        Self::new(&(0..count).map(point).collect::<Vec<_>>()).ok()
+        Self::checked(&(0..count).map(point).collect::<Vec<_>>()).ok()
     }
 
+    /// The points, in the order of their labels.
+    #[inline]
     pub fn points(&self) -> &[Complex32] {
         &self.0
     }
 
+    /// The number of bits per symbol.
+    #[inline]
+    #[doc(alias = "bits_per_symbol")]
     pub fn bits(&self) -> usize {
         self.0.len().ilog2() as usize
     }
 }
 
-/// Of the lowest bit.
+/// Maps planes of `bits`, each a byte that is 0 or 1, to any number of `symbols`.
+///
+/// # Panics
+///
+/// Unless the number of `points` is a power of two from 2 to 256, and `bits` holds a label for each symbol.
+pub fn map(points: &[Complex32], bits: &[u8], symbols: &mut [Complex32]) {
+    let (planes, count) = (label_bits(points), symbols.len());
+    assert!(bits.len() >= planes * count, "{count} symbols need {planes} bits each");
+    for (at, symbol) in symbols.iter_mut().enumerate() {
+        *symbol = points
+            [(0..planes).fold(0, |label, plane| label << 1 | usize::from(bits[plane * count + at] & 1))];
+    }
+}
+
+/// The bits per symbol of a table of points.
+#[inline]
+fn label_bits(points: &[Complex32]) -> usize {
+    let count = points.len();
+    assert!(
+        (2..=256).contains(&count) && count.is_power_of_two(),
+        "use a power of two of points, from 2 to 256"
+    );
+    count.ilog2() as usize
+}
+
+/// Returns 1 if the lowest bit is clear, and -1 if it is set.
 fn sign(bits: usize) -> f64 {
     1.0 - 2.0 * (bits & 1) as f64
 }
 
-/// As 3GPP TS 38.211 labels it.
+/// Returns a point of square QAM, as 3GPP TS 38.211 labels it.
 fn square(bits: usize, label: usize) -> Complex64 {
     let axis = |low: usize| {
         (0..bits / 2)
@@ -123,9 +229,15 @@ fn store_labels<L: Lanes>(l: L, least: L::F, order: usize, labels: &mut [u8]) {
 }
 
 kernel! {
-    /// The label of the point nearest to each cell.
-    pub fn nearest<L: Lanes>(l: L, points: &[Complex32], cells: &[Complex32], labels: &mut [u8]) {
-        for (cells, labels) in cells.chunks(LANES).zip(labels.chunks_mut(LANES)) {
+    /// Makes hard decisions: writes the label of the point that is nearest to each received symbol.
+    ///
+    /// # Panics
+    ///
+    /// Unless the number of `points` is a power of two from 2 to 256, and `labels` is as long as `received`.
+    pub fn nearest<L: Lanes>(l: L, points: &[Complex32], received: &[Complex32], labels: &mut [u8]) {
+        label_bits(points);
+        assert_eq!(labels.len(), received.len(), "each symbol needs one label");
+        for (cells, labels) in received.chunks(LANES).zip(labels.chunks_mut(LANES)) {
             let (cell, mut least) = (Pair::load_some(l, cells), l.splat(f32::MAX));
             for (label, &point) in (0..).zip(points) {
                 least = least.min(labelled_distance(l, cell, point, label));
@@ -134,8 +246,45 @@ kernel! {
         }
     }
 
-    /// As [`nearest`]. `weights` comes in as one over each cell's noise power, and `doubts` is an upper bound on the
-    /// other points' summed likelihood over the nearest one's. Both are padded to whole vectors.
+    /// Writes planes of max-log LLRs for any number of received symbols.
+    ///
+    /// A symbol's weight is the LLRs' scale over its complex noise power. Each LLR is then
+    /// `scale * ln(P0 / P1)`, rounded and clamped to ±127, so positive means bit 0. A symbol that is not
+    /// finite gives zeros.
+    ///
+    /// # Panics
+    ///
+    /// If the number of `points` is not a power of two from 2 to 256, `weights` is shorter than `received`,
+    /// or `llrs` has no room for every bit of every symbol.
+    #[doc(alias = "llr", alias = "soft_bits")]
+    pub fn demap<L: Lanes>(l: L, points: &[Complex32], received: &[Complex32], weights: &[f32], llrs: &mut [i8]) {
+        let (bits, count) = (label_bits(points), received.len());
+        assert!(weights.len() >= count, "{count} symbols need a weight each");
+        assert!(llrs.len() >= bits * count, "{count} symbols give {bits} LLRs each");
+        let mut distances = [l.splat(0.0); 256];
+        for (at, symbols) in (0..).step_by(LANES).zip(received.chunks(LANES)) {
+            let (symbol, weight) = (Pair::load_some(l, symbols), l.floats(padded(&weights[at..][..symbols.len()])));
+            for (distance, &point) in distances.iter_mut().zip(points) {
+                *distance = (symbol - Pair::splat(l, point)).norm_sqr();
+            }
+            // Each plane halves the table, which keeps the least distance for each value of the later bits.
+            for plane in 0..bits {
+                let (zeros, ones) = distances[..points.len() >> plane].split_at_mut(points.len() >> (plane + 1));
+                let mut least = [zeros[0], ones[0]];
+                for (zero, &one) in zeros.iter_mut().zip(&*ones) {
+                    (least, *zero) = ([least[0].min(*zero), least[1].min(one)], zero.min(one));
+                }
+                let gap = least[1] - least[0];
+                let llr = (gap * weight).max(l.splat(-127.0)).min(l.splat(127.0));
+                let bytes = gap.abs().if_less(l.splat(f32::INFINITY), llr, l.splat(0.0)).round_to_int().to_bytes();
+                llrs[plane * count + at..][..symbols.len()].copy_from_slice(&bytes[..symbols.len()]);
+            }
+        }
+    }
+
+    /// Decides as [`nearest`] does. `weights` is one over each cell's noise power, and `doubts` gets an upper
+    /// bound on the other points' summed likelihood over the nearest one's. Both are padded to whole vectors.
+    #[doc(hidden)]
     pub fn nearest_with_doubt<L: Lanes>(
         l: L, points: &[Complex32], cells: &[Complex32], weights: &[f32], labels: &mut [u8], doubts: &mut [f32],
     ) {
@@ -154,11 +303,20 @@ kernel! {
         }
     }
 
-    /// A row for each point: its likelihood for each of sixteen cells, with the nearest point's as one.
+    /// Writes the likelihood of every point for sixteen received symbols, in the layout that
+    /// [`BatchDecoder`](crate::fec::symbol_map::BatchDecoder) takes.
+    ///
+    /// `rows[label][k]` is for symbol k, scaled so that its nearest point has one. `weights` is one over each
+    /// symbol's complex noise power.
+    ///
+    /// # Panics
+    ///
+    /// Unless there is one row for each point.
     pub fn likelihoods<L: Lanes>(
-        l: L, points: &[Complex32], cells: &[Complex32; LANES], weights: &[f32; LANES], rows: &mut [[f32; LANES]],
+        l: L, points: &[Complex32], received: &[Complex32; 16], weights: &[f32; 16], rows: &mut [[f32; 16]],
     ) {
-        let (cell, mut least) = (Pair::load(l, cells), l.splat(f32::MAX));
+        assert_eq!(rows.len(), points.len(), "each point needs one row");
+        let (cell, mut least) = (Pair::load(l, received), l.splat(f32::MAX));
         for (row, &point) in rows.iter_mut().zip(points) {
             let distance = (cell - Pair::splat(l, point)).norm_sqr();
             (*row, least) = (distance.to_array(), distance.min(least));
@@ -172,11 +330,12 @@ kernel! {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::modem::qam;
     use crate::random::Random;
     use crate::simd::Simd;
 
     fn points(name: &str) -> Vec<Complex32> {
-        Constellation::named(name, 2.57).unwrap().0
+        Constellation::named(name).unwrap().0
     }
 
     #[test]
@@ -221,5 +380,48 @@ mod tests {
                 assert!(exact.iter().sum::<f32>() - 1.0 <= 1.001 * doubts[lane] + 1e-6);
             }
         }
+    }
+
+    #[test]
+    fn llrs_equal_a_search_over_all_points() {
+        let mut random = Random::new(6);
+        let mut received: Vec<_> =
+            (0..21).map(|_| Complex32::new(random.normal() as f32, random.normal() as f32) * 0.7).collect();
+        received[20].re = f32::NAN;
+        let weights: Vec<f32> = (0..21).map(|_| 80.0 * random.uniform() as f32).collect();
+        for (points, simd) in Constellation::NAMES
+            .into_iter()
+            .flat_map(|name| Simd::available().into_iter().map(move |s| (points(name), s)))
+        {
+            let bits = label_bits(&points);
+            let mut llrs = vec![1; bits * 21];
+            demap(simd, &points, &received, &weights, &mut llrs);
+            for (index, &llr) in llrs.iter().enumerate() {
+                let (shift, at) = (bits - 1 - index / 21, index % 21);
+                let least = |bit: usize| {
+                    let labels = (0..points.len()).filter(|label| label >> shift & 1 == bit);
+                    labels.map(|label| (received[at] - points[label]).norm_sqr()).fold(1e9, f32::min)
+                };
+                let expected = (weights[at] * (least(1) - least(0))).clamp(-127.0, 127.0);
+                assert!((f32::from(llr) - expected).abs() < 0.51, "{simd}: {llr}, not {expected}");
+            }
+        }
+    }
+
+    #[test]
+    fn square_qam_has_the_labels_of_the_qam_module() {
+        let mut random = Random::new(7);
+        let bits: Vec<u8> = (0..6 * 50).map(|_| random.below(2) as u8).collect();
+        let [mut ours, mut theirs] = [[Complex32::ZERO; 50]; 2];
+        map(&points("qam64"), &bits, &mut ours);
+        qam::map(Simd::SCALAR, qam::Modulation::Qam64, &bits, &mut theirs);
+        assert!(ours.iter().zip(theirs).all(|(a, b)| (a - b).norm() < 1e-6));
+    }
+
+    #[test]
+    fn bad_parameters_are_refused() {
+        assert!(Constellation::named("qam17").unwrap_err().to_string().contains("qam16"));
+        assert!(Constellation::apsk16(0.5).is_err() && Constellation::apsk16(f64::NAN).is_err());
+        assert!(Constellation::new(&[1.0, 2.0, 3.0, f64::NAN].map(Complex64::from)).is_err());
     }
 }

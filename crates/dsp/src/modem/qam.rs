@@ -1,47 +1,87 @@
 //! BPSK and square QAM with Gray labels and unit mean energy, labelled as in 3GPP TS 38.211.
 //!
 //! On each axis, bits b₀, b₁, ... with s = 1 - 2b give the amplitude s₀(M/2 - s₁(M/4 - ...)).
-//! Bits travel in planes, one for each label bit: plane 2i holds bit i of the real axis for a run of
-//! points, and plane 2i + 1 that of the imaginary axis.
+//!
+//! Bits and log-likelihood ratios (LLRs) are stored in *planes*, one for each bit of a label: with n symbols,
+//! bit b of symbol k is at index `b * n + k`. Plane 2i holds bit i of the real axis, and plane 2i + 1 that of
+//! the imaginary axis. BPSK has one plane, and lies on the real axis.
+//!
+//! ```
+//! use kaskad_dsp::modem::qam::{self, Csi, Modulation};
+//! use kaskad_dsp::{Complex32, fec::ldpc::LLR_SCALE, simd::Simd};
+//!
+//! let (simd, bits) = (Simd::detect()?, [0, 1, 1, 0, 0, 1, 1, 1, 0, 1, 0, 0]);
+//! let mut symbols = [Complex32::ZERO; 3];
+//! qam::map(simd, Modulation::Qam16, &bits, &mut symbols);
+//!
+//! let (gain, noise_power) = (Complex32::new(0.3, -0.8), 0.05);
+//! let (received, weights) = (symbols.map(|symbol| symbol * gain), [LLR_SCALE / noise_power; 3]);
+//! let mut llrs = [0; 12];
+//! qam::demap(simd, Modulation::Qam16, &received, Csi::new(&[gain; 3]), &weights, &mut llrs);
+//! assert_eq!(llrs.map(|llr| u8::from(llr < 0)), bits);
+//! # Ok::<(), kaskad_dsp::Error>(())
+//! ```
 
 use libm::erfc;
 use num_complex::Complex32;
 
-use crate::simd::{Floats, LANES, Lanes, Pair, Words, kernel};
+use crate::simd::{Floats, LANES, Lanes, Pair, Simd, Words, kernel};
 
+/// The most bits per symbol of any [`Modulation`].
+const MAX_BITS: usize = 8;
+
+/// A Gray-labelled constellation with a closed-form demapper.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Modulation {
+    /// BPSK carries 1 bit per symbol.
     Bpsk,
+    /// QPSK carries 2 bits per symbol.
     Qpsk,
+    /// 16-QAM carries 4 bits per symbol.
     Qam16,
+    /// 64-QAM carries 6 bits per symbol.
     Qam64,
+    /// 256-QAM carries 8 bits per symbol.
     Qam256,
 }
 
+/// The theoretical error rates of hard decisions, without coding.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct ErrorRates {
+    /// The bit error rate (BER).
     pub bit: f64,
-    /// Of the decision on one axis.
+    /// The probability that the decision on one axis, real or imaginary, is wrong.
     pub axis: f64,
 }
 
-/// A channel's response, `part` of the way from one to another.
-#[derive(Clone, Copy)]
-pub struct Blend<'a> {
-    pub earlier: &'a [Complex32],
-    pub later: &'a [Complex32],
-    pub part: f32,
+/// Channel state information (CSI): the channel's complex gain at each symbol.
+#[derive(Clone, Copy, Debug)]
+pub struct Csi<'a> {
+    earlier: &'a [Complex32],
+    later: &'a [Complex32],
+    fraction: f32,
 }
 
-impl<'a> Blend<'a> {
-    pub fn steady(response: &'a [Complex32]) -> Self {
-        Self { earlier: response, later: response, part: 0.0 }
+impl<'a> Csi<'a> {
+    /// Takes one gain for each symbol. In noise alone, every gain is one.
+    #[inline]
+    pub fn new(gains: &'a [Complex32]) -> Self {
+        Self::interpolated(gains, gains, 0.0)
+    }
+
+    /// Takes the gains `earlier + fraction * (later - earlier)`, as between two rows of OFDM pilots.
+    #[inline]
+    pub fn interpolated(earlier: &'a [Complex32], later: &'a [Complex32], fraction: f32) -> Self {
+        Self { earlier, later, fraction }
     }
 
     #[inline(always)]
     fn load_mixed<L: Lanes>(self, l: L, at: usize) -> Pair<L::F> {
         let earlier: &[f32] = bytemuck::cast_slice(&self.earlier[at..][..LANES]);
         let later: &[f32] = bytemuck::cast_slice(&self.later[at..][..LANES]);
-        let (low, high, part) = (l.load(earlier), l.load(&earlier[LANES..]), l.splat(self.part));
+        let (low, high, part) = (l.load(earlier), l.load(&earlier[LANES..]), l.splat(self.fraction));
         let (re, im) = (l.load(later) - low)
             .mul_add(part, low)
             .unzip_mixed((l.load(&later[LANES..]) - high).mul_add(part, high));
@@ -50,6 +90,8 @@ impl<'a> Blend<'a> {
 }
 
 impl Modulation {
+    /// The names that flowgraphs use.
+    #[doc(hidden)]
     pub const NAMES: [(&str, Self); 5] = [
         ("bpsk", Self::Bpsk),
         ("qpsk", Self::Qpsk),
@@ -58,16 +100,21 @@ impl Modulation {
         ("qam256", Self::Qam256),
     ];
 
-    /// Bits a point.
+    /// The number of bits per symbol.
+    #[inline]
+    #[doc(alias = "bits_per_symbol")]
     pub fn bits(self) -> usize {
         (2 * self as usize).max(1)
     }
 
+    #[inline]
     fn axes(self) -> usize {
         self.bits().min(2)
     }
 
-    /// The exact rates of hard decisions at Es/N0 `snr`, in noise alone or on known Rayleigh gains.
+    /// Returns the exact error rates of hard decisions. `snr` is Es/N0 as a power ratio, not in dB.
+    ///
+    /// The channel is AWGN, or if `is_fading` Rayleigh fading with perfect CSI.
     pub fn error_rates(self, snr: f64, is_fading: bool) -> ErrorRates {
         let (label_bits, levels) = (self.bits() / self.axes(), 1usize << (self.bits() / self.axes()));
         // The chance that noise carries a point past a boundary this many half spacings away.
@@ -100,12 +147,79 @@ impl Modulation {
     }
 }
 
+/// Maps planes of `bits`, each a byte that is 0 or 1, to any number of `symbols`.
+///
+/// # Panics
+///
+/// If `bits` is shorter than `modulation.bits() * symbols.len()`.
+pub fn map(simd: Simd, modulation: Modulation, bits: &[u8], symbols: &mut [Complex32]) {
+    let (count, whole) = (symbols.len(), symbols.len() / LANES * LANES);
+    assert!(bits.len() >= modulation.bits() * count, "{count} symbols need {} bits each", modulation.bits());
+    map_vectors(simd, modulation, bits, symbols);
+    if whole < count {
+        let (mut planes, mut last) = ([[0; LANES]; MAX_BITS], [Complex32::ZERO; LANES]);
+        for (plane, bits) in planes.iter_mut().zip(bits.chunks_exact(count)) {
+            *plane = padded(&bits[whole..]);
+        }
+        map_vectors(simd, modulation, planes.as_flattened(), &mut last);
+        symbols[whole..].copy_from_slice(&last[..count - whole]);
+    }
+}
+
+/// Writes planes of exact max-log LLRs for any number of symbols, with `received = gain * symbol + noise`.
+///
+/// A symbol's weight is the LLRs' scale over its complex noise power. Each LLR is then `scale * ln(P0 / P1)`,
+/// rounded and clamped to ±127, so positive means bit 0. The LDPC decoder needs the scale
+/// [`LLR_SCALE`](crate::fec::ldpc::LLR_SCALE).
+///
+/// # Panics
+///
+/// If `csi` or `weights` is shorter than `received`, or `llrs` than `modulation.bits() * received.len()`.
+#[doc(alias = "llr", alias = "soft_bits")]
+pub fn demap(
+    simd: Simd,
+    modulation: Modulation,
+    received: &[Complex32],
+    csi: Csi<'_>,
+    weights: &[f32],
+    llrs: &mut [i8],
+) {
+    let (count, whole) = (received.len(), received.len() / LANES * LANES);
+    let known = csi.earlier.len().min(csi.later.len()).min(weights.len());
+    assert!(known >= count, "{count} symbols need a gain and a weight each");
+    assert!(llrs.len() >= modulation.bits() * count, "{count} symbols give {} LLRs each", modulation.bits());
+    demap_vectors(simd, modulation, received, csi, weights, llrs);
+    if whole < count {
+        let [last, earlier, later] = [received, csi.earlier, csi.later].map(|all| padded(&all[whole..count]));
+        let (csi, mut planes) = (Csi::interpolated(&earlier, &later, csi.fraction), [[0; LANES]; MAX_BITS]);
+        demap_vectors(
+            simd,
+            modulation,
+            &last,
+            csi,
+            &padded(&weights[whole..count]),
+            planes.as_flattened_mut(),
+        );
+        for (llrs, plane) in llrs.chunks_exact_mut(count).zip(&planes[..modulation.bits()]) {
+            llrs[whole..].copy_from_slice(&plane[..count - whole]);
+        }
+    }
+}
+
+/// Up to sixteen values, followed by zeros.
+#[inline]
+pub(super) fn padded<T: Copy + Default>(values: &[T]) -> [T; LANES] {
+    let mut vector = [T::default(); LANES];
+    vector[..values.len()].copy_from_slice(values);
+    vector
+}
+
 kernel! {
-    /// Maps planes of bits, a byte each, to `points`, whose length is a multiple of sixteen.
-    pub fn map<L: Lanes>(l: L, modulation: Modulation, planes: &[u8], points: &mut [Complex32]) {
+    /// Maps all the symbols that fill whole vectors.
+    fn map_vectors<L: Lanes>(l: L, modulation: Modulation, planes: &[u8], points: &mut [Complex32]) {
         let (count, axes) = (points.len(), modulation.axes());
         let (levels, half_spacing) = (modulation.bits() / axes, l.splat(modulation.half_spacing()));
-        for at in (0..count).step_by(LANES) {
+        for at in (0..count / LANES * LANES).step_by(LANES) {
             let mut parts = [l.splat(0.0); 2];
             for (axis, part) in parts.iter_mut().enumerate().take(axes) {
                 for level in (0..levels).rev() {
@@ -121,12 +235,9 @@ kernel! {
         }
     }
 
-    /// Exact max-log soft bits for `received = response * point + noise`.
-    ///
-    /// `weights` is the soft bits' scale over the noise power, for each point. The number of points
-    /// is a multiple of sixteen.
-    pub fn demap<L: Lanes>(
-        l: L, modulation: Modulation, received: &[Complex32], response: Blend<'_>, weights: &[f32],
+    /// Demaps all the symbols that fill whole vectors.
+    fn demap_vectors<L: Lanes>(
+        l: L, modulation: Modulation, received: &[Complex32], response: Csi<'_>, weights: &[f32],
         planes: &mut [i8],
     ) {
         // A copy of the loop for each constellation, so that its inner loops unroll.
@@ -145,13 +256,13 @@ fn soft_bits<L: Lanes>(
     l: L,
     modulation: Modulation,
     received: &[Complex32],
-    response: Blend<'_>,
+    response: Csi<'_>,
     weights: &[f32],
     planes: &mut [i8],
 ) {
     let (count, axes) = (received.len(), modulation.axes());
     let (levels, half_spacing) = (modulation.bits() / axes, modulation.half_spacing());
-    for at in (0..count).step_by(LANES) {
+    for at in (0..count / LANES * LANES).step_by(LANES) {
         let gain = response.load_mixed(l, at);
         let weight = l.load(&weights[at..]).mix() * l.splat(4.0 * half_spacing);
         let matched = Pair::load_mixed(l, &received[at..][..LANES]).mul_conj(gain).scale(weight);
@@ -178,7 +289,6 @@ fn soft_bits<L: Lanes>(
 mod tests {
     use super::*;
     use crate::random::Random;
-    use crate::simd::Simd;
 
     /// Point `i` carries the label `i`, modulo the constellation's size.
     fn constellation(simd: Simd, modulation: Modulation) -> Vec<Complex32> {
@@ -208,16 +318,16 @@ mod tests {
     fn soft_bits_equal_a_search_over_all_points() {
         let mut random = Random::new(3);
         let mut draw = || Complex32::new(random.normal() as f32, random.normal() as f32) * 0.7;
-        let [received, earlier, later]: [Vec<_>; 3] = [(); 3].map(|()| (0..320).map(|_| draw()).collect());
+        let [received, earlier, later]: [Vec<_>; 3] = [(); 3].map(|()| (0..325).map(|_| draw()).collect());
         let response: Vec<_> = earlier.iter().zip(&later).map(|(a, b)| a * 0.75 + b * 0.25).collect();
-        let blend = Blend { earlier: &earlier, later: &later, part: 0.25 };
+        let blend = Csi::interpolated(&earlier, &later, 0.25);
         for (_, modulation) in Modulation::NAMES {
             let points = constellation(Simd::SCALAR, modulation);
             for simd in Simd::available() {
-                let mut planes = vec![0; modulation.bits() * 320];
-                demap(simd, modulation, &received, blend, &[60.0; 320], &mut planes);
+                let mut planes = vec![0; modulation.bits() * 325];
+                demap(simd, modulation, &received, blend, &[60.0; 325], &mut planes);
                 for (index, &soft) in planes.iter().enumerate() {
-                    let (bit, at) = (index / 320, index % 320);
+                    let (bit, at) = (index / 325, index % 325);
                     let nearest = |value| {
                         let labels = (0..256).filter(|label| label >> bit & 1 == value);
                         labels
@@ -228,6 +338,22 @@ mod tests {
                     assert!((f32::from(soft) - expected).abs() < 0.51, "{modulation:?} {simd}");
                 }
             }
+        }
+    }
+
+    #[test]
+    fn any_number_of_symbols_maps_as_the_table_of_points() {
+        let mut random = Random::new(5);
+        for ((_, modulation), count) in Modulation::NAMES.into_iter().flat_map(|m| [(m, 0), (m, 1), (m, 37)])
+        {
+            let labels: Vec<usize> = (0..count).map(|_| random.below(256)).collect();
+            let planes: Vec<u8> = (0..modulation.bits() * count)
+                .map(|i| (labels[i % count] >> (i / count)) as u8 & 1)
+                .collect();
+            let (table, mut symbols) =
+                (constellation(Simd::SCALAR, modulation), vec![Complex32::ZERO; count]);
+            map(Simd::detect().unwrap(), modulation, &planes, &mut symbols);
+            assert!(symbols.iter().zip(labels).all(|(&symbol, label)| symbol == table[label]));
         }
     }
 }

@@ -100,7 +100,7 @@ impl Trial for SymbolTrial {
             self.simd,
             modulation,
             &self.points,
-            qam::Blend::steady(&self.gains),
+            qam::Csi::new(&self.gains),
             &self.weights,
             &mut self.soft_planes,
         );

@@ -15,7 +15,7 @@ use super::observe::{Pilots, PreambleEstimate};
 use super::residual::Residual;
 use super::smooth::{Filters, REACH};
 use crate::modem::ofdm::{Grid, PILOT_PERIOD};
-use crate::modem::qam::Blend;
+use crate::modem::qam::Csi;
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 
 /// Symbols to each side of an anchor. The shortest still holds two pilots of every subcarrier.
@@ -137,14 +137,15 @@ impl Estimator {
         self.residual.add_change(&self.grid, symbol, response);
     }
 
-    /// The same, and quicker where it lies on the line between two anchors. `scratch` is one symbol long.
-    pub fn blend<'a>(&'a self, symbol: usize, scratch: &'a mut [Complex32]) -> Blend<'a> {
+    /// Returns the same as [`response`](Self::response), and is quicker where the channel lies on the line
+    /// between two anchors. `scratch` is one symbol long.
+    pub fn csi<'a>(&'a self, symbol: usize, scratch: &'a mut [Complex32]) -> Csi<'a> {
         if self.residual.is_empty() {
             let (earlier, later, part) = self.anchors[0].around(symbol, self.grid.fft_size);
-            return Blend { earlier, later, part };
+            return Csi::interpolated(earlier, later, part);
         }
         self.response(symbol, scratch);
-        Blend::steady(scratch)
+        Csi::new(scratch)
     }
 
     /// For each subcarrier, the soft bits' scale over the power of noise and estimation error.

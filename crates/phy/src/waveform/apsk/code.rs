@@ -37,14 +37,14 @@ impl Code {
         if name != "apsk16" && reader.overrides("waveform.modulation", "waveform.ring_ratio") {
             reader.raw("waveform.ring_ratio");
         }
-        let constellation = match Constellation::named(name, ring_ratio) {
+        let constellation = match Constellation::lookup(name, ring_ratio) {
             Some(named) => named,
             None => (own.as_ref().and_then(as_complex_list))
                 .ok_or(
                     "must list complex points in the order of their labels, such as [1, \"j\", \"-j\", -1]"
                         .to_owned(),
                 )
-                .and_then(|points| Constellation::new(&points))
+                .and_then(|points| Constellation::checked(&points))
                 .map_err(|why| reader.error(POINTS, why))?,
         };
         let field = Field::new(constellation.bits())?;

@@ -65,7 +65,7 @@ impl Demapper {
         for (symbol, (cells, planes)) in
             data.chunks_exact(size).zip(self.planes.chunks_exact_mut(size * bits)).enumerate()
         {
-            let response = self.estimator.blend(symbol, &mut self.response);
+            let response = self.estimator.csi(symbol, &mut self.response);
             qam::demap(self.simd, self.modulation, cells, response, self.estimator.weights(), planes);
         }
         self.layout.gather(&self.planes, llrs);
