@@ -27,7 +27,7 @@ const SIGN_PATTERNS: [&str; 4] = ["++-", "++-++", "++-+---++", "+++---++----+-+-
 pub(crate) const MAX_PREAMBLE_SYMBOLS: usize = SIGN_PATTERNS[3].len();
 const TRAINING_SEED: u64 = 0x6b61_736b_6164;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Grid {
     pub fft_size: usize,
     pub prefix: usize,
@@ -80,36 +80,42 @@ impl Grid {
         }
     }
 
-    /// Those of the used subcarriers.
+    /// The frequency of each used subcarrier, in hertz from the centre.
     pub fn frequencies_hz(&self, sample_rate: f64) -> Vec<f64> {
         self.used.iter().map(|&k| (k as f64 / self.fft_size as f64 - 0.5) * sample_rate).collect()
     }
 
     /// The share of the subcarriers that are used.
+    #[inline]
     pub fn occupancy(&self) -> f32 {
         self.used.len() as f32 / self.fft_size as f32
     }
 
     /// Samples in a symbol, prefix included.
+    #[inline]
     pub fn symbol_samples(&self) -> usize {
         self.fft_size + self.prefix
     }
 
+    #[inline]
     pub fn preamble_symbols(&self) -> usize {
         self.signs.len()
     }
 
     /// The sign with which an antenna sends this beam.
+    #[inline]
     pub fn polarity(&self, antenna: usize) -> f32 {
         sign((self.beam & antenna) as u64)
     }
 
     /// The symbols of all beams' preambles.
+    #[inline]
     pub fn training_symbols(&self) -> usize {
         self.beams * self.preamble_symbols()
     }
 
     /// A frame's cells from this beam's preamble on.
+    #[inline]
     pub fn preamble<'a>(&self, cells: &'a [Complex32]) -> &'a [Complex32] {
         &cells[self.beam * self.preamble_symbols() * self.fft_size..]
     }
@@ -121,26 +127,31 @@ impl Grid {
     }
 
     /// Samples in a frame with this many symbols after the preambles.
+    #[inline]
     pub fn frame_samples(&self, symbols: usize) -> usize {
         (self.training_symbols() + symbols) * self.symbol_samples()
     }
 
     /// Cells of a symbol that are neither pilots nor unused.
+    #[inline]
     pub fn data_cells(&self) -> usize {
         self.used.len() - self.pilots[0].len()
     }
 
     /// The pilots of a step, counted from the end of the preamble.
+    #[inline]
     pub fn pilots(&self, symbol: usize) -> &[usize] {
         &self.pilots[symbol % PILOT_PERIOD]
     }
 
     /// A pilot is its subcarrier's training point times this, which keeps lines out of the spectrum.
+    #[inline]
     pub fn pilot_sign(symbol: usize) -> f32 {
         sign(Random::new(symbol as u64).next_u64())
     }
 }
 
+#[inline]
 fn sign(bits: u64) -> f32 {
     1.0 - 2.0 * (bits & 1) as f32
 }
