@@ -41,7 +41,8 @@ impl Tuner {
         let Signal { antennas, simd, .. } = *signal;
         let chain = Chain {
             mixer: (shift != 0.0).then(|| Mixer::new(simd, shift)),
-            resampler: (ratio != 1.0).then(|| Resampler::new(simd, ratio)),
+            resampler: (ratio != 1.0)
+                .then(|| Resampler::new(simd, ratio).expect("the ratio is from 1/256 to 256")),
             is_receiving,
             mixed: Vec::new(),
         };

@@ -1,8 +1,22 @@
-//! Frequency shifts: sample n is multiplied by exp(2πi·(phase + n·step)).
+//! Frequency shifts by a numerically controlled oscillator (NCO): sample n is multiplied by exp(2πi·(phase +
+//! n·frequency)).
 //!
-//! Phase is a wrapping 64-bit fraction of a turn, so it is as precise after hours as at the start.
-//! Each phasor is the product of two that are computed afresh, one for its vector and one for its
-//! lane, so no error builds up either.
+//! A frequency is in cycles per sample, which is hertz over the sample rate, and a positive one moves the
+//! signal up. To correct a carrier frequency offset (CFO), shift by its negative.
+//!
+//! Phase is a wrapping 64-bit fraction of a cycle, so it is as precise after hours as at the start. Each
+//! phasor is the product of two that are computed afresh, one for its vector and one for its lane, so no
+//! error builds up either.
+//!
+//! ```
+//! use kaskad_dsp::{Complex32, modem::mixer::Mixer, simd::Simd};
+//!
+//! // At 48 kS/s, a shift of 12 kHz is a quarter of a cycle per sample.
+//! let mut samples = [Complex32::ONE; 3];
+//! Mixer::new(Simd::detect()?, 12e3 / 48e3).process(&mut samples);
+//! assert!((samples[1] - Complex32::I).norm() < 1e-5 && (samples[2] + 1.0).norm() < 1e-5);
+//! # Ok::<(), kaskad_dsp::Error>(())
+//! ```
 
 use num_complex::Complex32;
 
@@ -23,19 +37,23 @@ const LANES_WITH_BIT: [[u32; LANES]; 4] = {
 };
 
 kernel! {
-    /// Writes `input[n]·exp(2πi·(phase_turns + n·turns_per_sample))` to `output[n]`.
+    /// Writes `input[n]·exp(2πi·(phase_cycles + n·cycles_per_sample))` to `output[n]`.
+    ///
+    /// # Panics
+    ///
+    /// If `output` is shorter than `input`.
     pub fn rotate<L: Lanes>(
-        l: L, input: &[Complex32], output: &mut [Complex32], phase_turns: f64, turns_per_sample: f64,
+        l: L, input: &[Complex32], output: &mut [Complex32], phase_cycles: f64, cycles_per_sample: f64,
     ) {
         let output = &mut output[..input.len()];
-        multiply(l, Some(input), output, fraction(phase_turns), fraction(turns_per_sample));
+        multiply(l, Some(input), output, fraction(phase_cycles), fraction(cycles_per_sample));
     }
 
-    /// As [`rotate`], over its input.
+    /// Does what [`rotate`] does, and overwrites its input.
     pub fn rotate_in_place<L: Lanes>(
-        l: L, samples: &mut [Complex32], phase_turns: f64, turns_per_sample: f64,
+        l: L, samples: &mut [Complex32], phase_cycles: f64, cycles_per_sample: f64,
     ) {
-        multiply(l, None, samples, fraction(phase_turns), fraction(turns_per_sample));
+        multiply(l, None, samples, fraction(phase_cycles), fraction(cycles_per_sample));
     }
 
     fn rotate_by_fractions<L: Lanes>(l: L, samples: &mut [Complex32], phase: u64, step: u64) {
@@ -52,6 +70,7 @@ fn fraction(turns: f64) -> u64 {
 
 /// The phasors of angles that are fractions of 2³².
 #[inline(always)]
+#[doc(hidden)]
 pub fn phasors<L: Lanes>(l: L, angles: L::W) -> Pair<L::F> {
     Pair::turn(l, angles.to_float() * l.splat(1.0 / (1u64 << 32) as f32))
 }
@@ -84,8 +103,10 @@ fn multiply<L: Lanes>(l: L, input: Option<&[Complex32]>, output: &mut [Complex32
     }
 }
 
-/// A frequency shift of a stream, starting at phase zero. How the stream is cut changes no bit.
+/// Shifts a stream in frequency, from phase zero on. The output is the same, bit for bit, however the stream
+/// is cut.
 #[derive(Clone, Debug)]
+#[doc(alias = "NCO")]
 pub struct Mixer {
     simd: Simd,
     step: u64,
@@ -93,8 +114,14 @@ pub struct Mixer {
 }
 
 impl Mixer {
-    pub fn new(simd: Simd, turns_per_sample: f64) -> Self {
-        Self { simd, step: fraction(turns_per_sample), position: 0 }
+    /// Makes a mixer that shifts up by `cycles_per_sample`. A shift beyond ±0.5 aliases, and one that is not
+    /// finite counts as zero.
+    pub fn new(simd: Simd, cycles_per_sample: f64) -> Self {
+        Self {
+            simd,
+            step: if cycles_per_sample.is_finite() { fraction(cycles_per_sample) } else { 0 },
+            position: 0,
+        }
     }
 
     /// Returns to phase zero.
@@ -102,6 +129,7 @@ impl Mixer {
         self.position = 0;
     }
 
+    /// Shifts the next samples of the stream in place. Any number will do.
     pub fn process(&mut self, samples: &mut [Complex32]) {
         // A sample keeps the place in a group that the stream gives it, and so its rounding.
         let place = (self.position % GROUP as u64) as usize;
@@ -131,11 +159,11 @@ mod tests {
         (0..length).map(|n| Complex32::cis((n % 1000) as f32)).collect()
     }
 
-    fn assert_rotated(input: &[Complex32], output: &[Complex32], phase_turns: f64, step: f64) {
+    fn assert_rotated(input: &[Complex32], output: &[Complex32], phase_cycles: f64, step: f64) {
         for (n, (x, y)) in input.iter().zip(output).enumerate() {
-            let turns = (phase_turns.fract() + n as f64 * step.fract()).fract();
+            let turns = (phase_cycles.fract() + n as f64 * step.fract()).fract();
             let error = (x * Complex32::cis((TAU * turns) as f32) - y).norm();
-            assert!(error < 3e-6, "sample {n}, phase {phase_turns}, step {step}: {error}");
+            assert!(error < 3e-6, "sample {n}, phase {phase_cycles}, step {step}: {error}");
         }
     }
 

@@ -1,15 +1,30 @@
-//! Resampling by any ratio: output m is the band-limited input at time m/ratio.
+//! A polyphase resampler for any ratio: output m is the band-limited input at time m/ratio.
 //!
 //! The filter is a Kaiser-windowed sinc, cut off at half the lower rate and at least 44 periods of
 //! that rate long. It is tabulated at 64 phases a period and interpolated linearly between them.
 //! Signals within ±0.45 of the lower rate pass, and those beyond ±0.55 are stopped, to -60 dB.
 //! Time is counted in 2⁻⁶⁴ of a sample, so it slips less than 1e-7 samples in 1e12.
+//!
+//! ```
+//! use kaskad_dsp::{Complex32, modem::resample::Resampler, simd::Simd};
+//!
+//! let tone = |n: usize, rate: f32| Complex32::cis(std::f32::consts::TAU * 1000.0 * n as f32 / rate);
+//! let input: Vec<Complex32> = (0..480).map(|n| tone(n, 48_000.0)).collect();
+//!
+//! let (mut resampler, mut output) = (Resampler::new(Simd::detect()?, 44_100.0 / 48_000.0)?, Vec::new());
+//! resampler.process(&input, &mut output);
+//! resampler.flush(&mut output);
+//! assert_eq!(output.len(), 441);
+//! assert!((output[200] - tone(200, 44_100.0)).norm() < 2e-3);
+//! # Ok::<(), kaskad_dsp::Error>(())
+//! ```
 
 use std::f64::consts::PI;
 
 use num_complex::Complex32;
 
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
+use crate::{Error, Result};
 
 const PERIODS: f64 = 44.0;
 const PHASES_PER_PERIOD: f64 = 64.0;
@@ -20,11 +35,14 @@ const RATIO_TOLERANCE: f64 = 2e-3;
 const BLOCK: usize = 1024;
 
 /// sin(πx)/(πx).
+#[doc(hidden)]
+#[inline]
 pub fn sinc(x: f64) -> f64 {
     if x == 0.0 { 1.0 } else { (PI * x).sin() / (PI * x) }
 }
 
 /// The Kaiser window I₀(β√(1 - x²))/I₀(β), for x from -1 to 1.
+#[doc(hidden)]
 pub fn kaiser(x: f64, beta: f64) -> f64 {
     let bessel = |square: f64| (1..24).rev().fold(1.0, |sum, k| 1.0 + sum * (square / f64::from(4 * k * k)));
     bessel(beta * beta * (1.0 - x * x)) / bessel(beta * beta)
@@ -33,6 +51,7 @@ pub fn kaiser(x: f64, beta: f64) -> f64 {
 /// The recent samples of a stream, with real and imaginary parts apart so that a filter can load
 /// a vector at any delay.
 #[derive(Clone, Debug)]
+#[doc(hidden)]
 pub struct History {
     re: Vec<f32>,
     im: Vec<f32>,
@@ -40,6 +59,7 @@ pub struct History {
     end: usize,
 }
 
+#[doc(hidden)]
 impl History {
     /// Room for a filter's `span` and for what [`push`](Self::push) adds.
     pub fn new(span: usize) -> Self {
@@ -68,10 +88,13 @@ impl History {
     }
 
     /// Forgets the oldest samples.
+    #[inline]
     pub fn discard(&mut self, count: usize) {
         self.start += count;
     }
 
+    #[inline]
+    #[allow(clippy::len_without_is_empty, reason = "a filter asks only whether its span has arrived")]
     pub fn len(&self) -> usize {
         self.end - self.start
     }
@@ -122,7 +145,7 @@ impl Filter {
     }
 }
 
-/// Changes the rate of a stream. How the stream is cut changes no bit.
+/// Changes the sample rate of a stream. The output is the same, bit for bit, however the input is cut.
 #[derive(Clone, Debug)]
 pub struct Resampler {
     simd: Simd,
@@ -135,26 +158,37 @@ pub struct Resampler {
 }
 
 impl Resampler {
-    /// `ratio` is the output rate over the input rate. Panics unless it is from 1/256 to 256.
-    pub fn new(simd: Simd, ratio: f64) -> Self {
-        let step = step_of(ratio);
+    /// Makes a resampler. `ratio` is the output rate over the input rate.
+    ///
+    /// # Errors
+    ///
+    /// Unless `ratio` is from 1/256 to 256.
+    pub fn new(simd: Simd, ratio: f64) -> Result<Self> {
+        let step = step_of(ratio)?;
         let filter = Filter::new(ratio.min(1.0));
         let mut resampler = Self { simd, history: History::new(filter.length), filter, step, time: 0 };
         resampler.restart();
-        resampler
+        Ok(resampler)
     }
 
-    /// Starts a new stream. The filter is kept if it suits `ratio`, as it does within 0.2%.
-    pub fn reset(&mut self, ratio: f64) {
+    /// Drops the input that is held, and starts a new stream at `ratio`. The filter is designed anew only if
+    /// the ratio needs it, which it does not within 0.2%.
+    ///
+    /// # Errors
+    ///
+    /// Unless `ratio` is from 1/256 to 256. The resampler is then as it was.
+    pub fn reset(&mut self, ratio: f64) -> Result<()> {
         if (ratio.min(1.0) / self.filter.bandwidth - 1.0).abs() <= RATIO_TOLERANCE {
-            self.step = step_of(ratio);
+            self.step = step_of(ratio)?;
             self.restart();
         } else {
-            *self = Self::new(self.simd, ratio);
+            *self = Self::new(self.simd, ratio)?;
         }
+        Ok(())
     }
 
-    /// Appends every output whose window has arrived; half a window of input is held back.
+    /// Takes any number of samples, and appends every output whose filter window has arrived. Half a window
+    /// of input is held back until more comes, or until [`flush`](Self::flush).
     pub fn process(&mut self, mut input: &[Complex32], output: &mut Vec<Complex32>) {
         while !input.is_empty() {
             self.history.push(self.simd, &mut input);
@@ -187,9 +221,13 @@ impl Resampler {
 }
 
 /// 2⁶⁴/ratio, divided as integers to keep every bit of the ratio.
-fn step_of(ratio: f64) -> u128 {
-    assert!((1.0 / 256.0..=256.0).contains(&ratio), "a resampling ratio of {ratio} is out of range");
-    (1 << 124) / (ratio * (1u64 << 60) as f64) as u128
+fn step_of(ratio: f64) -> Result<u128> {
+    if !(1.0 / 256.0..=256.0).contains(&ratio) {
+        return Err(Error::invalid(format!(
+            "a resampling ratio of {ratio} is out of range; use 1/256 to 256, in several stages if need be"
+        )));
+    }
+    Ok((1 << 124) / (ratio * (1u64 << 60) as f64) as u128)
 }
 
 kernel! {
@@ -279,7 +317,7 @@ mod tests {
     fn tones_in_the_band_come_out_at_the_right_times() {
         for simd in Simd::available() {
             for ratio in RATIOS {
-                let mut resampler = Resampler::new(simd, ratio);
+                let mut resampler = Resampler::new(simd, ratio).unwrap();
                 for frequency in [-0.45, -0.31, 0.0, 0.07, 0.43, 0.44, 0.45] {
                     let error = worst_error(&mut resampler, ratio, frequency, 1.0);
                     assert!(error < 1e-3, "{simd}, ratio {ratio}, tone {frequency}: {error}");
@@ -291,7 +329,7 @@ mod tests {
     #[test]
     fn tones_that_would_alias_into_the_band_are_stopped() {
         for ratio in [1.0 / 256.0, 0.1, 0.37, 2.0 / 2.4] {
-            let mut resampler = Resampler::new(Simd::SCALAR, ratio);
+            let mut resampler = Resampler::new(Simd::SCALAR, ratio).unwrap();
             for frequency in [0.55, -0.56, 0.58, 0.499 / ratio] {
                 let error = worst_error(&mut resampler, ratio, frequency, 0.0);
                 assert!(error < 1e-3, "ratio {ratio}, tone {frequency}: {error}");
@@ -302,9 +340,9 @@ mod tests {
     #[test]
     fn a_reset_to_any_ratio_is_accurate_and_a_near_one_keeps_the_filter() {
         for (built, ratio, kept) in [(1.0, 0.999, true), (0.5, 0.5005, true), (1.0, 0.3, false)] {
-            let mut resampler = Resampler::new(Simd::SCALAR, built);
+            let mut resampler = Resampler::new(Simd::SCALAR, built).unwrap();
             resampler.process(&tone(0.1, 77), &mut Vec::new());
-            resampler.reset(ratio);
+            resampler.reset(ratio).unwrap();
             assert_eq!(resampler.filter.bandwidth == built, kept);
             assert!(worst_error(&mut resampler, ratio, 0.45, 1.0) < 1.5e-3, "ratio {ratio}");
         }
@@ -315,7 +353,7 @@ mod tests {
         let input = tone(0.001, 3000);
         for simd in Simd::available() {
             for (ratio, length) in RATIOS.into_iter().zip([12, 300, 2500, 2751, 3000, 3000, 3003, 12_000]) {
-                let mut resampler = Resampler::new(simd, ratio);
+                let mut resampler = Resampler::new(simd, ratio).unwrap();
                 let whole = run(&mut resampler, &input, 3000);
                 assert_eq!(whole.len(), length, "ratio {ratio}");
                 assert_eq!(run(&mut resampler, &input, 1), whole);
@@ -329,7 +367,15 @@ mod tests {
         // The ratio is exact in binary and its inverse is not.
         let inputs: u128 = 1 << 40;
         let outputs = inputs + 3 * (1 << 20);
-        let slip = (outputs * step_of(outputs as f64 / inputs as f64)).abs_diff(inputs << 64);
+        let slip = (outputs * step_of(outputs as f64 / inputs as f64).unwrap()).abs_diff(inputs << 64);
         assert!((slip as f64) < 1e-7 * 2f64.powi(64));
+    }
+
+    #[test]
+    fn a_ratio_out_of_range_is_refused() {
+        let mut resampler = Resampler::new(Simd::SCALAR, 1.0).unwrap();
+        for ratio in [0.0, -1.0, 257.0, f64::NAN] {
+            assert!(Resampler::new(Simd::SCALAR, ratio).is_err() && resampler.reset(ratio).is_err());
+        }
     }
 }

@@ -28,13 +28,18 @@ impl Clock {
     pub(super) fn new(simd: Simd, step: f64, is_exact: bool) -> Self {
         match is_exact {
             true => Self::Exact { interpolator: Interpolator::new(simd), step, held: Vec::new(), time: 0.0 },
-            false => Self::Quick { resampler: Resampler::new(simd, 1.0 / step), ratio: 1.0 / step },
+            false => Self::Quick {
+                resampler: Resampler::new(simd, 1.0 / step).expect("the ratio is from 1/256 to 256"),
+                ratio: 1.0 / step,
+            },
         }
     }
 
     pub(super) fn reset(&mut self) {
         match self {
-            Self::Quick { resampler, ratio } => resampler.reset(*ratio),
+            Self::Quick { resampler, ratio } => {
+                resampler.reset(*ratio).expect("the ratio is from 1/256 to 256")
+            }
             Self::Exact { held, time, .. } => {
                 held.clear();
                 *time = 0.0;

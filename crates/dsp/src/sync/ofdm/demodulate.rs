@@ -188,10 +188,12 @@ impl Demodulator {
         let leakage = (std::f64::consts::PI * sync.clock_offset * self.grid.used.len() as f64 / 6.0).powi(2);
         if leakage > (0.05 / f64::from(sync.snr)).max(1e-4) {
             let ratio = 1.0 / (1.0 + sync.clock_offset);
-            let resampler = self.resampler.get_or_insert_with(|| Resampler::new(self.simd, ratio));
+            let resampler = self
+                .resampler
+                .get_or_insert_with(|| Resampler::new(self.simd, ratio).expect("the ratio is near one"));
             self.resampled.clear();
             for samples in samples.chunks_exact(samples.len() / self.grid.beams) {
-                resampler.reset(ratio);
+                resampler.reset(ratio).expect("the ratio is near one");
                 resampler.process(samples, &mut self.resampled);
                 resampler.flush(&mut self.resampled);
             }
