@@ -3,28 +3,62 @@
 //! Layer l has a systematic code of dimension rows − 1 − l. The first is a parity check, and row m of
 //! each later generator is row m of the one before plus β^(2m+1) times its last row, hₗ. A column is
 //! Σ aₗ·hₗ, with a byte aₗ from each layer's outer code.
+//!
+//! Decoding is multistage: each layer is decoded in turn, and its part is then known to the next. Later
+//! layers have smaller codes, and so greater distances.
+//!
+//! ```
+//! use kaskad_dsp::fec::nested::{Nested, Rule};
+//! use kaskad_dsp::field::Field;
+//!
+//! let (mut code, bytes) = (Nested::new(&Field::new(8)?, 4)?, [0x12, 0x34, 0x56]);
+//! let column = (0..code.layers()).fold(0, |column, layer| column ^ code.part(layer, bytes[layer]));
+//!
+//! // A detector scores every value of every row. One row is lost, so all its values tie.
+//! let mut scores = [[0; 256]; 4];
+//! for row in [0, 2, 3] {
+//!     scores[row][usize::from(column.to_le_bytes()[row])] = 8;
+//! }
+//! let mut known = 0;
+//! for (layer, byte) in bytes.into_iter().enumerate() {
+//!     let word = code.decode(layer, &scores, known, Rule::Total { step: 1 }).expect("one word is best");
+//!     assert_eq!(code.symbol(layer, word), byte);
+//!     known ^= code.part(layer, byte);
+//! }
+//! # Ok::<(), kaskad_dsp::Error>(())
+//! ```
 
 use crate::field::Field;
+use crate::{Error, Result};
 
+/// The most rows that a [`Column`] holds.
 pub const MAX_ROWS: usize = 8;
 /// A search that has tried this many words gives up. Only noise takes it so far.
 const MAX_TRIES: usize = 20_000;
 
-/// A byte for each row, from the least significant on.
+/// A word of the code: one byte for each row, from the least significant byte on.
 pub type Column = u64;
-/// Of each value of one row's byte. More is likelier.
+/// The score of each value of one row's byte. A higher score means a likelier value.
 pub type Scores = [u16; 256];
 
-/// How a word is picked.
-#[derive(Clone, Copy, Debug)]
+/// How the decoder picks a word.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Rule {
-    /// The paper's: the only word whose every byte has its row's top score, unless the rows of its data
-    /// offer more than `limit` choices together.
-    Lists { limit: usize },
-    /// The only word with the greatest total. `step` is the first shortfall from the top that is tried.
-    Total { step: u32 },
+    /// The paper's rule picks the only word whose every byte has its row's top score.
+    Lists {
+        /// The decoder gives up if the tied values of the data rows make more combinations than this.
+        limit: usize,
+    },
+    /// The maximum-likelihood rule picks the only word with the greatest total score.
+    Total {
+        /// The search widens by at least this much score at a time. Zero counts as one.
+        step: u32,
+    },
 }
 
+/// A chain of nested codes, with its encoder and its soft-decision decoder.
+#[derive(Clone, Debug)]
 pub struct Nested {
     rows: usize,
     /// By layer, every multiple of each row of its generator.
@@ -33,12 +67,28 @@ pub struct Nested {
     lists: [Vec<u32>; MAX_ROWS],
 }
 
+#[inline]
 fn byte(column: Column, row: usize) -> usize {
     (column >> (8 * row)) as usize & 255
 }
 
 impl Nested {
-    pub fn new(field: &Field, rows: usize) -> Self {
+    /// Builds the codes for columns of `rows` bytes.
+    ///
+    /// # Errors
+    ///
+    /// Unless the field is GF(256), and `rows` is from 2 to [`MAX_ROWS`].
+    pub fn new(field: &Field, rows: usize) -> Result<Self> {
+        if field.bits() != 8 {
+            return Err(Error::invalid(format!(
+                "a nested code is of bytes, not of {} bits; use GF(256)",
+                field.bits()
+            )));
+        } else if !(2..=MAX_ROWS).contains(&rows) {
+            return Err(Error::invalid(format!(
+                "a nested code cannot have {rows} rows; use 2 to {MAX_ROWS}"
+            )));
+        }
         let times = |column: Column, factor: u16| {
             Column::from_le_bytes(column.to_le_bytes().map(|byte| field.mul(byte.into(), factor) as u8))
         };
@@ -51,24 +101,47 @@ impl Nested {
             generator.pop();
             generator.iter_mut().zip(1..).for_each(|(row, m)| *row ^= times(last, field.exp(2 * m + 1)));
         }
-        Self { rows, multiples, lists: Default::default() }
+        Ok(Self { rows, multiples, lists: Default::default() })
     }
 
-    /// What a layer's byte adds to a column.
+    /// The number of layers, which is one less than the number of rows. Each carries one byte.
+    #[inline]
+    pub fn layers(&self) -> usize {
+        self.rows - 1
+    }
+
+    /// Returns what a layer's byte adds to a column. A column is the XOR of all its layers' parts.
+    ///
+    /// # Panics
+    ///
+    /// Unless `layer` is below [`layers`](Self::layers).
+    #[inline]
     pub fn part(&self, layer: usize, symbol: u8) -> Column {
         self.multiples[layer][self.rows - 2 - layer][usize::from(symbol)]
     }
 
-    /// This layer's byte in a word of its code.
+    /// Returns this layer's byte in a word of its code, such as [`decode`](Self::decode) gives.
+    ///
+    /// # Panics
+    ///
+    /// Unless `layer` is below [`layers`](Self::layers).
+    #[inline]
     pub fn symbol(&self, layer: usize, mut word: Column) -> u8 {
+        assert!(layer < self.layers(), "there is no layer {layer}");
         for higher in (layer + 1..self.rows - 1).rev() {
             word ^= self.part(higher, byte(word, self.rows - 2 - higher) as u8);
         }
         byte(word, self.rows - 2 - layer) as u8
     }
 
-    /// The word of this layer's code that, added to the `known` part, fits the scores. None erases.
+    /// Finds the word of this layer's code that fits the scores best once it is added to `known`, the XOR of
+    /// the earlier layers' parts. `None` is an erasure: words tie, none fits, or the search took too long.
+    ///
+    /// # Panics
+    ///
+    /// Unless `layer` is below [`layers`](Self::layers), and `scores` has one entry for each row.
     pub fn decode(&mut self, layer: usize, scores: &[Scores], known: Column, rule: Rule) -> Option<Column> {
+        assert_eq!(scores.len(), self.rows, "each row needs its scores");
         let (generator, mut tops) = (&self.multiples[layer], [0; MAX_ROWS]);
         tops.iter_mut().zip(scores).for_each(|(top, scores)| *top = scores.iter().copied().fold(0, u16::max));
         let (mut slack, mut tries) = (0, 0);
@@ -87,7 +160,9 @@ impl Nested {
             search.descend(0, 0, 0);
             match (search.best, rule) {
                 _ if search.tries >= MAX_TRIES => return None,
-                (None, Rule::Total { step }) => (slack, tries) = (slack + slack / 2 + step, search.tries),
+                (None, Rule::Total { step }) => {
+                    (slack, tries) = (slack + slack / 2 + step.max(1), search.tries)
+                }
                 (best, _) => return best.flatten(),
             }
         }
@@ -149,7 +224,7 @@ mod tests {
     use crate::random::Random;
 
     fn code(rows: usize) -> Nested {
-        Nested::new(&Field::new(8).unwrap(), rows)
+        Nested::new(&Field::new(8).unwrap(), rows).unwrap()
     }
 
     #[test]
@@ -193,5 +268,12 @@ mod tests {
                 .for_each(|(word, n)| n[usize::from(word.is_some())] += 1);
         }
         assert!(outcomes.as_flattened().iter().all(|&count| count > 0), "{outcomes:?}");
+    }
+
+    #[test]
+    fn bad_parameters_are_refused() {
+        for (bits, rows) in [(4, 4), (8, 0), (8, 1), (8, 9)] {
+            assert!(Nested::new(&Field::new(bits).unwrap(), rows).is_err());
+        }
     }
 }

@@ -6,6 +6,7 @@ use crate::field::Gf256;
 use crate::field::gf256_lanes::{Block, Tables, WIDTH, ZERO, field_kernel};
 use crate::simd::Simd;
 
+#[derive(Clone, Debug)]
 pub(super) struct ColumnEncoder {
     gf: Gf256,
     data_rows: usize,

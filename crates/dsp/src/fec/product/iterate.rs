@@ -7,6 +7,7 @@ use crate::fec::reed_solomon::{Decoded, Layout, ReedSolomon};
 /// Rows and columns can undo each other's miscorrections for ever.
 const MAX_ITERATIONS: usize = 32;
 
+#[derive(Clone, Debug)]
 pub(super) struct Iteration {
     erased: Vec<bool>,
     erasures: usize,

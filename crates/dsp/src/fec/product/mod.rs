@@ -3,6 +3,27 @@
 //!
 //! An array is stored row after row, with the data at the top left. The field's polynomial is 0x11D,
 //! and each generator's roots start at α^0.
+//!
+//! ```
+//! use kaskad_dsp::fec::product::{Product, Strategy};
+//! use kaskad_dsp::simd::Simd;
+//!
+//! let mut code = Product::new((12, 8), (10, 6), Simd::detect()?)?;
+//! let (data, mut sent) = (vec![7; code.data_bytes()], vec![0; code.array_bytes()]);
+//! code.encode(&data, &mut sent);
+//!
+//! // Four ruined rows are too many for a column, unless GMD is told which bytes to doubt.
+//! let mut array = sent.clone();
+//! kaskad_dsp::random::Random::new(1).fill(&mut array[..40]);
+//! let rate = |reliabilities: &mut [f32]| {
+//!     reliabilities.fill(1.0);
+//!     reliabilities[..40].fill(0.1);
+//! };
+//! assert!(!code.decode(&mut array.clone(), Strategy::Iterative, rate));
+//! assert!(code.decode(&mut array, Strategy::Gmd, rate));
+//! assert_eq!(array, sent);
+//! # Ok::<(), kaskad_dsp::Error>(())
+//! ```
 
 mod encoder;
 mod iterate;
@@ -18,19 +39,21 @@ use iterate::Iteration;
 
 /// How hard the decoder tries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Strategy {
-    /// Columns, then rows, until nothing changes.
+    /// The decoder corrects the columns, then the rows, until nothing changes.
     Iterative,
-    /// After a stall, erases the crossings of the bad rows and columns, and iterates once more.
+    /// After a stall, the decoder erases the crossings of the bad rows and columns, and iterates once more.
     ErasureInsertion,
-    /// Generalised minimum distance (Forney 1966): after a failure, starts again with the 2, 4, …
-    /// least reliable bytes of each column erased.
+    /// Generalised minimum distance (GMD) decoding (Forney 1966): after a failure, the decoder starts again
+    /// with the 2, 4, … least reliable bytes of each column erased.
     Gmd,
-    /// The same, with erasure insertion in every attempt.
+    /// The decoder uses GMD, with erasure insertion in every attempt.
     GmdErasureInsertion,
 }
 
-/// A product code with its encoder and decoder. The methods panic if a slice has the wrong length.
+/// A product code with its encoder and decoder.
+#[derive(Clone, Debug)]
 pub struct Product {
     columns: ReedSolomon,
     rows: ReedSolomon,
@@ -45,7 +68,12 @@ pub struct Product {
 }
 
 impl Product {
-    /// Each code is (length, data). The column code's length is the number of rows.
+    /// Builds the product of a column code and a row code, each given as (length, data) in bytes. The column
+    /// code's length is the number of rows.
+    ///
+    /// # Errors
+    ///
+    /// Unless each is a Reed-Solomon code over GF(256): at most 255 bytes, with some data and some parity.
     pub fn new(columns: (usize, usize), rows: (usize, usize), simd: Simd) -> Result<Self> {
         let field = Field::with_polynomial(0x11d)?;
         let code = |(length, data)| ReedSolomon::new(&field, length, data, 0, simd);
@@ -63,11 +91,23 @@ impl Product {
         })
     }
 
+    /// The number of data bytes in an array.
+    #[inline]
     pub fn data_bytes(&self) -> usize {
         self.columns.data() * self.rows.data()
     }
 
-    /// The data fill their corner row by row.
+    /// The number of bytes in an array, parity included.
+    #[inline]
+    pub fn array_bytes(&self) -> usize {
+        self.received.len()
+    }
+
+    /// Overwrites `array` with the codeword of `data`, which fill its top left corner row by row.
+    ///
+    /// # Panics
+    ///
+    /// Unless `data` has [`data_bytes`](Self::data_bytes) and `array` has [`array_bytes`](Self::array_bytes).
     pub fn encode(&mut self, data: &[u8], array: &mut [u8]) {
         self.check(data, array);
         let (width, data_width) = (self.rows.length(), self.rows.data());
@@ -79,6 +119,10 @@ impl Product {
     }
 
     /// Copies the data out of an array.
+    ///
+    /// # Panics
+    ///
+    /// Unless `data` has [`data_bytes`](Self::data_bytes) and `array` has [`array_bytes`](Self::array_bytes).
     pub fn read_data(&self, array: &[u8], data: &mut [u8]) {
         self.check(data, array);
         for (row, data) in array.chunks_exact(self.rows.length()).zip(data.chunks_exact_mut(self.rows.data()))
@@ -87,10 +131,15 @@ impl Product {
         }
     }
 
-    /// Returns whether the array is now a codeword. If not, it is as plain iteration left it.
+    /// Corrects `array` in place, and returns whether it is now a codeword. If not, it is as plain iteration
+    /// left it.
     ///
-    /// `reliabilities` is called at most once, and only if GMD needs it, to rate each received byte:
-    /// small means doubtful, and a byte whose rating is not finite is never erased for it.
+    /// `reliabilities` is called at most once, and only if GMD needs it, to rate each received byte in the
+    /// array's layout: small means doubtful, and a byte whose rating is not finite is never erased for it.
+    ///
+    /// # Panics
+    ///
+    /// Unless `array` has [`array_bytes`](Self::array_bytes).
     pub fn decode(
         &mut self,
         array: &mut [u8],
@@ -99,6 +148,7 @@ impl Product {
     ) -> bool {
         use Strategy::{ErasureInsertion, Gmd, GmdErasureInsertion};
 
+        assert_eq!(array.len(), self.array_bytes(), "the array has the wrong size for its code");
         self.received.copy_from_slice(array);
         self.iteration.set_erasures(None);
         if self.iterate(array) {

@@ -10,6 +10,7 @@ use crate::field::gf256_lanes::{Block, FieldLanes, Tables, WIDTH, ZERO, field_ke
 
 const ONE: Block = [1; WIDTH];
 
+#[derive(Clone)]
 pub(super) struct Lockstep {
     gf: Gf256,
     /// A block for each position. The punctured ones stay zero.
@@ -30,6 +31,7 @@ pub(super) struct Lockstep {
 }
 
 /// The words whose locators vanish at one position, with the two parts of Forney's quotient.
+#[derive(Clone)]
 struct Roots {
     position: usize,
     lanes: u32,

@@ -80,6 +80,7 @@ mod sealed {
 /// assert_eq!(word, sent);
 /// # Ok::<(), kaskad_dsp::Error>(())
 /// ```
+#[derive(Clone)]
 pub struct ReedSolomon {
     shape: Shape,
     simd: Simd,
@@ -96,6 +97,7 @@ pub struct ReedSolomon {
 }
 
 /// The encoder, and the stages of the decoder before and after the key equation.
+#[derive(Clone)]
 enum Stages {
     Scalar(Box<Scalar>),
     Vector(Box<Vector>),

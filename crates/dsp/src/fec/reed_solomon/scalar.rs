@@ -3,6 +3,7 @@
 use super::{Shape, Symbol, Uncorrectable};
 use crate::field::{CyclotomicSyndromes, RootMethod, RootSearch};
 
+#[derive(Clone)]
 pub(super) struct Scalar {
     taps: Vec<u16>,
     remainder: Vec<u16>,

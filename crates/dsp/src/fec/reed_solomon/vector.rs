@@ -5,6 +5,7 @@
 use super::{Shape, Symbol, Uncorrectable};
 use crate::field::{Gf256, Gf256Matrix};
 
+#[derive(Clone)]
 pub(super) struct Vector {
     /// The parity of each data symbol.
     generator: Gf256Matrix,

@@ -11,19 +11,28 @@ use super::{COORDINATES, OBSERVED_PLANES, SENT_PLANES, count_words, load_bytes, 
 use crate::fec::ldpc::LLR_SCALE;
 use crate::simd::{Floats, LANES, Lanes, Words, kernel};
 
+/// The number of planes of bits or LLRs, which is the number of bits in a word.
+///
+/// Plane 2j is 1 if coordinate j is positive, and plane 2j + 1 if it is one of the two inner levels.
 pub const BIT_PLANES: usize = 2 * COORDINATES;
 
-/// How the likelihoods of the words that share a bit are put together.
+/// How an LLR combines the likelihoods of the words that share a bit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Combining {
-    /// The greatest stands for all.
+#[non_exhaustive]
+pub enum LlrMethod {
+    /// The max-log approximation lets the likeliest word stand for all.
     MaxLog,
-    /// They are summed, with an approximate Jacobian logarithm.
-    LogSum,
+    /// Log-MAP detection sums the likelihoods, with an approximate Jacobian logarithm.
+    LogMap,
 }
 
 kernel! {
-    /// Maps planes of bits, a byte each, to the words of `sent`.
+    /// Maps planes of Gray-labelled `bits`, each a byte that is 0 or 1, to the words of `sent`.
+    ///
+    /// # Panics
+    ///
+    /// Unless `sent` is four planes and `bits` is sixteen, all of one multiple of
+    /// [`BATCH_WORDS`](super::BATCH_WORDS) words.
     pub fn encode_gray<L: Lanes>(l: L, bits: &[u8], sent: &mut [Complex32]) {
         let words = count_words(sent, SENT_PLANES, &[bits.len() / BIT_PLANES]);
         for at in (0..words).step_by(LANES) {
@@ -36,16 +45,23 @@ kernel! {
         }
     }
 
-    /// Writes planes of soft bits, scaled by [`LLR_SCALE`].
+    /// Writes planes of LLRs for the words of [`encode_gray`], scaled by [`LLR_SCALE`]. Positive means bit 0.
     ///
-    /// `priors` are soft bits from elsewhere, laid out and scaled alike. Each helps to detect the other
-    /// bits of its word and is left out of its own result. A word that is not finite gives zeros.
+    /// `priors` are a-priori LLRs, such as a decoder's, laid out and scaled alike. The results are extrinsic:
+    /// each prior helps to detect the other bits of its word, and is left out of its own result. A word that
+    /// is not finite gives zeros.
+    ///
+    /// # Panics
+    ///
+    /// Unless `observed` is eight planes, and `llrs` and any `priors` are sixteen, all of one multiple of
+    /// [`BATCH_WORDS`](super::BATCH_WORDS) words.
+    #[doc(alias = "llr")]
     pub fn soft_bits<L: Lanes>(
-        l: L, combining: Combining, observed: &[Complex32], priors: Option<&[i8]>, planes: &mut [i8],
+        l: L, method: LlrMethod, observed: &[Complex32], priors: Option<&[i8]>, llrs: &mut [i8],
     ) {
-        match combining {
-            Combining::MaxLog => extrinsics::<L, false>(l, observed, priors, planes),
-            Combining::LogSum => extrinsics::<L, true>(l, observed, priors, planes),
+        match method {
+            LlrMethod::MaxLog => extrinsics::<L, false>(l, observed, priors, llrs),
+            LlrMethod::LogMap => extrinsics::<L, true>(l, observed, priors, llrs),
         }
     }
 }

@@ -46,6 +46,12 @@ kernel! {
     }
 
     /// Finds the second byte of the nearest word among those with the given first byte.
+    ///
+    /// This is the second stage of multistage decoding, once an outer code has corrected the first bytes.
+    ///
+    /// # Panics
+    ///
+    /// Unless `observed` is eight planes, and `first` and `second` are each as long as a plane.
     pub fn detect_in_coset<L: Lanes>(l: L, observed: &[Complex32], first: &[u8], second: &mut [u8]) {
         let words = count_words(observed, OBSERVED_PLANES, &[first.len(), second.len()]);
         for at in (0..words).step_by(LANES) {

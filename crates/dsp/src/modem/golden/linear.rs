@@ -71,6 +71,7 @@ impl<F: Floats> Observation<F> {
 
 kernel! {
     /// Appends the four points of each word, for a picture. A singular channel gives some that are not finite.
+    #[doc(hidden)]
     pub fn zero_force<L: Lanes>(l: L, observed: &[Complex32], points: &mut Vec<Complex32>) {
         for at in (0..observed.len() / OBSERVED_PLANES).step_by(LANES) {
             for point in Observation::load(l, observed, at).invert(l).0 {

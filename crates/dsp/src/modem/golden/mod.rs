@@ -11,13 +11,37 @@
 //! is sent and Y = XH + N is received. The labels are those of Kreshchuk and Zyablov (2014): sⱼ is bit j
 //! of a word's first byte plus twice bit j of its second, so the first byte picks a coset.
 //!
-//! Words travel in planes of n values, where n is a multiple of sixteen.
+//! n words are stored as *planes* of n values, one plane after another, so value p of word k is at index
+//! `p * n + k`. n must be a multiple of [`BATCH_WORDS`]: fill the last batch up with any words.
 //!
 //! | Buffer | Plane | Holds |
 //! | --- | --- | --- |
 //! | `sent` | 2·slot + tx | X\[slot\]\[tx\] |
 //! | `observed` | 2·slot + rx | Y\[slot\]\[rx\], scaled so that the noise has power 1 |
 //! | `observed` | 4 + 2·tx + rx | H\[tx\]\[rx\], scaled likewise |
+//!
+//! [`encode`] goes with the hard decisions of [`detect`] and [`detect_in_coset`], which [`reliabilities`]
+//! rates. [`encode_gray`] goes with the log-likelihood ratios (LLRs) of [`soft_bits`] and [`SoftDetector`].
+//!
+//! ```
+//! use kaskad_dsp::modem::golden::{self, BATCH_WORDS, BIT_PLANES, SENT_PLANES, SoftDetector};
+//! use kaskad_dsp::{Complex32, simd::Simd};
+//!
+//! let (simd, n) = (Simd::detect()?, BATCH_WORDS);
+//! let bits: Vec<u8> = (0..BIT_PLANES * n).map(|at| u8::from(at % 3 == 0)).collect();
+//! let mut sent = vec![Complex32::ZERO; SENT_PLANES * n];
+//! golden::encode_gray(simd, &bits, &mut sent);
+//!
+//! // With H = 10·I, each receive antenna gets one transmit antenna, 20 dB above the noise.
+//! let mut observed: Vec<Complex32> = sent.iter().map(|x| x * 10.0).collect();
+//! for gain in [10.0, 0.0, 0.0, 10.0] {
+//!     observed.extend(vec![Complex32::from(gain); n]);
+//! }
+//! let mut llrs = vec![0; bits.len()];
+//! SoftDetector::new(simd).soft_bits(&observed, &mut llrs);
+//! assert!(llrs.iter().zip(&bits).all(|(&llr, &bit)| u8::from(llr < 0) == bit));
+//! # Ok::<(), kaskad_dsp::Error>(())
+//! ```
 
 mod form;
 mod gray;
@@ -31,14 +55,18 @@ mod sphere;
 use num_complex::Complex32;
 
 use crate::simd::{LANES, Lanes, Pair, Words, kernel};
-pub use gray::{BIT_PLANES, Combining, encode_gray, soft_bits};
-pub use hard::detect;
-pub use hard::detect_in_coset;
+pub use gray::{BIT_PLANES, LlrMethod, encode_gray, soft_bits};
+pub use hard::{detect, detect_in_coset};
+#[doc(hidden)]
 pub use linear::zero_force;
 pub use reliability::{Reliability, reliabilities};
-pub use screen::Screen;
+pub use screen::SoftDetector;
 
+/// The number of words in a buffer must be a multiple of this.
+pub const BATCH_WORDS: usize = LANES;
+/// The number of planes in `sent`: two slots on two transmit antennas.
 pub const SENT_PLANES: usize = 4;
+/// The number of planes in `observed`: four of received symbols, then four of channel gains (CSI).
 pub const OBSERVED_PLANES: usize = 8;
 
 /// Real coordinates in a word.
@@ -107,7 +135,10 @@ fn send<L: Lanes>(l: L, levels: [L::W; COORDINATES], sent: &mut [Complex32], at:
 
 /// The length of a plane of `values`, which all of `lengths` must equal.
 fn count_words(values: &[Complex32], planes: usize, lengths: &[usize]) -> usize {
-    assert!(values.len().is_multiple_of(planes * LANES), "there must be {planes} planes of whole vectors");
+    assert!(
+        values.len().is_multiple_of(planes * LANES),
+        "there must be {planes} planes, each of a multiple of {BATCH_WORDS} words"
+    );
     let words = values.len() / planes;
     assert!(lengths.iter().all(|&length| length == words), "every plane must hold {words} words");
     words

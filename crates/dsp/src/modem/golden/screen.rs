@@ -5,31 +5,40 @@
 use num_complex::Complex32;
 
 use super::linear::Observation;
-use super::{BIT_PLANES, Combining, OBSERVED_PLANES, count_words, soft_bits};
+use super::{BIT_PLANES, LlrMethod, OBSERVED_PLANES, count_words, soft_bits};
 use crate::fec::ldpc::LLR_SCALE;
 use crate::simd::{Floats, LANES, Lanes, Simd, Words, kernel};
 
-pub struct Screen {
+/// A max-log detector that searches only the words in doubt, and so is faster than [`soft_bits`] at a high
+/// SNR.
+#[derive(Clone, Debug)]
+pub struct SoftDetector {
     simd: Simd,
     doubtful: Vec<usize>,
-    /// Of the doubtful words alone.
+    /// The observations and the LLRs of the doubtful words alone.
     observed: Vec<Complex32>,
     planes: Vec<i8>,
 }
 
-impl Screen {
+impl SoftDetector {
+    /// Makes a detector, whose buffers grow as they are needed.
     pub fn new(simd: Simd) -> Self {
         Self { simd, doubtful: Vec::new(), observed: Vec::new(), planes: Vec::new() }
     }
 
-    /// As [`soft_bits`] by max-log, with no priors.
-    pub fn soft_bits(&mut self, observed: &[Complex32], planes: &mut [i8]) {
+    /// Writes the LLRs that [`soft_bits`] gives with [`LlrMethod::MaxLog`] and no priors.
+    ///
+    /// # Panics
+    ///
+    /// Unless `observed` is eight planes and `llrs` is sixteen, all of one multiple of
+    /// [`BATCH_WORDS`](super::BATCH_WORDS) words.
+    pub fn soft_bits(&mut self, observed: &[Complex32], llrs: &mut [i8]) {
         self.doubtful.clear();
-        settle(self.simd, observed, planes, &mut self.doubtful);
+        settle(self.simd, observed, llrs, &mut self.doubtful);
         let Some(&last) = self.doubtful.last() else { return };
-        let (words, count) = (planes.len() / BIT_PLANES, self.doubtful.len().next_multiple_of(LANES));
+        let (words, count) = (llrs.len() / BIT_PLANES, self.doubtful.len().next_multiple_of(LANES));
         if count == words {
-            return soft_bits(self.simd, Combining::MaxLog, observed, None, planes);
+            return soft_bits(self.simd, LlrMethod::MaxLog, observed, None, llrs);
         }
         self.doubtful.resize(count, last);
         self.observed.clear();
@@ -37,8 +46,8 @@ impl Screen {
             self.observed.extend(self.doubtful.iter().map(|&place| plane[place]));
         }
         self.planes.resize(BIT_PLANES * count, 0);
-        soft_bits(self.simd, Combining::MaxLog, &self.observed, None, &mut self.planes);
-        for (plane, found) in planes.chunks_exact_mut(words).zip(self.planes.chunks_exact(count)) {
+        soft_bits(self.simd, LlrMethod::MaxLog, &self.observed, None, &mut self.planes);
+        for (plane, found) in llrs.chunks_exact_mut(words).zip(self.planes.chunks_exact(count)) {
             self.doubtful.iter().zip(found).for_each(|(&place, &llr)| plane[place] = llr);
         }
     }

@@ -78,7 +78,7 @@ struct Walk<'a, const N: usize, const NEAREST_FIRST: bool> {
     triangles: &'a Triangles,
     lane: usize,
     point: [f32; COORDINATES],
-    /// Squared.
+    /// The squared radius of the sphere.
     radius: f32,
     /// None until a point is accepted.
     improvement: Option<f32>,
@@ -92,7 +92,7 @@ impl<const N: usize, const NEAREST_FIRST: bool> Walk<'_, N, NEAREST_FIRST> {
         let centre = (j + 1..COORDINATES)
             .rev()
             .fold(row[COORDINATES][lane], |centre, k| centre - row[k][lane] * self.point[k]);
-        // The midpoints between levels cut the axis into stretches, each with its own order.
+        // The midpoints between levels cut the axis into intervals, each with its own order.
         let order = match N {
             _ if !NEAREST_FIRST => [0, 1, 2, 3],
             2 => [usize::from(centre > 0.0), usize::from(centre <= 0.0), 0, 0],

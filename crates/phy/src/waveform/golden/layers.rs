@@ -46,8 +46,8 @@ impl Decoding {
             ("gmd-ite", Strategy::GmdErasureInsertion),
         ];
         let reliabilities = [
-            ("free", Reliability::Free),
-            ("pohst", Reliability::FreePohst),
+            ("free", Reliability::SchnorrEuchner),
+            ("pohst", Reliability::Pohst),
             ("max-log", Reliability::MaxLog),
         ];
         Ok(Self {

@@ -4,7 +4,7 @@
 //! go back to the detector as priors, and both run again (Hochwald and ten Brink, 2003).
 
 use kaskad_dsp::fec::ldpc;
-use kaskad_dsp::modem::golden::{self, BIT_PLANES, Combining, Screen};
+use kaskad_dsp::modem::golden::{self, BIT_PLANES, LlrMethod, SoftDetector};
 use kaskad_dsp::random::Random;
 use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
@@ -86,7 +86,7 @@ pub(super) fn decoders(effort: Effort, simd: Simd) -> Chain<Observations, RxFram
         llrs: vec![0; WORD_BITS],
         bits: vec![0; WORD_BITS],
     };
-    Chain::new(SoftDetect(Screen::new(simd))).then(decode)
+    Chain::new(SoftDetect(SoftDetector::new(simd))).then(decode)
 }
 
 /// The detector's first soft bits, with what it needs in order to run again.
@@ -101,7 +101,7 @@ impl Data for SoftDecisions {
     const NAME: &'static str = "Golden soft bits";
 }
 
-struct SoftDetect(Screen);
+struct SoftDetect(SoftDetector);
 
 impl Stage for SoftDetect {
     type Input = Observations;
@@ -138,7 +138,7 @@ impl Decode {
         let mut is_done = [false; CODEWORDS];
         for round in 0..self.max_rounds {
             if round > 0 {
-                golden::soft_bits(self.simd, Combining::LogSum, observed, Some(&self.priors), planes);
+                golden::soft_bits(self.simd, LlrMethod::LogMap, observed, Some(&self.priors), planes);
             }
             let before = is_done;
             for (word, data) in data.chunks_mut(WORD_BYTES).enumerate().filter(|&(word, _)| !before[word]) {

@@ -102,7 +102,7 @@ impl Coder {
         Self {
             code: code.clone(),
             tones: Tones::new(&field, code.rows, code.block_symbols),
-            nested: Nested::new(&field, code.rows),
+            nested: Nested::new(&field, code.rows).expect("the number of rows was checked"),
             outers: code
                 .layer_data
                 .iter()

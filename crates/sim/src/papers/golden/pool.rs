@@ -35,7 +35,13 @@ impl Pool {
         let frame = |words: &mut Words, _, mut random: Random| {
             words.send(noise_power, &mut random);
             let mut reliabilities = [0.0; WORDS];
-            golden::reliabilities(options.simd, Reliability::Free, &words.observed, None, &mut reliabilities);
+            golden::reliabilities(
+                options.simd,
+                Reliability::SchnorrEuchner,
+                &words.observed,
+                None,
+                &mut reliabilities,
+            );
             let errors: [u8; WORDS] =
                 std::array::from_fn(|word| words.sent[0][word] ^ words.detected[0][word]);
             (errors, reliabilities, words.second_layer_errors())

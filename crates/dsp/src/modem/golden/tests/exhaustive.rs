@@ -89,16 +89,16 @@ fn soft_bits_equal_brute_force_with_and_without_priors() {
             }
         }
         // Rounding costs half a step. The approximate logarithm may cost 0.3 nat more.
-        for (kind, (combining, slack)) in
-            [(Combining::MaxLog, 0.51), (Combining::LogSum, 2.0)].into_iter().enumerate()
+        for (kind, (method, slack)) in
+            [(LlrMethod::MaxLog, 0.51), (LlrMethod::LogMap, 2.0)].into_iter().enumerate()
         {
             for simd in Simd::available() {
                 let mut llrs = vec![0; BIT_PLANES * WORDS];
-                soft_bits(simd, combining, &link.observed, priors, &mut llrs);
+                soft_bits(simd, method, &link.observed, priors, &mut llrs);
                 for (&llr, exact) in llrs.iter().zip(&exact) {
                     assert!(
                         (f64::from(llr) - exact[kind]).abs() <= slack,
-                        "{simd} {combining:?}: {llr}, {exact:?}"
+                        "{simd} {method:?}: {llr}, {exact:?}"
                     );
                 }
             }
@@ -113,8 +113,8 @@ fn screening_changes_no_soft_bit() {
     for (index, link) in links.enumerate() {
         for simd in Simd::available() {
             let [mut searched, mut screened] = from_fn(|_| vec![0; BIT_PLANES * link.first.len()]);
-            soft_bits(simd, Combining::MaxLog, &link.observed, None, &mut searched);
-            Screen::new(simd).soft_bits(&link.observed, &mut screened);
+            soft_bits(simd, LlrMethod::MaxLog, &link.observed, None, &mut searched);
+            SoftDetector::new(simd).soft_bits(&link.observed, &mut screened);
             assert!(screened == searched, "{simd}, link {index}");
         }
     }

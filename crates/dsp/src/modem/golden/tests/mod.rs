@@ -115,11 +115,11 @@ fn the_least_determinant_is_a_fifth_on_the_unit_grid() {
 fn a_word_that_is_not_finite_spoils_no_other() {
     for simd in Simd::available() {
         let results = |link: &Link| {
-            let kinds = [Reliability::Free, Reliability::FreePohst, Reliability::MaxLog];
+            let kinds = [Reliability::SchnorrEuchner, Reliability::Pohst, Reliability::MaxLog];
             let ratings = [false, true].map(|coset| kinds.map(|kind| link.rate(simd, kind, coset))).concat();
             assert!(ratings.iter().flatten().all(|&rating| rating >= 0.0));
             let mut llrs = vec![0; BIT_PLANES * 64];
-            soft_bits(simd, Combining::LogSum, &link.observed, None, &mut llrs);
+            soft_bits(simd, LlrMethod::LogMap, &link.observed, None, &mut llrs);
             (link.detect(simd), ratings, llrs)
         };
         let mut link = Link::new(64, 9.0, |_, _| ());

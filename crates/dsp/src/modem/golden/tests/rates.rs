@@ -26,7 +26,8 @@ fn byte_error_rates_match_the_reference() {
 #[test]
 fn most_words_seem_certain_to_the_free_rating_yet_hold_a_third_of_the_errors() {
     let link = Link::new(WORDS, 9.5, |_, _| ());
-    let ([first, ..], ratings) = (link.detect(fastest()), link.rate(fastest(), Reliability::Free, false));
+    let ([first, ..], ratings) =
+        (link.detect(fastest()), link.rate(fastest(), Reliability::SchnorrEuchner, false));
     let certain = |word: &usize| ratings[*word].is_infinite();
     let wrong = (0..WORDS).filter(|&word| first[word] != link.first[word]);
     assert_share((0..WORDS).filter(certain).count(), WORDS, 0.71, 0.005);
@@ -40,7 +41,7 @@ fn free_ratings_in_a_coset_are_bounded_by_max_log() {
     let link = Link::new(4096, 3.0, |_, _| ());
     for simd in Simd::available() {
         let bounds = link.rate(simd, Reliability::MaxLog, true);
-        for kind in [Reliability::Free, Reliability::FreePohst] {
+        for kind in [Reliability::SchnorrEuchner, Reliability::Pohst] {
             let excess: Vec<f32> =
                 link.rate(simd, kind, true).iter().zip(&bounds).map(|(a, b)| a - b).collect();
             assert!(excess.iter().all(|&excess| excess > -1e-2), "{simd} {kind:?}");
@@ -53,7 +54,7 @@ fn free_ratings_in_a_coset_are_bounded_by_max_log() {
 #[test]
 fn free_ratings_agree_on_every_path() {
     let link = Link::new(1024, 9.0, |_, _| ());
-    for kind in [Reliability::Free, Reliability::FreePohst] {
+    for kind in [Reliability::SchnorrEuchner, Reliability::Pohst] {
         let plain = link.rate(Simd::SCALAR, kind, false);
         for simd in Simd::available() {
             let mut pairs = link.rate(simd, kind, false).into_iter().zip(&plain);
