@@ -47,7 +47,8 @@ impl SymbolTrial {
             channel: WordChannel::new(channel, sample_rate / SAMPLES_PER_SYMBOL as f64, simd),
             estimator: (!waveform.is_told_statistics)
                 .then(|| Estimator::new(simd, &code.codebook, code.postfix, 0)),
-            detector: WordDetector::new(simd, &code.codebook, code.postfix, waveform.form),
+            detector: WordDetector::new(simd, &code.codebook, code.postfix, waveform.form)
+                .expect("the postfix was checked"),
             tuned_db: None,
             sent: vec![0; blocks * code.block_bits()],
             labels: vec![0; words],
@@ -93,9 +94,13 @@ impl Trial for SymbolTrial {
         self.channel.pass(&self.symbols, gain, spell, random.next_u64(), &mut self.received);
 
         if let Some(estimator) = &mut self.estimator {
-            self.detector.tune(&estimator.estimate(&self.received).statistics);
+            self.detector
+                .set_statistics(&estimator.estimate(&self.received).statistics)
+                .expect("the statistics are of this word length");
         } else if self.tuned_db.replace(snr_db) != Some(snr_db) {
-            self.detector.tune(&self.channel.statistics(gain, code.codebook.length(), code.postfix));
+            self.detector
+                .set_statistics(&self.channel.statistics(gain, code.codebook.length(), code.postfix))
+                .expect("the statistics are of this word length");
         }
         detect(
             &mut self.detector,

@@ -6,27 +6,35 @@
 use num_complex::{Complex32, Complex64};
 
 use super::invert::{GROUP, Inverter};
+use super::statistics::MAX_LENGTH;
 use super::{Codebook, Matrix, Statistics};
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, Words, kernel};
+use crate::{Error, Result};
 
-/// Steps of a soft bit for each nat.
-const LLR_SCALE: f32 = 6.0;
+/// An LLR of [`WordDetector::detect`] is `round(LLR_SCALE * ln(P0 / P1))`, clamped to ±127.
+///
+/// This is not the LDPC decoder's [scale](crate::fec::ldpc::LLR_SCALE).
+pub const LLR_SCALE: f32 = 6.0;
 
 type Vector = [f32; LANES];
 
+/// What the detector assumes of the channel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Form {
-    /// With all of the statistics.
+#[non_exhaustive]
+pub enum FadingModel {
+    /// The detector uses all of the [`Statistics`], and so is maximum-likelihood (ML).
     Full,
-    /// As if one path stood still within a word: the paper's (10).
+    /// The detector assumes one path that is constant within a word, as in the paper's equation (10).
     Slow,
-    /// As if one path faded afresh for every symbol, so that only energies count.
+    /// The detector assumes one path that fades afresh for every symbol, so it compares only energies.
     Fast,
 }
 
+/// Detects the words of a [`Codebook`] without knowing the channel's gains.
+#[derive(Clone, Debug)]
 pub struct WordDetector {
     simd: Simd,
-    form: Form,
+    model: FadingModel,
     codebook: Codebook,
     /// Symbols from one received word to the next.
     stride: usize,
@@ -41,16 +49,28 @@ pub struct WordDetector {
 }
 
 impl WordDetector {
-    /// Call [`tune`](Self::tune) before use.
-    pub fn new(simd: Simd, codebook: &Codebook, postfix: usize, form: Form) -> Self {
+    /// Makes a detector for words that are each followed by `postfix` silent symbols.
+    ///
+    /// Until [`set_statistics`](Self::set_statistics) is called it finds all words equally likely.
+    ///
+    /// # Errors
+    ///
+    /// If a word and its postfix together are longer than 64 symbols.
+    pub fn new(simd: Simd, codebook: &Codebook, postfix: usize, model: FadingModel) -> Result<Self> {
+        let room = MAX_LENGTH - codebook.length();
+        if postfix > room {
+            return Err(Error::invalid(format!(
+                "a postfix of {postfix} symbols is too long; use at most {room}"
+            )));
+        }
         let stride = codebook.length() + postfix;
-        let used = if form == Form::Full { stride } else { codebook.length() };
+        let used = if model == FadingModel::Full { stride } else { codebook.length() };
         let pairs = (0..used).flat_map(|i| (0..i).map(move |l| (i, l)));
-        let pairs: Vec<_> = pairs.filter(|_| form != Form::Fast).collect();
+        let pairs: Vec<_> = pairs.filter(|_| model != FadingModel::Fast).collect();
         let (products, groups) = (used + 2 * pairs.len(), codebook.words().len().div_ceil(GROUP));
-        Self {
+        Ok(Self {
             simd,
-            form,
+            model,
             codebook: codebook.clone(),
             stride,
             pairs,
@@ -59,10 +79,27 @@ impl WordDetector {
             symbols: vec![Default::default(); used],
             products: vec![[0.0; LANES]; products],
             metrics: vec![[0.0; LANES]; groups * GROUP],
-        }
+        })
     }
 
-    pub fn tune(&mut self, statistics: &Statistics) {
+    /// The number of symbols from one received word to the next, which includes the postfix.
+    #[inline]
+    pub fn word_symbols(&self) -> usize {
+        self.stride
+    }
+
+    /// Adapts the detector to a channel. This inverts a matrix for each codeword, so call it only on a change.
+    ///
+    /// # Errors
+    ///
+    /// Unless the statistics' length is [`word_symbols`](Self::word_symbols).
+    pub fn set_statistics(&mut self, statistics: &Statistics) -> Result<()> {
+        let (length, stride) = (statistics.length(), self.stride);
+        if length != stride {
+            return Err(Error::invalid(format!(
+                "the statistics span {length} symbols, but a word and its postfix have {stride}; make them equal"
+            )));
+        }
         let (used, first) = (self.symbols.len(), statistics.early_taps);
         let one_path = |memory: f64| Statistics {
             taps: Matrix::from_element(1, 1, statistics.taps[(first, first)]),
@@ -70,10 +107,10 @@ impl WordDetector {
             correlation: vec![Complex64::from(memory); used],
             noise: statistics.noise,
         };
-        let statistics = match self.form {
-            Form::Full => statistics,
-            Form::Slow => &one_path(1.0),
-            Form::Fast => &one_path(0.0),
+        let statistics = match self.model {
+            FadingModel::Full => statistics,
+            FadingModel::Slow => &one_path(1.0),
+            FadingModel::Fast => &one_path(0.0),
         };
         let groups = self.codebook.words().chunks(GROUP);
         for (words, weights) in groups.zip(self.weights.chunks_mut(1 + self.products.len())) {
@@ -90,12 +127,24 @@ impl WordDetector {
                 }
             }
         }
+        Ok(())
     }
 
-    /// Writes each received word's likeliest label. Unless `llrs` is empty it gets the exact soft bits, as
-    /// one plane for each bit of the label from the most significant. Positive means 0.
+    /// Writes the likeliest label of each of n words, where n is the length of `labels`.
+    ///
+    /// `received` has one sample for each symbol, and starts with a word. Unless `llrs` is empty it gets the
+    /// exact log-likelihood ratios, scaled by [`LLR_SCALE`], with positive for bit 0. Bit b of word k,
+    /// counted from the label's most significant, is at index `b * n + k`.
+    ///
+    /// # Panics
+    ///
+    /// If `received` is shorter than n words with their postfixes, or `llrs` is neither empty nor long enough
+    /// for all their bits.
     pub fn detect(&mut self, received: &[Complex32], labels: &mut [u8], llrs: &mut [i8]) {
         let (count, words) = (labels.len(), self.codebook.words().len());
+        assert!(received.len() >= count * self.stride, "{count} words need {} symbols each", self.stride);
+        let bits = if llrs.is_empty() { 0 } else { self.codebook.bits() };
+        assert!(llrs.len() >= bits * count, "{count} words give {bits} LLRs each");
         for (first, labels) in (0..).step_by(LANES).zip(labels.chunks_mut(LANES)) {
             for (lane, word) in received[first * self.stride..].chunks(self.stride).take(LANES).enumerate() {
                 for ([re, im], symbol) in self.symbols.iter_mut().zip(word) {
@@ -111,10 +160,9 @@ impl WordDetector {
                 &mut self.metrics,
             );
             let mut soft = [[0; LANES]; 8];
-            let bits = if llrs.is_empty() { 0 } else { self.codebook.bits() };
             let best = decide(self.simd, &mut self.metrics[..words], &mut soft[..bits]);
             labels.iter_mut().zip(best).for_each(|(label, best)| *label = best as u8);
-            for (plane, soft) in llrs.chunks_mut(count).zip(&soft) {
+            for (plane, soft) in llrs.chunks_mut(count).zip(&soft[..bits]) {
                 plane[first..][..labels.len()].copy_from_slice(&soft[..labels.len()]);
             }
         }
@@ -195,8 +243,9 @@ mod tests {
         let received = [(3., 0.), (1., 4.), (-1., 1.), (0., 1.), (0., 0.), (1., 0.), (0., -1.)];
         let statistics = Statistics { taps, early_taps: 0, correlation, noise: 1.0 };
         for simd in Simd::available() {
-            let mut detector = WordDetector::new(simd, &Codebook::named("v1").unwrap(), 5, Form::Full);
-            detector.tune(&statistics);
+            let mut detector =
+                WordDetector::new(simd, &Codebook::named("v1").unwrap(), 5, FadingModel::Full).unwrap();
+            detector.set_statistics(&statistics).unwrap();
             let mut label = [0];
             detector.detect(&received.map(|(re, im)| Complex32::new(re, im)), &mut label, &mut []);
             assert_eq!(label, [1]);
@@ -211,9 +260,9 @@ mod tests {
         let (codebook, gain, mut random) = (Codebook::named("v2").unwrap(), 0.7, Random::new(4));
         let received: Vec<_> =
             (0..21 * 9).map(|_| Complex64::new(random.normal(), random.normal())).collect();
-        let metric = |form, r: &[Complex64], u: &[Complex64]| -> f64 {
+        let metric = |model, r: &[Complex64], u: &[Complex64]| -> f64 {
             let (energy, pairs) = (u.iter().map(Complex64::norm_sqr).sum::<f64>(), r.iter().zip(u));
-            if form == Form::Slow {
+            if model == FadingModel::Slow {
                 let matched: Complex64 = pairs.map(|(r, u)| r * u.conj()).sum();
                 return (1.0 + gain * energy).ln() - matched.norm_sqr() / (1.0 / gain + energy);
             }
@@ -222,18 +271,21 @@ mod tests {
         let taps = Matrix::from_diagonal_element(2, 2, gain.into());
         let statistics = Statistics { taps, early_taps: 0, correlation: vec![0.5.into(); 9], noise: 1.0 };
         let single: Vec<_> = received.iter().map(|r| Complex32::new(r.re as f32, r.im as f32)).collect();
-        for (simd, form) in Simd::available().into_iter().flat_map(|s| [(s, Form::Slow), (s, Form::Fast)]) {
-            let (mut detector, mut llrs) = (WordDetector::new(simd, &codebook, 1, form), [0; 4 * 21]);
-            detector.tune(&statistics);
+        for (simd, model) in
+            Simd::available().into_iter().flat_map(|s| [(s, FadingModel::Slow), (s, FadingModel::Fast)])
+        {
+            let (mut detector, mut llrs) =
+                (WordDetector::new(simd, &codebook, 1, model).unwrap(), [0; 4 * 21]);
+            detector.set_statistics(&statistics).unwrap();
             detector.detect(&single, &mut [0; 21], &mut llrs);
             for (index, &llr) in llrs.iter().enumerate() {
                 let mut sums = [0.0; 2];
                 for (label, word) in codebook.words().iter().enumerate() {
                     sums[label >> (3 - index / 21) & 1] +=
-                        (-metric(form, &received[index % 21 * 9..], word)).exp();
+                        (-metric(model, &received[index % 21 * 9..], word)).exp();
                 }
                 let expected = (6.0 * (sums[0] / sums[1]).ln()).clamp(-127.0, 127.0);
-                assert!((f64::from(llr) - expected).abs() < 0.51, "{simd}, {form:?}: {llr}, not {expected}");
+                assert!((f64::from(llr) - expected).abs() < 0.51, "{simd}, {model:?}: {llr}, not {expected}");
             }
         }
     }

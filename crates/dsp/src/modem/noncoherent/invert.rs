@@ -10,6 +10,7 @@ pub(super) const GROUP: usize = 4;
 /// The real parts and the imaginary parts of one entry of each matrix.
 type Entry = [[f64; GROUP]; 2];
 
+#[derive(Clone, Debug)]
 pub(super) struct Inverter {
     simd: Simd,
     /// The lower triangle, row by row.
@@ -41,7 +42,7 @@ impl Inverter {
         sweep(self.simd, &mut self.entries, &mut self.column)
     }
 
-    /// Of an inverse, on or below its diagonal.
+    /// Returns an entry of an inverse, on or below its diagonal.
     pub(super) fn entry(&self, lane: usize, (row, column): (usize, usize)) -> Complex64 {
         let [re, im] = self.entries[place(row, column)];
         -Complex64::new(re[lane], im[lane])

@@ -8,7 +8,7 @@ use std::f64::consts::TAU;
 use num_complex::{Complex32, Complex64};
 
 use super::fold;
-use crate::modem::noncoherent::{Codebook, Form, Matrix, Statistics, WordDetector, bessel_j0};
+use crate::modem::noncoherent::{Codebook, FadingModel, Matrix, Statistics, WordDetector, bessel_j0};
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 
 /// The words that each round decides, at most, and the steps of fitting that follow.
@@ -77,7 +77,8 @@ impl Estimator {
             classes: codebook.words().iter().map(class).collect(),
             codebook: codebook.clone(),
             blank,
-            detector: WordDetector::new(simd, codebook, postfix, Form::Full),
+            detector: WordDetector::new(simd, codebook, postfix, FadingModel::Full)
+                .expect("the word and its postfix are short enough"),
             shapes,
             chosen: Vec::new(),
             labels: Vec::new(),
@@ -89,7 +90,7 @@ impl Estimator {
         let (mut statistics, power) = self.first_guess(received);
         let mut cfo = 0.0;
         for (words, steps) in ROUNDS {
-            self.detector.tune(&statistics);
+            self.detector.set_statistics(&statistics).expect("the statistics are of this word length");
             self.gather(received, words);
             for _ in 0..steps {
                 let words = self.codebook.words().iter();

@@ -75,13 +75,13 @@ impl Code {
 
 fn read_codebook(reader: &mut Reader) -> Result<Codebook> {
     let (name, own) = reader.named_or_own("waveform.inner_code", &Codebook::NAMES, "v4", CODEBOOK)?;
-    if let Some(named) = Codebook::named(name) {
+    if let Ok(named) = Codebook::named(name) {
         return Ok(named);
     }
     let words =
         own.as_ref().and_then(Value::as_array).and_then(|words| words.iter().map(as_complex_list).collect());
     let example = "must list words of complex symbols, such as [[1, 1], [1, \"j\"], [1, -1], [1, \"0.5-j\"]]";
-    words.ok_or(example.to_owned()).and_then(Codebook::new).map_err(|why| reader.error(CODEBOOK, why))
+    words.ok_or(example.to_owned()).and_then(Codebook::checked).map_err(|why| reader.error(CODEBOOK, why))
 }
 
 pub struct Coder {

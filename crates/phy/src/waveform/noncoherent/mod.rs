@@ -8,7 +8,7 @@ mod detect;
 mod receive;
 mod transmit;
 
-use kaskad_dsp::modem::noncoherent::Form;
+use kaskad_dsp::modem::noncoherent::FadingModel;
 use kaskad_dsp::modem::pulse::SAMPLES_PER_SYMBOL;
 use kaskad_dsp::simd::Simd;
 use kaskad_dsp::sync::single::Preamble;
@@ -32,7 +32,7 @@ pub struct Noncoherent {
     pub code: Code,
     /// Blocks in a frame. None is the paper's ideal: one block, and fresh fading for each word.
     pub depth: Option<usize>,
-    pub form: Form,
+    pub form: FadingModel,
     pub chase_bits: usize,
     pub is_told_statistics: bool,
     signal: Signal,
@@ -51,7 +51,7 @@ impl Noncoherent {
                 reader.choice("waveform.statistics", &[("known", true), ("estimated", false)], "known")?,
             ),
         };
-        let forms = [("ml", Form::Full), ("slow", Form::Slow), ("fast", Form::Fast)];
+        let forms = [("ml", FadingModel::Full), ("slow", FadingModel::Slow), ("fast", FadingModel::Fast)];
         let waveform = Self {
             code,
             depth,

@@ -27,7 +27,8 @@ impl InnerDetect {
             waveform: waveform.clone(),
             // A path between two symbols spills past the postfix, which a long enough word can show.
             estimator: Estimator::new(simd, codebook, postfix, usize::from(codebook.length() >= 4)),
-            detector: WordDetector::new(simd, codebook, postfix, waveform.form),
+            detector: WordDetector::new(simd, codebook, postfix, waveform.form)
+                .expect("the postfix was checked"),
             labels: Vec::new(),
         }
     }
@@ -69,7 +70,7 @@ impl Stage for InnerDetect {
 
     fn process(&mut self, symbols: &mut Symbols, llrs: &mut SoftBits, info: &mut FrameInfo) {
         let (estimate, words) = (self.estimator.estimate(symbols), self.waveform.words());
-        self.detector.tune(&estimate.statistics);
+        self.detector.set_statistics(&estimate.statistics).expect("the statistics are of this word length");
         self.labels.resize(words, 0);
         llrs.resize(words * self.waveform.code.codebook.bits(), 0);
         detect(&mut self.detector, self.waveform.chase_bits > 0, symbols, &mut self.labels, llrs);
