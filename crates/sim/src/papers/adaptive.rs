@@ -137,7 +137,7 @@ fn shared(lab: &Lab<'_>) -> Result<Vec<Finding>> {
         let bits = vec![BITS / users as f64; users];
         let [one, four, sixteen, wong, fixed] =
             over_draws(lab, users, if lab.is_full { 300 } else { 30 }, |qualities| {
-                let downlink = Downlink::new(qualities, &bits);
+                let downlink = Downlink::unchecked(qualities, &bits);
                 let relaxed = downlink.relax();
                 let [one, four, sixteen] =
                     [1, 4, 16].map(|length| downlink.power(&downlink.share(&relaxed, length), length));

@@ -122,7 +122,7 @@ impl SymbolTrial {
             (0..self.waveform.users).map(|_| self.draw(random)).unzip();
         let (users, bands, length) = (gains.len(), qualities[0].len(), self.waveform.spreading.length);
         let mut bits = vec![self.bits_per_cell() * bands as f64 / users as f64; users];
-        let downlink = Downlink::new(&qualities, &bits);
+        let downlink = Downlink::unchecked(&qualities, &bits);
         let shares: Shares = match self.model.allocator {
             _ if users == 1 => vec![vec![length; bands]],
             Allocator::Sharing => downlink.share(&downlink.relax(), length),
@@ -157,7 +157,7 @@ impl SymbolTrial {
         bits.iter_mut().for_each(|bits| *bits *= self.waveform.spreading.subcarriers as f64);
         let bound = match users {
             1 => Water::for_bits(&truth[0], bits[0]).power,
-            _ => Downlink::new(&truth, &bits).relax().bound,
+            _ => Downlink::unchecked(&truth, &bits).relax().bound,
         };
         let power = slots.iter().flatten().map(|slot| slot.power).sum::<f64>() / slots.len() as f64;
         Loading { gains, slots, power, bound: bound / self.model.subchannels as f64 }

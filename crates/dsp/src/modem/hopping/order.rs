@@ -9,6 +9,7 @@ use crate::simd::{Floats, LANES, Lanes, Words, kernel};
 
 /// The least distance from the edge in each class of ranks. Each side of the edge has its own classes.
 const DISTANCES: [usize; 14] = [1, 2, 3, 4, 5, 7, 9, 13, 17, 25, 33, 49, 65, 97];
+/// The number of classes that [`classify_ranks`] sorts bins into.
 pub const CLASSES: usize = 2 * DISTANCES.len();
 /// The bin of this rank holds only noise unless seven in eight are taken.
 const NOISE_RANK: u32 = 224;
@@ -29,16 +30,31 @@ const CLASS_OF: [u8; 2 * BINS] = {
     classes
 };
 
-/// The places above the edge, or if negative below it, of the rank of a class that is nearest the edge.
-pub fn first_offset(class: usize) -> f32 {
+/// Returns how many ranks above the edge of the noise a class of [`classify_ranks`] starts, or if negative,
+/// how many below it.
+///
+/// # Panics
+///
+/// Unless `class` is below [`CLASSES`].
+#[inline]
+pub fn class_offset(class: usize) -> f32 {
     match class.checked_sub(DISTANCES.len()) {
         Some(step) => -(DISTANCES[step] as f32),
         None => DISTANCES[DISTANCES.len() - 1 - class] as f32,
     }
 }
 
-/// Marks the `count` strongest bins of each symbol, and any that tie with the last of them.
-pub fn mark(energies: &[f32], count: usize, marks: &mut [u8]) {
+/// Writes 1 for the `count` strongest bins of each symbol, and any that tie with the last of them, and 0 for
+/// the rest. This is the paper's order-statistics detector.
+///
+/// `energies` holds [`BINS`] values for each symbol, none of them negative.
+///
+/// # Panics
+///
+/// Unless `count` is from 1 to [`BINS`], `energies` is whole symbols, and `marks` is at least as long.
+pub fn mark_strongest(energies: &[f32], count: usize, marks: &mut [u8]) {
+    assert!((1..=BINS).contains(&count), "mark 1 to {BINS} bins, not {count}");
+    check_lengths(energies, marks);
     for (energies, marks) in energies.as_chunks::<BINS>().0.iter().zip(marks.chunks_exact_mut(BINS)) {
         // Floats that are not negative have the order of their bits.
         let least = *energies.map(f32::to_bits).select_nth_unstable(BINS - count).1;
@@ -46,9 +62,25 @@ pub fn mark(energies: &[f32], count: usize, marks: &mut [u8]) {
     }
 }
 
+#[inline]
+fn check_lengths(energies: &[f32], results: &[u8]) {
+    assert!(energies.len().is_multiple_of(BINS), "each symbol needs {BINS} energies");
+    assert!(results.len() >= energies.len(), "each energy needs room for its result");
+}
+
 kernel! {
-    /// Gives each bin of each symbol its class, from the strongest down.
-    pub fn classify<L: Lanes>(l: L, energies: &[f32], classes: &mut [u8]) {
+    /// Gives each bin of each symbol a class by the rank of its energy, from 0 for the strongest to
+    /// [`CLASSES`] - 1.
+    ///
+    /// Ranks count from the *edge*, which is the number of bins that stand out of the noise. The first half
+    /// of the classes lie above it, and classes are narrowest beside it. `energies` holds [`BINS`] values for
+    /// each symbol, none of them negative.
+    ///
+    /// # Panics
+    ///
+    /// Unless `energies` is whole symbols, and `classes` is at least as long.
+    pub fn classify_ranks<L: Lanes>(l: L, energies: &[f32], classes: &mut [u8]) {
+        check_lengths(energies, classes);
         for (energies, classes) in energies.chunks_exact(BINS).zip(classes.chunks_exact_mut(BINS)) {
             let mut ranks = [0; BINS];
             for (own, ranks) in energies.chunks_exact(2 * LANES).zip(ranks.chunks_exact_mut(2 * LANES)) {
@@ -80,7 +112,7 @@ mod tests {
     #[test]
     fn marks_include_ties() {
         let (energies, mut marks) = (std::array::from_fn::<_, BINS, _>(|bin| (bin / 2) as f32), [0; BINS]);
-        mark(&energies, 3, &mut marks);
+        mark_strongest(&energies, 3, &mut marks);
         assert!(marks[..252] == [0; 252] && marks[252..] == [1; 4]);
     }
 
@@ -93,11 +125,11 @@ mod tests {
             order.iter().map(|&at| at as f32 + if at < 156 { 0.0 } else { 1e4 }).collect();
         for simd in Simd::available() {
             let mut classes = [0; BINS];
-            classify(simd, &energies, &mut classes);
+            classify_ranks(simd, &energies, &mut classes);
             for (&at, class) in order.iter().zip(classes) {
                 let (distance, side) = if at < 156 { (156 - at, -1.0) } else { (at - 155, 1.0) };
                 let nearest = DISTANCES.into_iter().rfind(|&least| least <= distance).unwrap();
-                assert_eq!(first_offset(class.into()), side * nearest as f32, "{simd}");
+                assert_eq!(class_offset(class.into()), side * nearest as f32, "{simd}");
             }
         }
     }

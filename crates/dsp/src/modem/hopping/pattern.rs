@@ -7,26 +7,42 @@
 use super::{BINS, FFT_SIZE, SUBCARRIERS};
 use crate::random::Random;
 
+/// The number of symbols in a preamble.
+#[doc(hidden)]
 pub const PREAMBLE_SYMBOLS: usize = 4;
+/// The number of tones in each symbol of a preamble.
+#[doc(hidden)]
 pub const PREAMBLE_TONES: usize = 24;
 
-/// Gives subcarriers as places in a spectrum in order of frequency, whose centre is 2048.
+/// Generates keyed hop patterns. A key separates users, and is not encryption.
+///
+/// A subcarrier is an index into a spectrum of [`FFT_SIZE`] bins in order of frequency, with DC at 2048.
+#[derive(Clone, Debug)]
 pub struct Pattern {
     subcarriers: Vec<u16>,
 }
 
+impl Default for Pattern {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
 impl Pattern {
+    /// Makes a generator, which serves every key.
     pub fn new() -> Self {
         let (centre, side) = (FFT_SIZE as u16 / 2, SUBCARRIERS as u16 / 2);
         Self { subcarriers: (centre - side..=centre + side).filter(|&k| k != centre).collect() }
     }
 
-    /// The subcarrier of each bin, in a symbol that is counted from the end of the preamble.
+    /// Returns the distinct subcarriers of a user's bins in one symbol, counted from the end of the preamble.
+    /// The result depends only on `key` and `symbol`.
     pub fn sub_band(&mut self, key: u64, symbol: usize) -> [u16; BINS] {
         self.draw([key, 0, symbol as u64])
     }
 
     /// The tones that open a frame of the usual length, or a long one.
+    #[doc(hidden)]
     pub fn preamble(&mut self, key: u64, is_long: bool) -> [[u16; PREAMBLE_TONES]; PREAMBLE_SYMBOLS] {
         std::array::from_fn(|symbol| self.draw([key, 1 + u64::from(is_long), symbol as u64]))
     }

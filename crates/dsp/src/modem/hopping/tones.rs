@@ -4,7 +4,16 @@
 
 use super::BINS;
 use crate::field::Field;
+use crate::{Error, Result};
 
+/// The most rows, and the most symbols: the powers of β repeat after so many.
+const MAX_COUNT: usize = 255;
+
+/// The tone codes of a block, in which each row sends one byte as one tone in every symbol.
+///
+/// Counting both from one, row ρ sends byte v in symbol s on the bin v·β^((ρ−1)s) + β^(ρ + rows·s), where β
+/// is the field's primitive element.
+#[derive(Clone, Debug)]
 pub struct Tones {
     symbols: usize,
     /// By row and symbol, the bin of each byte.
@@ -12,26 +21,50 @@ pub struct Tones {
 }
 
 impl Tones {
-    pub fn new(field: &Field, rows: usize, symbols: usize) -> Self {
+    /// Builds the codes for blocks of `rows` bytes that last `symbols` OFDM symbols.
+    ///
+    /// # Errors
+    ///
+    /// Unless the field is GF(256), and `rows` and `symbols` are each from 1 to 255.
+    pub fn new(field: &Field, rows: usize, symbols: usize) -> Result<Self> {
+        if field.bits() != 8 {
+            return Err(Error::invalid(format!(
+                "a tone code is of bytes, not of {} bits; use GF(256)",
+                field.bits()
+            )));
+        } else if ![rows, symbols].iter().all(|count| (1..=MAX_COUNT).contains(count)) {
+            return Err(Error::invalid(format!(
+                "a block cannot have {rows} rows and {symbols} symbols; use 1 to {MAX_COUNT} of each"
+            )));
+        }
         let bins = |(row, s): (usize, usize)| {
             let (factor, shift) = (field.exp(row * s), field.exp(row + 1 + rows * s));
             std::array::from_fn(|byte| (field.mul(byte as u16, factor) ^ shift) as u8)
         };
-        Self {
+        Ok(Self {
             symbols,
             bins: (0..rows).flat_map(|row| (1..=symbols).map(move |s| (row, s))).map(bins).collect(),
-        }
+        })
     }
 
-    /// The places of a column's tones among a block's bins.
+    /// Returns the tones of a column, which has one byte for each row, as `symbol * BINS + bin`. They come
+    /// row by row, and bytes past the last row are ignored.
+    #[inline]
     pub fn places(&self, column: &[u8]) -> impl Iterator<Item = usize> {
         self.bins.chunks(self.symbols).zip(column).flat_map(|(symbols, &byte)| {
             symbols.iter().enumerate().map(move |(s, bins)| s * BINS + usize::from(bins[usize::from(byte)]))
         })
     }
 
-    /// For each row and byte, the sum of the block's `values` over its tones.
+    /// Sets `scores[row][byte]` to the sum of `values` over that byte's tones. `values` has [`BINS`] entries
+    /// for each symbol of the block, and is higher where a tone is likelier.
+    ///
+    /// # Panics
+    ///
+    /// If `values` is shorter than a block, or `scores` has fewer entries than there are rows.
     pub fn score(&self, values: &[u8], scores: &mut [[u16; BINS]]) {
+        assert!(values.len() >= self.symbols * BINS, "a block has {} symbols of {BINS} values", self.symbols);
+        assert!(scores.len() * self.symbols >= self.bins.len(), "each row needs its scores");
         for (scores, symbols) in scores.iter_mut().zip(self.bins.chunks(self.symbols)) {
             // Eight sums at a time stay in registers.
             for (at, scores) in scores.as_chunks_mut::<8>().0.iter_mut().enumerate() {
@@ -53,7 +86,7 @@ mod tests {
 
     #[test]
     fn a_column_has_the_reference_tones_and_the_top_score() {
-        let (tones, column) = (Tones::new(&Field::new(8).unwrap(), 4, 8), [0x03, 0x1a, 0x7e, 0x67]);
+        let (tones, column) = (Tones::new(&Field::new(8).unwrap(), 4, 8).unwrap(), [0x03, 0x1a, 0x7e, 0x67]);
         let bins: Vec<u8> = tones.places(&column).map(|place| place as u8).collect();
         let rows =
             [0x2339_849b_7600_3324, 0x741c_c390_8dc8_e151, 0x655b_d0a5_1247_f158, 0x0235_df58_bc9d_c1ff];
@@ -64,6 +97,13 @@ mod tests {
         tones.score(&values, &mut scores);
         for (scores, byte) in scores.iter().zip(column) {
             assert!((0..=255).all(|other| (scores[usize::from(other)] == 8) == (other == byte)));
+        }
+    }
+
+    #[test]
+    fn bad_parameters_are_refused() {
+        for (bits, rows, symbols) in [(4, 4, 8), (8, 0, 8), (8, 4, 0), (8, 4, 256)] {
+            assert!(Tones::new(&Field::new(bits).unwrap(), rows, symbols).is_err());
         }
     }
 }

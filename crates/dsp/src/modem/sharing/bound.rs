@@ -10,11 +10,14 @@ use nalgebra::{DMatrix, DVector};
 
 use super::Downlink;
 
-/// Of the soft maximum, as parts of the mean winning bid.
+/// The temperatures of the soft maximum, as fractions of the mean winning bid.
 const TEMPERATURES: [f64; 7] = [0.3, 0.1, 0.03, 0.01, 0.003, 0.001, 0.0003];
 const STEPS: usize = 30;
 
+/// The best allocation when a subchannel may be shared in any proportion.
+#[derive(Clone, Debug)]
 pub struct Relaxed {
+    /// A lower bound on the total power of any allocation.
     pub bound: f64,
     /// A column for each subchannel, with each user's share of it.
     pub(super) shares: DMatrix<f64>,
@@ -53,6 +56,7 @@ impl Downlink<'_> {
         (value, winning)
     }
 
+    /// Solves the convex relaxation, which bounds the power and is where [`share`](Self::share) starts.
     pub fn relax(&self) -> Relaxed {
         let (users, count, total) = (self.bits.len(), self.subchannels(), self.bits.iter().sum::<f64>());
         let even = |user: usize, _| self.fill(user, (0..count).map(|at| (at, self.bits[user] / total))).level;

@@ -7,9 +7,17 @@ use super::{Downlink, Shares};
 const WORTHWHILE: f64 = 1e-6;
 
 impl Downlink<'_> {
-    /// Rounds by largest remainder, then moves single sequences between users while that lowers the power.
+    /// Allocates each subchannel's `sequences` for nearly the least power. With one sequence, this is OFDMA.
+    ///
+    /// It rounds the relaxed shares by largest remainder, then moves single sequences between users while
+    /// that lowers the power.
+    ///
+    /// # Panics
+    ///
+    /// If `relaxed` is of a problem of another size.
     pub fn share(&self, relaxed: &Relaxed, sequences: usize) -> Shares {
         let (users, count) = (self.bits.len(), self.subchannels());
+        assert_eq!(relaxed.shares.shape(), (users, count), "the relaxation is of another problem");
         let mut shares = vec![vec![0; count]; users];
         for (at, ideal) in relaxed.shares.column_iter().enumerate() {
             for _ in 0..sequences {

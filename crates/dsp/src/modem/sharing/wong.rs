@@ -9,7 +9,11 @@ const RISE: f64 = 0.005;
 const MAX_RISES: usize = 10_000;
 
 impl Downlink<'_> {
-    /// From low levels, raises that of the user who lacks most, until each wins subchannels that carry its rate.
+    /// Gives each subchannel to one user, by the method of Wong, Cheng, Letaief and Murch (1999). The shares
+    /// are of one sequence.
+    ///
+    /// From low water levels, it raises that of the user who lacks most, until each wins subchannels that
+    /// carry its rate.
     pub fn wong(&self) -> Shares {
         let (users, count) = (self.bits.len(), self.subchannels());
         let mut logs: Vec<f64> =

@@ -59,7 +59,7 @@ impl Planner<'_> {
             .map(|&(_, bytes)| (8.0 * bytes as f64 / mode.bits()).max(BLOCK_CELLS as f64))
             .collect();
         let slots = self.deal(
-            &Downlink::new(&vec![vec![1.0; self.bands]; cells.len()], &cells)
+            &Downlink::unchecked(&vec![vec![1.0; self.bands]; cells.len()], &cells)
                 .interleave(self.spreading.length),
         );
         let rounds = |((&(_, bytes), cells), own): ((&(usize, usize), &f64), &Vec<usize>)| {
@@ -123,7 +123,7 @@ impl Planner<'_> {
             .max(least_rounds as f64);
         let bits: Vec<f64> =
             self.needs.iter().map(|&(_, bytes)| 8.0 * bytes as f64 / (rounds * length as f64)).collect();
-        let downlink = Downlink::new(&scaled, &bits);
+        let downlink = Downlink::unchecked(&scaled, &bits);
         let mut shares = downlink.share(&downlink.relax(), length);
         // However little a user has to send, its slots must fill a block.
         let least = ((BLOCK_CELLS as f64 / rounds).ceil() as usize).min(self.slots() / shares.len());

@@ -101,7 +101,7 @@ impl Coder {
         let field = Field::new(8).expect("bytes have a field");
         Self {
             code: code.clone(),
-            tones: Tones::new(&field, code.rows, code.block_symbols),
+            tones: Tones::new(&field, code.rows, code.block_symbols).expect("the block's size was checked"),
             nested: Nested::new(&field, code.rows).expect("the number of rows was checked"),
             outers: code
                 .layer_data

@@ -1,7 +1,7 @@
 //! Layered decoding: each layer's inner words, then its outer word, which the next layer builds on.
 
 use kaskad_dsp::fec::nested::{Column, Rule, Scores};
-use kaskad_dsp::modem::hopping::{BINS, CLASSES, classify, mark};
+use kaskad_dsp::modem::hopping::{BINS, CLASSES, classify_ranks, mark_strongest};
 use kaskad_dsp::simd::Simd;
 
 use super::code::{Code, Coder};
@@ -37,9 +37,9 @@ impl Metric {
         orders.resize(energies.len(), 0);
         match self {
             Self::Lists { marked_tones, .. } | Self::MaskSum { marked_tones } => {
-                mark(energies, marked_tones, orders)
+                mark_strongest(energies, marked_tones, orders)
             }
-            Self::Ranks => classify(simd, energies, orders),
+            Self::Ranks => classify_ranks(simd, energies, orders),
         }
     }
 

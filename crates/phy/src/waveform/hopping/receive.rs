@@ -1,6 +1,6 @@
 //! The receiver's stages: energies to their order, to the frame.
 
-use kaskad_dsp::modem::hopping::{BINS, CLASSES, classify, first_offset};
+use kaskad_dsp::modem::hopping::{BINS, CLASSES, class_offset, classify_ranks};
 use kaskad_dsp::simd::Simd;
 
 use super::Hopping;
@@ -68,7 +68,7 @@ impl Decode {
         let (coder, mut table) = (&self.decoder.coder, Table::default());
         let mut classes = vec![0; coder.code.block_symbols * BINS];
         for (energies, column) in energies.rchunks(classes.len()).zip(coder.columns.iter().rev()) {
-            classify(self.simd, energies, &mut classes);
+            classify_ranks(self.simd, energies, &mut classes);
             table.learn(&classes, coder.tones.places(&column.to_le_bytes()));
         }
         let chart = |title, y_label, values: [f32; CLASSES]| Chart {
@@ -76,7 +76,7 @@ impl Decode {
             x_label: "Places above the edge of the noise",
             y_label,
             style: ChartStyle::Line,
-            points: (0..CLASSES).rev().map(|class| (first_offset(class), values[class])).collect(),
+            points: (0..CLASSES).rev().map(|class| (class_offset(class), values[class])).collect(),
         };
         let mut below = table.shares();
         (1..CLASSES).rev().for_each(|class| below[class - 1] += below[class]);

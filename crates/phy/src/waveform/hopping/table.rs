@@ -4,7 +4,7 @@
 //! from a broad guess, and counts where the tones of its own first decisions lie. So nothing is assumed
 //! of the load, and nothing is kept from one frame to the next.
 
-use kaskad_dsp::modem::hopping::{CLASSES, first_offset};
+use kaskad_dsp::modem::hopping::{CLASSES, class_offset};
 
 /// Steps of a score for each nat.
 pub(super) const SCALE: f32 = 8.0;
@@ -29,7 +29,7 @@ impl Table {
     pub(super) fn nats(&self) -> [f32; CLASSES] {
         let share = self.tones.iter().sum::<u32>() as f32 / self.bins.iter().sum::<u32>().max(1) as f32;
         std::array::from_fn(|class| {
-            let offset = first_offset(class);
+            let offset = class_offset(class);
             let guess = if offset > 0.0 {
                 1.0 + 20.0 * (-offset / 6.0).exp()
             } else {
