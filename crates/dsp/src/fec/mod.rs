@@ -1,4 +1,4 @@
-//! Forward error correction.
+//! Forward error correction (FEC): block codes, with their encoders and decoders.
 
 pub mod bch;
 pub mod ldpc;

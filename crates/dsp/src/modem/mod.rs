@@ -1,4 +1,6 @@
-//! Stages between bits and samples.
+//! The stages between bits and samples: mapping, OFDM, detection, bit loading, mixing and resampling.
+//!
+//! Each module works alone, and its page has an example.
 
 #[doc(hidden)]
 pub mod antennas;
