@@ -32,7 +32,7 @@ mod property;
 mod web;
 
 #[doc(inline)]
-pub use kaskad_dsp::{Complex32, Error, Result, fec, field, modem, random, simd};
+pub use kaskad_dsp::{Complex32, Complex64, Error, Result, fec, field, modem, random, simd};
 #[doc(inline)]
 pub use kaskad_phy::{Packet, Receiver, ReceiverCounts, Transmitter, frame, settings, stage, waveform};
 #[doc(inline)]

@@ -14,7 +14,7 @@ use super::{Radio, SampleSource, Signal};
 use crate::{Error, Result};
 
 /// Keys on which a transmitter and a receiver need not agree.
-const ONE_SIDED: [&str; 3] = ["level_dbfs", "gap_samples", "max_iterations"];
+const ONE_SIDED: [&str; 4] = ["level_dbfs", "gap_samples", "max_iterations", "feedback_delay_ms"];
 
 #[derive(Clone, Debug)]
 pub(crate) struct Recording {

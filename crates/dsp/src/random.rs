@@ -96,33 +96,6 @@ impl Random {
     }
 }
 
-/// The cases of a property test: so many, times `KASKAD_FUZZ` for a long run.
-#[doc(hidden)]
-pub fn cases(usual: usize) -> usize {
-    usual
-        * std::env::var("KASKAD_FUZZ")
-            .map_or(1, |factor| factor.parse().expect("KASKAD_FUZZ is a whole number"))
-}
-
-impl Random {
-    /// Makes a few edits of the kinds that find faults in parsers.
-    #[doc(hidden)]
-    pub fn mutate(&mut self, bytes: &mut Vec<u8>) {
-        for _ in 0..=self.below(3) {
-            let (at, span) = (self.below(bytes.len().max(1)), 1 + self.below(8));
-            let end = bytes.len().min(at + span);
-            match self.below(7) {
-                0 | 1 if at < end => bytes[at] ^= 1 << self.below(8),
-                2 => bytes[at..end].fill([0, 0xff, 0x7f, 0x80][self.below(4)]),
-                3 => self.fill(&mut bytes[at..end]),
-                4 => drop(bytes.drain(at..end)),
-                5 => drop(bytes.splice(at..at, bytes[at..end].to_vec())),
-                _ => bytes.truncate(at),
-            }
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -23,7 +23,7 @@ struct Gathering {
     energies: Vec<f32>,
     quality: Quality,
     /// The weighted sum of the symbols' clock errors, and the sum of the weights.
-    stretch: (f64, f64),
+    clock_offset: (f64, f64),
 }
 
 pub(super) struct Detect {
@@ -65,8 +65,8 @@ impl Detect {
             frame.energies.extend(sub_band.map(energy));
             frame.quality.carrier_offset +=
                 (frame.shift as f64 + symbol.cfo) / (FFT_SIZE * frame.symbols) as f64;
-            frame.stretch =
-                (frame.stretch.0 + symbol.clock_offset.0, frame.stretch.1 + symbol.clock_offset.1);
+            frame.clock_offset =
+                (frame.clock_offset.0 + symbol.clock_offset.0, frame.clock_offset.1 + symbol.clock_offset.1);
         }
     }
 
@@ -96,7 +96,7 @@ impl Detect {
                     symbols,
                     energies,
                     quality,
-                    stretch: (0.0, 0.0),
+                    clock_offset: (0.0, 0.0),
                 });
             }
         }
@@ -125,9 +125,10 @@ impl Detector for Detect {
             if let Some(index) =
                 self.frames.iter().position(|frame| frame.energies.len() == frame.symbols * BINS)
             {
-                let Gathering { stream, energies, quality, stretch, .. } = self.frames.remove(index);
+                let Gathering { stream, energies, quality, clock_offset, .. } = self.frames.remove(index);
                 self.spare.push(std::mem::replace(output, energies));
-                let clock_offset_ppm = if stretch.1 > 0.0 { -1e6 * stretch.0 / stretch.1 } else { 0.0 };
+                let clock_offset_ppm =
+                    if clock_offset.1 > 0.0 { -1e6 * clock_offset.0 / clock_offset.1 } else { 0.0 };
                 (info.stream, info.header) = (stream, Header::default());
                 info.quality = Quality { clock_offset_ppm, ..quality };
                 return Some(Detection::Frame);

@@ -128,10 +128,10 @@ impl Stage for Synchronise {
         let (slack, preamble, symbols) = (self.slack(), self.preamble.len(), self.waveform.symbols());
         self.matched.load(samples, info.quality.carrier_offset);
         let body = (LEAD + SAMPLES_PER_SYMBOL * preamble) as f64;
-        let (late, stretch) = self.clock.fit(&self.matched, body, self.waveform.words());
+        let (late, clock_offset) = self.clock.fit(&self.matched, body, self.waveform.words());
         self.symbols.resize(preamble + symbols + 2 * slack, Complex32::ZERO);
-        let start = body + late - (SAMPLES_PER_SYMBOL * (preamble + slack)) as f64 * (1.0 + stretch);
-        self.matched.run(start, stretch, &mut self.symbols);
+        let start = body + late - (SAMPLES_PER_SYMBOL * (preamble + slack)) as f64 * (1.0 + clock_offset);
+        self.matched.run(start, clock_offset, &mut self.symbols);
 
         self.taps.clear();
         for first in 0..=2 * slack {
@@ -147,6 +147,6 @@ impl Stage for Synchronise {
         output.resize(symbols, Complex32::ZERO);
         rotate(self.simd, &self.symbols[first..][..symbols], output, 0.0, -turns);
         info.quality.carrier_offset += turns / SAMPLES_PER_SYMBOL as f64;
-        info.quality.clock_offset_ppm = -1e6 * stretch;
+        info.quality.clock_offset_ppm = -1e6 * clock_offset;
     }
 }
