@@ -50,6 +50,8 @@ pub use frame::Frame;
 pub(crate) use link::{Link, LinkIn, LinkOut};
 pub(crate) use live::{Snapshot, Steering};
 pub(crate) use monitor::{Monitor, Status, Stream};
+#[doc(hidden)]
+pub use runtime::decoy_folder;
 pub use runtime::runtime;
 pub(crate) use sink::Sink;
 pub(crate) use source::Source;

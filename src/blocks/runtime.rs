@@ -11,6 +11,7 @@ use futuresdr::runtime::scheduler::Scheduler;
 use futuresdr::runtime::{Runtime, config};
 use kaskad_phy::mutex::lock;
 use num_complex::Complex32;
+use tempfile::TempDir;
 
 use super::scheduler::Gated;
 use super::{BUFFER, Kit};
@@ -22,8 +23,8 @@ const BUFFER_BYTES: usize = BUFFER * size_of::<Complex32>();
 ///
 /// Left alone, FutureSDR logs to standard output, opens a control port, and obeys `FUTURESDR_*` variables and any
 /// `config.toml` in the working directory or the user's configuration. This function and [`Kit::new`] turn all
-/// that off, for the whole process. If there are such settings, the first call leaves the directory for a moment.
-/// Only `FUTURESDR_LOG` still counts, in a program that has no `tracing` subscriber of its own.
+/// that off, for the whole process. Only `FUTURESDR_LOG` still counts, in a program that has no `tracing` subscriber
+/// of its own.
 pub fn runtime(threads: usize) -> Runtime<impl Scheduler + Sync> {
     // A failure here is one that `Kit::new` reports.
     Kit::configure().ok();
@@ -41,21 +42,18 @@ pub(super) fn prepare() -> Result<()> {
 }
 
 impl Kit {
-    /// Gives FutureSDR our settings and no others. A call before any thread starts spares those the change of directory.
-    pub(crate) fn configure() -> Result<()> {
+    /// Gives FutureSDR our settings and no others.
+    fn configure() -> Result<()> {
         static IS_DONE: Mutex<bool> = Mutex::new(false);
         let mut is_done = lock(&IS_DONE);
         if *is_done {
             return Ok(());
         }
         if has_foreign_settings() {
-            load_defaults().map_err(|error| {
-                Error::Failed(format!(
-                    "cannot set FutureSDR's own settings aside: {error}; run from another folder, or remove its \
-                     config.toml and the FUTURESDR_ variables"
-                ))
-            })?;
+            load_settings_aside()?;
         }
+        config::set("buffer_size", 32_768);
+        config::set("slab_reserved", 0);
         config::set("ctrlport_enable", false);
         config::set("log_level", "off");
         config::set("queue_size", 256);
@@ -96,15 +94,42 @@ fn has_foreign_settings() -> bool {
         || env::vars_os().any(|(name, _)| name.to_string_lossy().to_lowercase().starts_with("futuresdr_"))
 }
 
+/// A folder in which FutureSDR finds no settings, if it would find the user's here.
+///
 /// FutureSDR reads its settings on first use, and panics at a value that it dislikes. But if one of its sources is
-/// malformed it drops them all, so its first use is made in a folder with such a file. Unlike a change to the
-/// environment, that is sound while other threads run.
-fn load_defaults() -> io::Result<()> {
-    let (home, away) = (env::current_dir()?, tempfile::tempdir()?);
-    std::fs::write(away.path().join("config.toml"), "Kaskad ignores the settings of FutureSDR.")?;
-    // The way back is tried before leaving.
-    env::set_current_dir(&home)?;
-    env::set_current_dir(away.path())?;
-    config::config();
-    env::set_current_dir(home)
+/// malformed it drops them all, and the folder holds such a file.
+#[doc(hidden)]
+pub fn decoy_folder() -> Option<TempDir> {
+    let folder = has_foreign_settings().then(tempfile::tempdir)?.ok()?;
+    std::fs::write(folder.path().join("config.toml"), "Kaskad ignores the settings of FutureSDR.").ok()?;
+    Some(folder)
+}
+
+/// Makes FutureSDR's first use on a thread of its own. Where that thread can have a private working directory, it
+/// works in the decoy. Elsewhere FutureSDR reads the user's settings, and ours then replace them.
+fn load_settings_aside() -> Result<()> {
+    let load = || {
+        let decoy = decoy_folder();
+        if let Some(decoy) = decoy.as_ref().filter(|_| detach_working_directory()) {
+            env::set_current_dir(decoy).ok();
+        }
+        config::config();
+    };
+    std::thread::spawn(load).join().map_err(|_| {
+        Error::Failed(
+            "FutureSDR cannot read its own settings; run from another folder, or correct its config.toml and the \
+             FUTURESDR_ variables"
+                .to_owned(),
+        )
+    })
+}
+
+/// Whether this thread now has a working directory that the rest of the process does not share.
+#[allow(unsafe_code, reason = "the standard library has no call for this")]
+fn detach_working_directory() -> bool {
+    // SAFETY: the call takes no pointer, and changes only the calling thread.
+    #[cfg(target_os = "linux")]
+    return unsafe { libc::unshare(libc::CLONE_FS) } == 0;
+    #[cfg(not(target_os = "linux"))]
+    false
 }

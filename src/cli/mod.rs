@@ -32,7 +32,6 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::blocks::Kit;
 use crate::{Error, Result};
 use console::Console;
 use flags::Shared;
@@ -106,8 +105,7 @@ impl Outcome {
 
 fn dispatch(Cli { command, shared }: Cli) -> Result<Outcome> {
     let console = Console::open(&shared)?;
-    // A command that needs the runtime tries again, and reports any failure then.
-    Kit::configure().ok();
+
     match command {
         Command::Loopback(args) => loopback::run(&args, &shared, console),
         Command::Tx(args) => tx::run(&args, &shared, console),
