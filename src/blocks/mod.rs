@@ -53,8 +53,8 @@ pub(crate) use monitor::{Monitor, Status, Stream};
 #[doc(hidden)]
 pub use runtime::decoy_folder;
 pub use runtime::runtime;
-pub(crate) use sink::Sink;
-pub(crate) use source::Source;
+pub use sink::Sink;
+pub use source::Source;
 pub use stage::Stage;
 
 /// Samples that a stream block takes in one turn: enough to pay for the turn, and few enough for
@@ -154,6 +154,15 @@ impl Kit {
             complete: delivery.is_complete,
             snr_db: funnel.snr_db(),
         })
+    }
+
+    /// Asks this kit's sources to end, from any thread. The other blocks finish what they hold, and the flowgraph returns.
+    pub fn stop(&self) {
+        self.monitor.stop();
+    }
+
+    pub(crate) fn simd(&self) -> Simd {
+        self.simd
     }
 
     pub(crate) fn waveform(&self) -> &Waveform {

@@ -161,6 +161,10 @@ impl Monitor {
             .ok()
     }
 
+    pub(super) fn has_failed(&self) -> bool {
+        lock(&self.error).is_some()
+    }
+
     pub(crate) fn take_error(&self) -> Option<Error> {
         lock(&self.error).take()
     }

@@ -8,13 +8,16 @@ use kaskad_dsp::simd::Simd;
 
 use super::monitor::{Meter, Monitor};
 use super::{BUFFER, CHUNK, Kit};
-use crate::io::SampleSink;
+use crate::io::{Draft, SampleSink};
 
+/// Sends samples to a radio or a recording. Made by [`Kit::sink`].
 #[derive(Block)]
-pub(crate) struct Sink {
+pub struct Sink {
     #[input]
     input: DefaultCpuReader<Complex32>,
     sink: Box<dyn SampleSink>,
+    /// The recording, unless a job has taken the decision to keep it.
+    draft: Option<Draft>,
     /// Whether to keep within full scale, which resampling may have passed again.
     limits: bool,
     samples: Vec<Complex32>,
@@ -25,12 +28,13 @@ pub(crate) struct Sink {
 }
 
 impl Sink {
-    pub(crate) fn new(kit: &Kit, sink: Box<dyn SampleSink>, limits: bool) -> Self {
+    pub(crate) fn new(kit: &Kit, mut sink: Box<dyn SampleSink>, limits: bool) -> Self {
         let mut input = DefaultCpuReader::default();
         input.set_min_buffer_size_in_items(BUFFER);
         let (monitor, meter) = (kit.monitor.clone(), kit.monitor.meter("sink", "samples"));
         Self {
             input,
+            draft: sink.take_draft(),
             sink,
             limits,
             samples: Vec::new(),
@@ -42,6 +46,7 @@ impl Sink {
     }
 }
 
+#[doc(hidden)]
 impl Kernel for Sink {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
         let (is_last, input) = (self.input.finished(), self.input.slice());
@@ -71,6 +76,9 @@ impl Kernel for Sink {
     async fn deinit(&mut self, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
         self.monitor.check(self.sink.finish(self.monitor.is_stopping()));
         self.monitor.status().sink_faults = self.sink.faults();
+        if let Some(draft) = self.draft.take().filter(|_| !self.monitor.has_failed()) {
+            self.monitor.check(draft.commit());
+        }
         Ok(())
     }
 }

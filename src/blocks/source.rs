@@ -10,8 +10,9 @@ use super::monitor::{Meter, Monitor, wait};
 use super::{BUFFER, CHUNK, Kit};
 use crate::io::{Flow, SampleSource};
 
+/// Reads samples from a radio or a recording. Made by [`Kit::source`].
 #[derive(Block)]
-pub(crate) struct Source {
+pub struct Source {
     #[output]
     output: DefaultCpuWriter<Complex32>,
     source: Box<dyn SampleSource>,
@@ -30,8 +31,13 @@ impl Source {
     }
 }
 
+#[doc(hidden)]
 impl Kernel for Source {
     async fn work(&mut self, io: &mut WorkIo, _: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
+        // A radio never ends by itself.
+        if self.source.is_live() && self.monitor.status().is_over() {
+            self.monitor.stop();
+        }
         let room = self.output.slice();
         io.finished = self.monitor.is_stopping();
         if io.finished || room.len() < CHUNK {
@@ -51,6 +57,7 @@ impl Kernel for Source {
                 self.meter.count(count);
                 let mut status = self.monitor.status();
                 (status.received, status.source_faults) = (self.level, self.source.faults());
+
                 io.call_again = true;
             }
             Some(Flow::Idle) => wait(io, self.source.notifier()),

@@ -69,7 +69,7 @@ pub(crate) struct Job<'a> {
     joints: Vec<(BlockId, BlockId, Joint)>,
     buffers: Vec<Reserve>,
     pace: Pace,
-    stops_when_over: bool,
+
     /// The sink's recording, which replaces an old one only if no block fails.
     draft: Option<Draft>,
 }
@@ -98,7 +98,7 @@ impl<'a> Job<'a> {
             joints: Vec::new(),
             buffers: Vec::new(),
             pace: Pace::Simulated,
-            stops_when_over: false,
+
             draft: None,
         })
     }
@@ -278,8 +278,7 @@ impl<'a> Job<'a> {
 
     fn source(mut self, source: Box<dyn SampleSource>) -> Self {
         let live = Pace::Live { slack: RADIO_DELAY + 3 * self.config.frame_time() };
-        (self.stops_when_over, self.pace) =
-            (source.is_live(), source.length().map_or(live, |_| Pace::Recorded));
+        self.pace = source.length().map_or(live, |_| Pace::Recorded);
         append!(self, Stream, Source::new(&self.kit, source), output);
         self
     }
@@ -342,7 +341,7 @@ impl<'a> Job<'a> {
                 Err(RecvTimeoutError::Timeout) => {}
             }
             let status = monitor.status().clone();
-            if !watch(&status) || (self.stops_when_over && status.is_over()) {
+            if !watch(&status) {
                 monitor.stop();
             }
             // The time counts from the last sign of progress.

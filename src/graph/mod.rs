@@ -4,6 +4,7 @@ mod advice;
 mod built_in;
 mod channel_report;
 mod config;
+mod ends;
 mod interferer;
 mod job;
 mod profile;

@@ -25,6 +25,7 @@ mod stream;
 mod text;
 pub(crate) mod tun;
 mod tune;
+mod tuned;
 mod udp;
 mod wav;
 
@@ -51,6 +52,7 @@ pub(crate) use spare::{spare_sweep, spare_work};
 pub(crate) use stream::{is_standard_output, is_stream, write_all};
 pub(crate) use text::{decode_text, read_json, read_text, shell_word};
 pub(crate) use tune::Tuner;
+pub(crate) use tuned::Tuned;
 pub(crate) use udp::Address as UdpAddress;
 
 /// What a source or sink needs to know of the flowgraph.
