@@ -113,15 +113,20 @@ pub struct Receiver {
 }
 
 impl Receiver {
-    /// Uses the instruction set that [`Simd::detect`] picks, and fails only if that does.
+    /// Uses the instruction set that [`Simd::detect`] picks.
+    ///
+    /// # Errors
+    ///
+    /// If that fails, or if the flowgraph is at the symbols level, which has no signal.
     pub fn new(waveform: &Waveform) -> Result<Self> {
-        Ok(Self::with_simd(waveform, Simd::detect()?))
+        Self::with_simd(waveform, Simd::detect()?)
     }
 
-    /// Uses the given instruction set.
-    pub fn with_simd(waveform: &Waveform, simd: Simd) -> Self {
+    /// Like [`new`](Self::new), with the given instruction set.
+    pub fn with_simd(waveform: &Waveform, simd: Simd) -> Result<Self> {
+        waveform.require_signal()?;
         let (finder, stages) = waveform.receive_stages(simd);
-        Self {
+        Ok(Self {
             finder,
             stages,
             envelope: Envelope::default(),
@@ -131,7 +136,7 @@ impl Receiver {
             earlier: VecDeque::new(),
             report: None,
             counts: ReceiverCounts::default(),
-        }
+        })
     }
 
     /// Takes the next samples, with the antennas interleaved. There can be any number, with any values: NaN, infinite

@@ -34,15 +34,20 @@ pub struct Transmitter {
 }
 
 impl Transmitter {
-    /// Uses the instruction set that [`Simd::detect`] picks, and fails only if that does.
+    /// Uses the instruction set that [`Simd::detect`] picks.
+    ///
+    /// # Errors
+    ///
+    /// If that fails, or if the flowgraph is at the symbols level, which has no signal.
     pub fn new(waveform: &Waveform) -> Result<Self> {
-        Ok(Self::with_simd(waveform, Simd::detect()?))
+        Self::with_simd(waveform, Simd::detect()?)
     }
 
-    /// Uses the given instruction set.
-    pub fn with_simd(waveform: &Waveform, simd: Simd) -> Self {
+    /// Like [`new`](Self::new), with the given instruction set.
+    pub fn with_simd(waveform: &Waveform, simd: Simd) -> Result<Self> {
+        waveform.require_signal()?;
         let parameters = waveform.parameters();
-        Self {
+        Ok(Self {
             stages: waveform.transmit_stages(simd),
             envelope: Envelope::default(),
             parameters,
@@ -51,7 +56,7 @@ impl Transmitter {
             positions: vec![(0, 0); parameters.users],
             reports: Vec::new(),
             clock: 0,
-        }
+        })
     }
 
     /// The most bytes that one frame carries for one user.

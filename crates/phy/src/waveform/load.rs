@@ -43,7 +43,7 @@ pub fn read_power(reader: &mut Reader) -> Result<f64> {
 }
 
 impl Waveform {
-    /// A [registered](super::registered) waveform by its name, with `KEY=VALUE` settings laid over its defaults.
+    /// A [`registered`] waveform by its name, with `KEY=VALUE` settings laid over its defaults.
     ///
     /// # Errors
     ///
@@ -84,7 +84,7 @@ impl Waveform {
         if version == 1 {
             migrate::from_version_1(reader, kind.name(), context, echo_symbols)?;
         }
-        Ok((kind.read(reader, context)?, context))
+        Ok((Self { level: context.level, ..kind.read(reader, context)? }, context))
     }
 }
 

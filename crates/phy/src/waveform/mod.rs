@@ -53,6 +53,7 @@ pub use registry::{Registration, register, registered};
 pub struct Waveform {
     interface: Arc<dyn AirInterface>,
     parameters: Parameters,
+    level: Level,
     edits: Vec<Edit>,
 }
 
@@ -69,7 +70,7 @@ impl Waveform {
     pub fn new(interface: impl AirInterface) -> Result<Self> {
         let parameters = interface.parameters();
         parameters.check()?;
-        Ok(Self { interface: Arc::new(interface), parameters, edits: Vec::new() })
+        Ok(Self { interface: Arc::new(interface), parameters, level: Level::Samples, edits: Vec::new() })
     }
 
     /// Its sizes, rates and tolerances.
@@ -99,6 +100,16 @@ impl Waveform {
     /// The air interface, without the stages that were added to it.
     pub fn interface(&self) -> &dyn AirInterface {
         &*self.interface
+    }
+
+    /// At the symbols level the settings are not checked against what a real frame can hold.
+    pub(crate) fn require_signal(&self) -> Result<()> {
+        match self.level {
+            Level::Samples => Ok(()),
+            Level::Symbols => Err(Error::invalid(
+                "this waveform is at the symbols level, which is for sweeps; for a real signal set level=samples",
+            )),
+        }
     }
 
     /// Whether a stage has been inserted or replaced.

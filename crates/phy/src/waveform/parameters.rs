@@ -80,7 +80,10 @@ impl Parameters {
                 self.frame_bytes.max(self.repaired_frame_bytes) <= MAX_FRAME_BYTES,
                 "frame_bytes must be within MAX_FRAME_BYTES",
             ),
-            (self.frame_samples > 0 && self.users > 0, "frame_samples and users must be above 0"),
+            (
+                self.frame_bytes > 0 && self.frame_samples > 0 && self.users > 0,
+                "frame_bytes, frame_samples and users must be above 0",
+            ),
             (self.power > 0.0 && self.power <= 1.0, "power must be above 0 and at most 1"),
             (self.bandwidth > 0.0 && self.bandwidth <= 1.0, "bandwidth must be above 0 and at most 1"),
         ];

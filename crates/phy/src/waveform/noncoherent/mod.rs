@@ -100,7 +100,8 @@ impl Noncoherent {
     }
 
     fn frame_bytes(&self) -> usize {
-        self.bytes().saturating_sub(OVERHEAD)
+        // Only at the symbols level, which sends no header, can a frame be too small for one.
+        self.bytes().saturating_sub(OVERHEAD).max(1)
     }
 }
 
