@@ -42,3 +42,7 @@ pub use kaskad_sim::{Scenario, bounds, channel, trial};
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]
 struct Guide;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -1,4 +1,4 @@
-//! Files that were made by version 1 of each format. Every later release must read them: never make them again.
+//! Files that were made by each version of each format. Every later release must read them: never make them again.
 
 use std::path::Path;
 
@@ -86,4 +86,10 @@ fn a_flowgraph_a_sweep_and_a_channel_report_open_whole() {
             .iter()
             .for_each(|field| assert_eq!(saved[field], read[field]));
     }
+}
+
+#[test]
+fn a_flowgraph_of_version_2_keeps_its_default_postfix() {
+    let run = copy_of("flowgraph-v2").run("rx noncoherent.toml --from noncoherent.cs8 -o -").expect(0);
+    assert_eq!(run.stdout, MESSAGE);
 }

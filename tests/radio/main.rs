@@ -4,6 +4,7 @@
 
 mod antennas;
 mod bench;
+mod blocks;
 mod check;
 mod choice;
 #[path = "../command/datagrams.rs"]
