@@ -34,7 +34,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    /// In the order of their numbers.
+    /// Every kind, in the order of their numbers.
     pub const ALL: [Self; 7] =
         [Self::Data, Self::End, Self::Protected, Self::Repair, Self::Live, Self::Label, Self::LiveRepair];
 }

@@ -53,7 +53,7 @@ impl Inbox {
         }
     }
 
-    /// None if the bytes are not whole pieces.
+    /// Delivers the packets that these pieces complete. Gives `None` if the bytes are not whole pieces.
     fn unpack(&mut self, mut bytes: &[u8], deliver: &mut impl FnMut(&[u8])) -> Option<()> {
         while !bytes.is_empty() {
             let lead = u16::from_be_bytes(bytes.split_off(..2)?.try_into().ok()?);

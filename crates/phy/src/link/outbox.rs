@@ -30,7 +30,7 @@ pub(super) struct Outbox {
     queued_bytes: usize,
     /// The bytes of the first packet that are in frames already.
     cut: usize,
-    /// From the oldest frame that is not settled, whose number is `first`.
+    /// The frames in flight, from the oldest that is not settled, whose number is `first`.
     flights: VecDeque<Flight>,
     first: u16,
     turns: u64,
@@ -55,7 +55,7 @@ impl Outbox {
         }
     }
 
-    /// For a new peer, which knows nothing of what was sent.
+    /// Starts afresh for a new peer, which knows nothing of what was sent.
     pub(super) fn restart(&mut self) {
         self.flights.clear();
         (self.first, self.cut) = (0, 0);
@@ -86,7 +86,7 @@ impl Outbox {
         }
     }
 
-    /// As many frames as an acknowledgement can tell of.
+    /// The ARQ window: as many frames as an acknowledgement can cover.
     fn window(&self) -> usize {
         (8 * (self.limits.frame_bytes / 4)).min(u8::MAX.into())
     }

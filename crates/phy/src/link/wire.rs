@@ -18,7 +18,7 @@ const SNR_OFFSET: f32 = 60.0;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Sessions {
     pub(super) from: u32,
-    /// Zero if the sender has heard no one.
+    /// The receiver's session, or zero if the sender has heard no one.
     pub(super) to: u32,
 }
 

@@ -21,7 +21,7 @@ pub(crate) fn as_complex_list(value: &Value) -> Option<Vec<Complex64>> {
     value.as_array()?.iter().map(as_complex).collect()
 }
 
-/// As short as reads back the same.
+/// The shortest text that reads back as the same number.
 pub fn complex_text(Complex64 { re, im }: Complex64) -> String {
     let size = if im.abs() == 1.0 { String::new() } else { im.abs().to_string() };
     match (re == 0.0, im < 0.0) {

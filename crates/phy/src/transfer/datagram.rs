@@ -38,7 +38,7 @@ fn unstuff(mut stuffed: &[u8]) -> Option<Vec<u8>> {
 /// What has become of the datagrams at one end.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct DatagramCounts {
-    /// Those that were passed on, and their bytes.
+    /// The datagrams that were passed on, and their bytes.
     pub passed: u64,
     pub bytes: u64,
     pub lost: u64,

@@ -27,7 +27,7 @@ const MAX_DRAFTS: usize = 1024;
 pub struct Label {
     pub whole: Whole,
     pub modified: SystemTime,
-    /// At a receiver, these are any bytes at all.
+    /// The file's name. At a receiver it can be any bytes at all.
     pub name: Vec<u8>,
 }
 

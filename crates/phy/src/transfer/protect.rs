@@ -30,7 +30,7 @@ pub(super) struct Protection {
 }
 
 impl Protection {
-    /// None if the plan has no repair frames.
+    /// Gives `None` if the plan has no repair frames.
     pub(super) fn new(plan: &Plan) -> Option<Self> {
         let most_bytes = match plan.deadline() {
             Some(deadline) => {

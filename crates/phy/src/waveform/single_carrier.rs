@@ -31,7 +31,7 @@ impl Signal {
         })
     }
 
-    /// Of a frame with so many symbols after its preamble.
+    /// The length in samples of a frame with so many symbols after its preamble.
     pub(super) fn frame_samples(&self, symbols: usize) -> usize {
         shaped_samples(self.preamble.length() + symbols)
     }

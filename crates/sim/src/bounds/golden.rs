@@ -23,7 +23,7 @@ pub(crate) struct Floor {
 }
 
 impl Floor {
-    /// From the (n, k) of the Reed-Solomon codes along the columns and along the rows.
+    /// Takes the (n, k) of the Reed-Solomon codes along the columns and along the rows.
     pub(crate) fn new(column_code: (usize, usize), row_code: (usize, usize)) -> Self {
         let stalling = |(n, k): (usize, usize)| (n - k + 1).div_ceil(2) as u64;
         Self {

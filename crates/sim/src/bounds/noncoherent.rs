@@ -28,7 +28,7 @@ pub enum Method {
 pub struct TwoStage {
     pub code: Code,
     channel: WordChannel,
-    /// That the outer code corrects.
+    /// The number of errors that the outer code corrects.
     errors: usize,
 }
 
@@ -86,7 +86,7 @@ impl TwoStage {
         wrong_bits / (codebook.bits() * codebook.words().len()) as f64
     }
 
-    /// For independent inner errors, and a decoder that adds all the errors it can when it fails.
+    /// The logarithm of the outer BER, for independent inner errors and a decoder that adds all the errors it can when it fails.
     pub(crate) fn ln_outer_ber(&self, inner_ber: f64) -> f64 {
         let (rate, length) = (inner_ber.min(0.5), OUTER_LENGTH as f64);
         let term = |wrong: usize| {

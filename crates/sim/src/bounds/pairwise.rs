@@ -8,7 +8,7 @@ use std::f64::consts::PI;
 use kaskad_dsp::modem::noncoherent::Matrix;
 use num_complex::Complex64;
 
-/// Of the integral, in the logarithm of the distance from the real axis.
+/// The step of the integral, in the logarithm of the distance from the real axis.
 const STEP: f64 = 0.25;
 
 pub(super) struct Pairing(Vec<f64>);

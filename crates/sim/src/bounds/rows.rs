@@ -14,9 +14,9 @@ pub struct Range {
 pub struct Row {
     /// Where the row lies on its axis.
     pub x: f64,
-    /// As [`Bounds::rate_names`] lists them, if they were measured.
+    /// The measured rates, if any, as [`Bounds::rate_names`] lists them.
     pub rates: Vec<Range>,
-    /// As [`Bounds::formulas`] lists them. The ends are the values at the ends of the rates' intervals.
+    /// The bounds, as [`Bounds::formulas`] lists them. Their ends come from the ends of the rates' intervals.
     pub ln_bounds: Vec<Range>,
 }
 

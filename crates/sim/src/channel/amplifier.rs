@@ -15,7 +15,7 @@ pub struct Amplifier {
     /// Saturation over the signal's mean power.
     backoff: f32,
     smoothness: f32,
-    /// At saturation.
+    /// The AM/PM phase shift at saturation, in cycles.
     turns: f32,
 }
 

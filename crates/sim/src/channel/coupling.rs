@@ -16,7 +16,7 @@ pub(super) struct Coupling {
     leaks: [Leak; 2],
     /// For each receive antenna, the filter from its own transmit antenna. None without paths.
     direct: Vec<Fading>,
-    /// The same from the other transmit antenna. None unless the paths fade.
+    /// For each receive antenna, the filter from the other transmit antenna. There are none unless the paths fade.
     crossed: Vec<Fading>,
     filtered: [Vec<Complex32>; 2],
     crossing: Vec<Complex32>,

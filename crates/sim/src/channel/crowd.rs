@@ -17,7 +17,7 @@ const DISTANCES: usize = 201;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Crowd {
     pub(crate) hoppers: Hoppers,
-    /// At least one.
+    /// The number of other users, which is at least one.
     pub users: usize,
     pub(crate) path_loss_db: f64,
     pub(crate) shadowing_db: f64,

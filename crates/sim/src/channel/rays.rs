@@ -33,7 +33,7 @@ pub(super) struct Rays {
     scattered_amplitude: f32,
     steady_amplitude: f32,
     steady: Complex32,
-    /// Zero in the lanes left over.
+    /// Each ray's amplitude, and zero in the lanes that are left over.
     amplitudes: [[f32; LANES]; VECTORS],
     /// Phases and their steps are wrapping fractions of 2³², which lose nothing as time passes.
     phases: [[u32; LANES]; VECTORS],

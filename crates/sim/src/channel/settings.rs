@@ -17,18 +17,18 @@ pub struct Path {
 #[doc(hidden)]
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
-    /// At each end: 1 or 2.
+    /// The antennas at each end: 1 or 2.
     pub antennas: usize,
-    /// Between the gains from the two transmit antennas, from 0 to 1.
+    /// The correlation between the gains from the two transmit antennas, from 0 to 1.
     pub tx_correlation: f64,
-    /// Between the gains to the two receive antennas.
+    /// The correlation between the gains to the two receive antennas.
     pub rx_correlation: f64,
     /// `signal_power` over the noise power in the whole sampled band.
     pub snr_db: Option<f64>,
     /// The mean power of each antenna's input within frames.
     pub signal_power: f64,
     pub amplifier: Option<Amplifier>,
-    /// With none there is neither multipath nor fading.
+    /// The delay profile. With no paths there is neither multipath nor fading.
     pub paths: Vec<Path>,
     /// The length of the cable that the paths stand for.
     pub cable_km: Option<f64>,

@@ -15,10 +15,10 @@ use super::coupling::Coupling;
 #[derive(Clone, Debug)]
 pub struct Channel {
     simd: Simd,
-    /// With the signal's mean power.
+    /// The transmitter's amplifier, and the signal's mean power at its input.
     amplifier: Option<(Amplifier, f32)>,
     amplified: Vec<Complex32>,
-    /// One for each receive antenna.
+    /// The impairments of each receive antenna.
     chains: Vec<Chain>,
     pair: Option<AntennaPair>,
 }

@@ -18,7 +18,7 @@ use super::spool::Spool;
 pub(super) struct Users {
     simd: Simd,
     crowd: Crowd,
-    /// Of a wanted tone.
+    /// The amplitude of a wanted tone.
     amplitude: f64,
     random: Random,
     noise: Noise,

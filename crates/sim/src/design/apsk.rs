@@ -61,7 +61,7 @@ impl Judge {
         })
     }
 
-    /// By syndrome, over the errors of all these columns.
+    /// The sums for each syndrome, over the error patterns of all these columns.
     fn convolve<'a>(&self, spectra: impl Iterator<Item = &'a Sums>) -> Sums {
         let count = 1 << (self.checks * self.constellation.bits());
         let (mut plain, mut weighted) = (vec![1.0 / count as f64; count], vec![0.0; count]);

@@ -17,7 +17,7 @@ pub(super) struct Crossings<'a> {
     settings: Vec<&'a str>,
     frames: u64,
     points: BTreeMap<i32, Point>,
-    /// That of the last point.
+    /// The command that gives the last point.
     pub(super) command: String,
 }
 

@@ -96,7 +96,7 @@ pub struct Rates {
     /// The waveform's own rates, each as NAME, NAME_low and NAME_high.
     #[serde(flatten)]
     pub own: BTreeMap<String, f64>,
-    /// The same again by layer, for a layered code.
+    /// Those rates again by layer, for a layered code.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     layers: Vec<Layer>,
 }

@@ -49,7 +49,7 @@ impl Grouped {
     }
 }
 
-/// By bisection on the log-odds, so that a rate of 1e-12 is found as precisely as one of 0.1.
+/// Finds the quantile by bisection on the log-odds, so that a rate of 1e-12 is as precise as one of 0.1.
 fn beta_quantile(probability: f64, a: f64, b: f64) -> f64 {
     let odds_to_rate = |log_odds: f64| 1.0 / (1.0 + (-log_odds).exp());
     let is_short = |log_odds: f64| beta_cdf(odds_to_rate(log_odds), a, b) < probability;

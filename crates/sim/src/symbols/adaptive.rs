@@ -27,7 +27,7 @@ struct Slot {
 
 /// A frame's channels and loading, before any data is sent.
 pub(crate) struct Loading {
-    /// For each user, each subchannel's.
+    /// The gain of each user on each subchannel.
     gains: Vec<Vec<Complex32>>,
     slots: Vec<Option<Slot>>,
     /// For each subchannel: the power that the modes need, and the least that ideal codes would.

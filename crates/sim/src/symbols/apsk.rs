@@ -11,7 +11,7 @@ use crate::channel::{self, CellChannel, Gains};
 use crate::trial::{ErrorCount, Outcome, SymbolLevel, Theory, Trial};
 use crate::{Result, Scenario};
 
-/// Of words, and then of each bit of a label from the most significant on.
+/// The error rates of words, and then of each bit of a label from the most significant on.
 const RATE_NAMES: [&str; 9] = [
     "word_errors",
     "bit0_ber",

@@ -44,7 +44,7 @@ impl Totals {
 
 #[derive(Default)]
 pub struct Streams {
-    /// In both, the flow that was heard last is the last.
+    /// In both lists of flows, the one that was heard last comes last.
     active: Vec<Flow>,
     resting: VecDeque<Flow>,
     started: u64,

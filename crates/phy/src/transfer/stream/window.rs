@@ -9,9 +9,9 @@ use crate::transfer::{Repair, Store};
 
 #[derive(Default)]
 pub(super) struct Window {
-    /// By their offsets. They do not overlap.
+    /// The received pieces by their offsets. They do not overlap.
     pieces: BTreeMap<u64, Vec<u8>>,
-    /// Of one block.
+    /// The repair symbols of one block.
     pub(super) symbols: Vec<Vec<u8>>,
 }
 

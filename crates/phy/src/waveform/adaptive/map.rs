@@ -44,7 +44,7 @@ impl Group {
         Self { user, mode, power_step: (4.0 * (10.0 * power.log10() + LEAST_POWER_DB)).round() as u8 }
     }
 
-    /// Beside a pilot's.
+    /// The group's amplitude, relative to a pilot's.
     pub(super) fn amplitude(&self) -> f32 {
         10f32.powf((f32::from(self.power_step) / 4.0 - LEAST_POWER_DB as f32) / 20.0)
     }
@@ -123,7 +123,7 @@ impl Map {
         bytes
     }
 
-    /// None unless the map is whole, and suits a frame of so many subcarriers and at most so many symbols.
+    /// Reads a map. Gives `None` unless its CRC holds and it fits a frame of this many subcarriers and symbols.
     pub(super) fn from_bytes(bytes: &[u8], subcarriers: usize, symbols: usize) -> Option<Self> {
         let (bytes, _) =
             bytes.split_last_chunk().filter(|(bytes, crc)| crc32fast::hash(bytes).to_be_bytes() == **crc)?;
@@ -181,7 +181,7 @@ impl Writer {
         }
     }
 
-    /// In Exp-Golomb code: value + 1, after as many zeros as it has bits below its first.
+    /// Writes a value in Exp-Golomb code: value + 1, after as many zeros as it has bits below its first.
     fn put_golomb(&mut self, value: usize) {
         self.put(value + 1, 2 * (value + 1).ilog2() + 1);
     }

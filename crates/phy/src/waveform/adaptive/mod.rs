@@ -36,7 +36,7 @@ const RATE: &str = "waveform.bits_per_cell";
 /// The bits in a cell when nothing is known of the channel: as robust as QPSK at rate 1/2.
 const SAFE_BITS: f64 = 1.0;
 /// A frame in a deep fade is at most this many times as long as a safe one.
-const MAX_STRETCH: usize = 3;
+const MAX_LENGTHENING: usize = 3;
 /// The map's coded bits for each of its own, in the best channel and in an unknown one.
 const REDUNDANCY: [f64; 2] = [1.5, 5.0];
 
@@ -45,11 +45,11 @@ pub struct Adaptive {
     grid: Arc<Grid>,
     pub table: Table,
     pub users: usize,
-    /// The one that this receiver is, from zero.
+    /// The user that this receiver is, counted from zero.
     user: usize,
     pub spreading: Spreading,
     frame_bytes: usize,
-    /// None is as many as the channel carries.
+    /// The data bits per QAM symbol. `None` means as many as the channel carries.
     pub bits_per_cell: Option<f64>,
     margin: f64,
     pub quantile: Quantile,
@@ -151,8 +151,9 @@ impl Adaptive {
             qualities.iter().map(|own| own.chunks(width).map(band).collect()).collect();
         let bits = needs.iter().map(|need| 8 * need.1 + BLOCK_SYMBOLS / 2).sum::<usize>();
         let room = self.max_symbols().saturating_sub(MAX_HEAD_SYMBOLS) * 12 / 13 / self.spreading.depth();
-        let most =
-            (MAX_STRETCH * bits.div_ceil(self.subcarriers() * self.spreading.depth())).max(least).min(room);
+        let most = (MAX_LENGTHENING * bits.div_ceil(self.subcarriers() * self.spreading.depth()))
+            .max(least)
+            .min(room);
         planner.loaded(&bands, least.clamp(1, most.max(1))..=most.max(1))
     }
 

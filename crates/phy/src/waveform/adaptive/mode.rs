@@ -30,7 +30,7 @@ pub struct Mode {
 }
 
 impl Mode {
-    /// From the least significant level on. No code may follow an uncoded level.
+    /// Takes each level's code rate in hundredths, from the least significant level on. No code may follow an uncoded level.
     pub fn new(rates: &[u8]) -> Option<Self> {
         let coded = rates.iter().take_while(|rate| CODED.contains(rate)).count();
         let mut mode = Self { levels: rates.len(), ..Self::default() };
@@ -42,7 +42,7 @@ impl Mode {
         &self.rates[..self.levels]
     }
 
-    /// Of a cell, which is two PAM symbols.
+    /// The data bits in one QAM symbol, which is two PAM symbols.
     pub fn bits(&self) -> f64 {
         self.rates().iter().map(|&rate| f64::from(rate)).sum::<f64>() / 50.0
     }
@@ -66,7 +66,7 @@ impl Mode {
 
 #[derive(Clone, Debug)]
 pub struct Table {
-    /// In the order of their rates, each with the SNR that it needs.
+    /// The modes in the order of their rates, each with the SNR that it needs.
     pub modes: Vec<(Mode, f64)>,
     pub ladder: Ladder,
 }

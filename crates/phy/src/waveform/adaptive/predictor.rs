@@ -1,4 +1,4 @@
-//! What a transmitter knows of one user's channel, and how far it can trust that. The method is ours.
+//! Predicts one user's channel from its CSI reports, and how far that can be trusted. The method is ours.
 //!
 //! Each amplitude is carried forward along its recent trend, by the part of the trend that has best predicted later
 //! reports. The error of those predictions gives the margin, so no Doppler shift has to be known.
@@ -26,7 +26,7 @@ pub(super) fn lasting(amplitudes: &[f32]) -> Vec<f64> {
 #[derive(Clone, Copy, Debug)]
 pub struct Quantile {
     deviations: f64,
-    /// That of the error alone.
+    /// The same quantile when the known gain is zero, in deviations of the error.
     floor: f64,
 }
 

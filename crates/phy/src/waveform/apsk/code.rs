@@ -15,7 +15,7 @@ use crate::settings::{Reader, as_complex_list, as_number};
 const POINTS: &str = "waveform.points";
 const MATRIX: &str = "waveform.matrix";
 const CODE: &str = "waveform.code";
-/// From `kaskad design apsk`. A line has a constellation, a code, and its rows with two hex digits an entry.
+/// The matrices that `kaskad design apsk` found. A line has a constellation, a code, and its rows with two hex digits an entry.
 const SEARCHED: &str = include_str!("searched.txt");
 
 #[derive(Clone, Debug)]

@@ -45,7 +45,7 @@ pub(super) struct Detect {
     equaliser: Equaliser,
     layout: Layout,
     samples: Vec<Complex32>,
-    /// That of the frame whose samples are still arriving.
+    /// The header and the measurements of the frame whose samples are still arriving.
     opening: Option<Opening>,
 }
 

@@ -24,7 +24,7 @@ const PILOT: Complex32 = Complex32::new(FRAC_1_SQRT_2, FRAC_1_SQRT_2);
 const HEADER_BITS: usize = 127;
 const SEED: u64 = 0x6170_736b;
 
-/// Of a frame with so many cells.
+/// The symbols of a whole frame that has so many data symbols.
 pub(super) fn symbols(cells: usize) -> usize {
     OPENING + cells.div_ceil(GROUP - 1) * GROUP
 }
@@ -44,7 +44,7 @@ pub(super) struct Layout {
     whitening: [u8; HEADER_BITS + 1],
     random: Random,
     signs: Vec<f32>,
-    /// Zero where a cell goes.
+    /// The preamble, header and pilots, with zero in the place of each data symbol.
     known: Vec<Complex32>,
 }
 
@@ -83,7 +83,7 @@ impl Layout {
         (&self.known, &self.signs[..count])
     }
 
-    /// From the header's symbols at unit gain.
+    /// Decodes the header from its symbols, which are at unit gain.
     pub(super) fn read_header(&mut self, symbols: &[Complex32]) -> Result<Header, HeaderFault> {
         let parts: &[f32] = bytemuck::cast_slice(symbols);
         let soft = |at: usize| {

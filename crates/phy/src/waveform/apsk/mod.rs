@@ -58,7 +58,7 @@ impl Apsk {
         self.code.words(body_bytes) * self.code.outer.length()
     }
 
-    /// Those after the preamble.
+    /// The symbols that follow the preamble, for a body of this many bytes.
     fn symbols(&self, body_bytes: usize) -> usize {
         layout::symbols(self.cells(body_bytes)) - self.signal.preamble.length()
     }

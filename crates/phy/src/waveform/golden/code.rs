@@ -20,7 +20,7 @@ pub(super) const BLOCK_SENT: usize = golden::SENT_PLANES * BLOCK_WORDS;
 pub const BLOCK_OBSERVED: usize = golden::OBSERVED_PLANES * BLOCK_WORDS;
 /// Part of the air format.
 const PADDING_SEED: u64 = 0x676f_6c64;
-/// In the order of their modes.
+/// The values of `waveform.outer`, in the order of their modes in the header.
 const OUTER_NAMES: [&str; 4] = ["product", "ldpc", "reed-solomon", "none"];
 
 /// A coded body.

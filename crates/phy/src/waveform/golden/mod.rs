@@ -29,7 +29,7 @@ pub use layers::LAYERS;
 const HEADER_WORDS: usize = 32;
 /// Enough for the weakest signal that the body's codes can decode.
 const DETECTION_SAMPLES: usize = 320;
-/// As many as the header's length field can describe under every code.
+/// The most blocks that the header's length field can describe under every code.
 const MAX_BLOCKS: usize = 31;
 
 #[derive(Clone, Debug)]

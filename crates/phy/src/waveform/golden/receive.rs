@@ -22,7 +22,7 @@ const MAX_WEIGHT: f32 = 1e8;
 /// Estimates the channel from each beam to each antenna, and gathers the words of one layout.
 struct Observer {
     grid: Arc<Grid>,
-    /// For each antenna, one for each beam.
+    /// The channel estimator of each receive antenna and transmit beam.
     estimators: [[Estimator; 2]; 2],
     layout: Layout,
     /// The response of each beam, at every place of one antenna.

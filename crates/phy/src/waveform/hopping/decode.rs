@@ -55,7 +55,7 @@ impl Metric {
 pub struct Decoder {
     pub coder: Coder,
     metric: Metric,
-    /// By block and row.
+    /// The score of each tone word, by block and then by row.
     scores: Vec<Scores>,
     values: Vec<u8>,
     /// Each layer's inner decisions in turn, for the layers that were reached and hold data.

@@ -29,7 +29,7 @@ struct Gathering {
 pub(super) struct Detect {
     hopping: Hopping,
     pattern: Pattern,
-    /// For each key, the usual one and the long one.
+    /// For each key, the preamble of a usual frame and that of a long one.
     preambles: Vec<[Preamble; 2]>,
     tracker: Tracker,
     search: Search,

@@ -12,7 +12,7 @@ pub(super) const WHOLE: usize = 255;
 pub struct Outer {
     field: Field,
     pub data: usize,
-    /// None with no data or no parity.
+    /// The equivalent shortened code. There is none if the layer has no data or no parity.
     shortened: Option<ReedSolomon>,
     factors: Vec<u16>,
 }

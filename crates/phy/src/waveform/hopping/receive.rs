@@ -47,7 +47,7 @@ pub(super) struct Decode {
     decoder: Decoder,
     bytes: Vec<u8>,
     frame: Frame,
-    /// One for each key.
+    /// Each key's transmitter has its own sequence numbers to restore.
     unpackers: Vec<Unpacker>,
 }
 

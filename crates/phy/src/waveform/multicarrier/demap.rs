@@ -12,7 +12,7 @@ use num_complex::Complex32;
 use super::{HeaderBits, Layout};
 use crate::stage::View;
 
-/// For a header on QPSK in a frame's first cells.
+/// Makes the demapper for a header on QPSK in a frame's first cells.
 pub(in crate::waveform) fn header_bits(simd: Simd, grid: &Arc<Grid>) -> HeaderBits {
     let mut demapper = Demapper::new(simd, grid, Modulation::Qpsk, 0);
     Box::new(move |cells, sync, llrs| demapper.read(cells, sync, LLR_SCALE, llrs))

@@ -58,7 +58,7 @@ pub(super) type HeaderBits = Box<dyn FnMut(&[Complex32], &SyncEstimate, &mut [i8
 
 /// How a waveform lays out its frames.
 pub(super) trait Framing: Clone + Send + 'static {
-    /// One for each beam.
+    /// The subcarrier grid of each transmit beam.
     fn grids(&self) -> &[Arc<Grid>];
     fn header_code(&self) -> Code;
     fn header_symbols(&self) -> usize;
@@ -120,7 +120,7 @@ pub(super) fn place_pilots(grid: &Grid, symbol: usize, cells: &mut [Complex32]) 
     grid.pilots(symbol).iter().for_each(|&k| cells[k] = grid.training[k] * sign);
 }
 
-/// Leaves each antenna's cells in turn, from the preambles on.
+/// Corrects the carrier and clock offsets, and takes the FFT of each symbol from the preambles on.
 pub(super) struct Demodulate<F> {
     framing: F,
     demodulator: Demodulator,

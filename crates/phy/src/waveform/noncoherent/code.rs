@@ -40,7 +40,7 @@ impl Code {
         Ok(code)
     }
 
-    /// With the postfix.
+    /// The length of an inner word with its postfix, in symbols.
     pub fn word_symbols(&self) -> usize {
         self.codebook.length() + self.postfix
     }
@@ -110,7 +110,7 @@ impl Coder {
         }
     }
 
-    /// From a plane of soft bits for each row. A row that fails keeps its received bits. Returns whether none did.
+    /// Decodes a plane of LLRs for each row. A row that fails keeps its hard decisions. Returns whether none failed.
     pub fn decode(&mut self, llrs: &[i8], data: &mut [u8]) -> bool {
         let (words, mut is_whole) = (llrs.len() / self.label_bits, true);
         for (index, data) in data.chunks_mut(self.outer.data_bits()).enumerate() {

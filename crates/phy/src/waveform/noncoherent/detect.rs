@@ -68,7 +68,7 @@ pub(super) struct Synchronise {
     preamble: Vec<Complex32>,
     matched: Matched,
     clock: Clock,
-    /// From [`Self::slack`] before the preamble.
+    /// The matched filter's output, from [`Self::slack`] symbols before the preamble.
     symbols: Vec<Complex32>,
     powers: Vec<f32>,
     taps: Vec<f32>,

@@ -24,7 +24,7 @@ pub(super) use code::{MAX_POSTFIX, POSTFIX};
 
 const DEPTH: &str = "waveform.interleaver_depth";
 const OVERHEAD: usize = Header::BYTES + BODY_OVERHEAD;
-/// With less, a frame could not hold a hash, or repair fields and some data.
+/// The smallest payload, in bytes. With less, a frame could not hold a hash, or repair fields and some data.
 const MIN_FRAME_BYTES: usize = PAYLOAD_SLACK + 8;
 
 #[derive(Clone, Debug)]

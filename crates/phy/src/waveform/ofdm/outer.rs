@@ -28,7 +28,7 @@ enum Family {
 pub struct Outer {
     family: Family,
     field: Field,
-    /// In symbols, as are the next two.
+    /// A word's length, its data and the errors that it corrects, all in code symbols.
     length: usize,
     pub data: usize,
     pub corrects: usize,

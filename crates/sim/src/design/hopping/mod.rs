@@ -33,7 +33,7 @@ pub struct Request {
     pub block_symbols: Vec<usize>,
     /// If empty, any.
     pub marked_tones: Vec<usize>,
-    /// Of the last run.
+    /// The blocks that the last run simulates.
     pub blocks: u64,
 }
 

@@ -10,7 +10,7 @@ const MIN_DISTANCE: usize = 3;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Goal {
-    /// For each layer.
+    /// The frame error rate that each layer may have.
     pub fer: f64,
     /// The shortest frame with so many bits an OFDM symbol (A), or else the highest rate (B).
     pub rate: Option<f64>,
