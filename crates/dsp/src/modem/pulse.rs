@@ -83,9 +83,15 @@ impl Matched {
 
     /// Takes the samples, and corrects a carrier frequency offset (CFO) of `cfo` cycles per sample.
     pub fn load(&mut self, samples: &[Complex32], cfo: f64) {
+        self.halves.iter_mut().for_each(|half| half.resize(samples.len() / 2, Complex32::ZERO));
+        let [even, odd] = &mut self.halves;
+        deinterleave(
+            self.simd,
+            bytemuck::cast_slice(samples),
+            bytemuck::cast_slice_mut(even),
+            bytemuck::cast_slice_mut(odd),
+        );
         for (odd, half) in self.halves.iter_mut().enumerate() {
-            half.clear();
-            half.extend(samples.as_chunks::<2>().0.iter().map(|pair| pair[odd]));
             rotate_in_place(self.simd, half, -cfo * odd as f64, -2.0 * cfo);
         }
     }
@@ -97,6 +103,13 @@ impl Matched {
 }
 
 kernel! {
+    /// Each sample is moved as its eight bytes, which the compiler can then do a vector at a time.
+    fn deinterleave<L: Lanes>(_l: L, samples: &[[u8; 8]], even: &mut [[u8; 8]], odd: &mut [[u8; 8]]) {
+        for ((&[first, second], even), odd) in samples.as_chunks().0.iter().zip(even).zip(odd) {
+            (*even, *odd) = (first, second);
+        }
+    }
+
     fn shape<L: Lanes>(l: L, taps: &Branches, symbols: &[Complex32], samples: &mut [Complex32]) {
         for (first, samples) in (0..).step_by(RUN).zip(samples.chunks_mut(2 * RUN)) {
             let window = symbols[first..].first_chunk().expect("the symbols are padded");

@@ -176,6 +176,7 @@ pub fn map(simd: Simd, modulation: Modulation, bits: &[u8], symbols: &mut [Compl
 ///
 /// If `csi` or `weights` is shorter than `received`, or `llrs` than `modulation.bits() * received.len()`.
 #[doc(alias = "llr", alias = "soft_bits")]
+#[inline]
 pub fn demap(
     simd: Simd,
     modulation: Modulation,
@@ -190,19 +191,26 @@ pub fn demap(
     assert!(llrs.len() >= modulation.bits() * count, "{count} symbols give {} LLRs each", modulation.bits());
     demap_vectors(simd, modulation, received, csi, weights, llrs);
     if whole < count {
-        let [last, earlier, later] = [received, csi.earlier, csi.later].map(|all| padded(&all[whole..count]));
-        let (csi, mut planes) = (Csi::interpolated(&earlier, &later, csi.fraction), [[0; LANES]; MAX_BITS]);
-        demap_vectors(
-            simd,
-            modulation,
-            &last,
-            csi,
-            &padded(&weights[whole..count]),
-            planes.as_flattened_mut(),
-        );
-        for (llrs, plane) in llrs.chunks_exact_mut(count).zip(&planes[..modulation.bits()]) {
-            llrs[whole..].copy_from_slice(&plane[..count - whole]);
-        }
+        demap_rest(simd, modulation, received, csi, weights, llrs);
+    }
+}
+
+/// Demaps the symbols after the last whole vector.
+#[inline(never)]
+fn demap_rest(
+    simd: Simd,
+    modulation: Modulation,
+    received: &[Complex32],
+    csi: Csi<'_>,
+    weights: &[f32],
+    llrs: &mut [i8],
+) {
+    let (count, whole) = (received.len(), received.len() / LANES * LANES);
+    let [last, earlier, later] = [received, csi.earlier, csi.later].map(|all| padded(&all[whole..count]));
+    let (csi, mut planes) = (Csi::interpolated(&earlier, &later, csi.fraction), [[0; LANES]; MAX_BITS]);
+    demap_vectors(simd, modulation, &last, csi, &padded(&weights[whole..count]), planes.as_flattened_mut());
+    for (llrs, plane) in llrs.chunks_exact_mut(count).zip(&planes[..modulation.bits()]) {
+        llrs[whole..].copy_from_slice(&plane[..count - whole]);
     }
 }
 

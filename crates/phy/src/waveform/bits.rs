@@ -38,9 +38,36 @@ pub(super) fn split_labels(bytes: &[u8], bits: usize, labels: &mut [u8]) {
 
 /// The inverse of [`split_labels`].
 pub(super) fn join_labels(labels: &[u8], bits: usize, bytes: &mut [u8]) {
-    for (labels, bytes) in labels.chunks(8).zip(bytes.chunks_mut(bits)) {
-        let word = labels.iter().fold(0, |word, &label| word << bits | u64::from(label))
-            << (64 - bits * labels.len());
-        bytes.iter_mut().zip(word.to_be_bytes()).for_each(|(byte, value)| *byte = value);
+    let word = |labels: &[u8]| {
+        let joined = labels.iter().fold(0, |word, &label| word << bits | u64::from(label));
+        (joined << (64 - bits * labels.len())).to_be_bytes()
+    };
+    // While there is room, a whole word is stored, and the next one overwrites its excess.
+    let quick = (labels.len() / 8).min(bytes.len().saturating_sub(8) / bits);
+    for (index, labels) in labels.as_chunks::<8>().0[..quick].iter().enumerate() {
+        bytes[index * bits..][..8].copy_from_slice(&word(labels));
+    }
+    for (labels, bytes) in labels[8 * quick..].chunks(8).zip(bytes[quick * bits..].chunks_mut(bits)) {
+        bytes.iter_mut().zip(word(labels)).for_each(|(byte, value)| *byte = value);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::collection::vec;
+    use proptest::prelude::any;
+
+    use super::*;
+    use crate::property::check;
+
+    #[test]
+    fn labels_of_any_width_join_into_the_bytes_that_they_were_cut_from() {
+        check(500, (vec(any::<u8>(), 1..60), 1..=8usize), |(bytes, bits)| {
+            let (mut labels, mut joined) =
+                (vec![0; (8 * bytes.len()).div_ceil(bits)], vec![0xaa; bytes.len()]);
+            split_labels(&bytes, bits, &mut labels);
+            join_labels(&labels, bits, &mut joined);
+            assert_eq!(joined, bytes);
+        });
     }
 }

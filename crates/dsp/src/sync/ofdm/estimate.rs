@@ -32,6 +32,7 @@ struct Anchors {
 
 impl Anchors {
     /// The anchors before and after `symbol`, and how far it lies between them.
+    #[inline]
     fn around(&self, symbol: usize, size: usize) -> (&[Complex32], &[Complex32], f32) {
         let place = symbol as f32 * self.per_symbol;
         let before = (place as usize).min(self.intervals - 1);
@@ -139,6 +140,7 @@ impl Estimator {
 
     /// Returns the same as [`response`](Self::response), and is quicker where the channel lies on the line
     /// between two anchors. `scratch` is one symbol long.
+    #[inline]
     pub fn csi<'a>(&'a self, symbol: usize, scratch: &'a mut [Complex32]) -> Csi<'a> {
         if self.residual.is_empty() {
             let (earlier, later, part) = self.anchors[0].around(symbol, self.grid.fft_size);

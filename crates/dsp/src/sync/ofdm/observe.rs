@@ -90,9 +90,12 @@ impl Pilots {
         self.rows.resize(symbols.div_ceil(PILOT_PERIOD) * size, Complex32::ZERO);
         let own = cells.chunks_exact(size).skip(grid.training_symbols() + grid.beam).step_by(grid.beams);
         for (symbol, cells) in own.take(symbols).enumerate() {
-            let (row, sign) = (&mut self.rows[symbol / PILOT_PERIOD * size..], Grid::pilot_sign(symbol));
+            // Slices of one length need one check on each index.
+            let (row, sign) =
+                (&mut self.rows[symbol / PILOT_PERIOD * size..][..size], Grid::pilot_sign(symbol));
+            let (cells, training) = (&cells[..size], &grid.training[..size]);
             for &k in grid.pilots(symbol) {
-                row[k] = cells[k] * grid.training[k].conj() * sign;
+                row[k] = cells[k] * training[k].conj() * sign;
             }
         }
     }

@@ -306,8 +306,11 @@ impl Coherent {
 
     /// Takes the labels for what was sent.
     fn assume(&mut self, known: &Known<'_>) {
+        // A table with a place for every byte needs no check on its index.
+        let mut table = [Complex32::ZERO; 256];
+        table[..self.points.len()].copy_from_slice(&self.points);
         for (sent, &label) in self.sent.iter_mut().zip(&self.labels) {
-            *sent = self.points[usize::from(label)];
+            *sent = table[usize::from(label)];
         }
         overlay(self.simd, known, &mut self.sent);
     }

@@ -217,13 +217,15 @@ impl Stage for Decode {
             let amplitude = group.amplitude();
             self.slots.clear();
             self.slots.extend(map.slots_of(index));
-            self.cells.clear();
-            self.weights.clear();
-            for (points, weights) in
-                points.chunks_exact(map.slots.len()).zip(weights.chunks_exact(map.slots.len()))
-            {
-                self.cells.extend(self.slots.iter().map(|&slot| points[slot] * amplitude.recip()));
-                self.weights.extend(self.slots.iter().map(|&slot| weights[slot] * amplitude * amplitude));
+            self.cells.resize(cells, Complex32::ZERO);
+            self.weights.resize(cells, 0.0);
+            let (inverse, all, own) = (amplitude.recip(), map.slots.len(), self.slots.len());
+            let rounds = points.chunks_exact(all).zip(weights.chunks_exact(all));
+            let gathered = self.cells.chunks_exact_mut(own).zip(self.weights.chunks_exact_mut(own));
+            for ((points, weights), (own_cells, own_weights)) in rounds.zip(gathered) {
+                for ((cell, weight), &slot) in own_cells.iter_mut().zip(own_weights).zip(&self.slots) {
+                    (*cell, *weight) = (points[slot] * inverse, weights[slot] * amplitude * amplitude);
+                }
             }
             let mut first = 0;
             for length in blocks(cells) {

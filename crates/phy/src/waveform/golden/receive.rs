@@ -75,15 +75,20 @@ impl Observer {
             for (places, planes) in
                 places.chunks_exact(block_words).zip(observed.chunks_exact_mut(8 * block_words))
             {
-                let planes = &mut planes[antenna * block_words..];
+                // Slices of known lengths spare most checks on the indices.
+                let mut own = planes.chunks_exact_mut(block_words).skip(antenna).step_by(2);
+                let [early, late, from_first, from_second] =
+                    [(); 4].map(|()| &mut own.next().expect("there are eight planes")[..places.len()]);
+                let (scales, sums) = (&self.scales[..size], &self.responses[0][..]);
+                let differences = &self.responses[1][..sums.len()];
                 for (word, &place) in places.iter().enumerate() {
                     let (place, k) = (place as usize, place as usize & (size - 1));
-                    let (first, scale) = (2 * place - k, self.scales[k]);
-                    let (sum, difference) = (self.responses[0][place], self.responses[1][place]);
-                    planes[word] = data[first] * scale;
-                    planes[2 * block_words + word] = data[first + size] * scale;
-                    planes[4 * block_words + word] = (sum + difference) * (0.5 * scale);
-                    planes[6 * block_words + word] = (sum - difference) * (0.5 * scale);
+                    let (first, scale) = (2 * place - k, scales[k]);
+                    let (sum, difference) = (sums[place], differences[place]);
+                    early[word] = data[first] * scale;
+                    late[word] = data[first + size] * scale;
+                    from_first[word] = (sum + difference) * (0.5 * scale);
+                    from_second[word] = (sum - difference) * (0.5 * scale);
                 }
             }
         }
