@@ -19,7 +19,7 @@ const MAX_BACKLOG_FRAMES: usize = 1 << 15;
 /// From any other, so many batches.
 const SHORT_BACKLOG: usize = 16;
 /// Nobody waits on a recording's frames, so they go in batches of this size, which spares wake-ups.
-const BATCH_BYTES: usize = 1 << 16;
+const BATCH_BYTES: usize = 1 << 18;
 const BATCH_FRAMES: usize = 256;
 
 /// How the samples come.

@@ -69,6 +69,8 @@ pub struct Kit {
     simd: Simd,
     /// Which of several users' receivers its blocks are part of.
     branch: usize,
+    /// The flowgraph is known to run on one thread.
+    pub(crate) has_one_worker: bool,
     monitor: Arc<Monitor>,
 }
 
@@ -92,16 +94,22 @@ impl Kit {
     /// Call this before adding any block to a FutureSDR flowgraph: see [`runtime`].
     pub fn new(waveform: &Waveform, simd: Simd) -> Result<Self> {
         runtime::prepare()?;
-        Ok(Self { waveform: waveform.clone(), simd, branch: 0, monitor: Arc::default() })
+        Ok(Self {
+            waveform: waveform.clone(),
+            simd,
+            branch: 0,
+            has_one_worker: false,
+            monitor: Arc::default(),
+        })
     }
 
     /// For the receiver of one of the waveform's users, in the same flowgraph.
     pub(crate) fn for_user(&self, user: usize) -> Result<Self> {
         Ok(Self {
             waveform: self.waveform.for_user(user)?,
-            simd: self.simd,
             branch: user,
             monitor: self.monitor.clone(),
+            ..*self
         })
     }
 

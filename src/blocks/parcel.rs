@@ -7,10 +7,13 @@ use kaskad_phy::mutex::lock;
 use kaskad_phy::stage::Envelope;
 use kaskad_phy::waveform::Parameters;
 
+use super::Kit;
 use crate::io::Notifier;
 
 /// Samples' worth of frames in flight: enough to keep a few cores busy.
 const SAMPLES_IN_FLIGHT: usize = 1 << 17;
+/// One frame can be made while another is finished.
+const FEWEST: usize = 2;
 
 #[derive(Clone)]
 pub(super) struct Pool {
@@ -21,7 +24,15 @@ pub(super) struct Pool {
 
 impl Pool {
     pub(super) fn new(parameters: &Parameters) -> Self {
-        let envelopes = (SAMPLES_IN_FLIGHT / parameters.frame_samples).clamp(2, 64);
+        Self::of((SAMPLES_IN_FLIGHT / parameters.frame_samples).clamp(FEWEST, 64))
+    }
+
+    /// A lone worker gains nothing from more frames in flight, and they would push each other out of its cache.
+    pub(super) fn for_workers(kit: &Kit) -> Self {
+        if kit.has_one_worker { Self::of(FEWEST) } else { Self::new(&kit.waveform.parameters()) }
+    }
+
+    fn of(envelopes: usize) -> Self {
         let free = std::iter::repeat_with(Envelope::default).take(envelopes).collect();
         Self { free: Arc::new(Mutex::new(free)), notifier: Notifier::default() }
     }

@@ -88,7 +88,8 @@ macro_rules! append {
 
 impl<'a> Job<'a> {
     pub(super) fn new(config: &'a Config, options: Options) -> Result<Self> {
-        let kit = Kit::new(&config.waveform, options.simd)?;
+        let mut kit = Kit::new(&config.waveform, options.simd)?;
+        kit.has_one_worker = options.threads == 1;
         Ok(Self {
             config,
             options,
