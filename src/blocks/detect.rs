@@ -55,7 +55,7 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
             branch: kit.branch,
             unsettled: 0,
             has_ended: false,
-            pool: Pool::for_workers(kit),
+            pool: Pool::new(kit),
             spare: None,
             monitor: kit.monitor.clone(),
             meter: kit.monitor.meter("detect", "samples"),

@@ -57,7 +57,7 @@ impl Frame {
             owes_pause: false,
             pacer: None,
             started: Instant::now(),
-            pool: Pool::for_workers(kit),
+            pool: Pool::new(kit),
             monitor: kit.monitor.clone(),
             meter: kit.monitor.meter("frame", "frames"),
         })

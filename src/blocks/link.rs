@@ -37,7 +37,7 @@ impl Link {
             endpoint: Mutex::new(endpoint),
             interface,
             started: Instant::now(),
-            pool: Pool::new(&kit.waveform.parameters()),
+            pool: Pool::ample(kit),
         });
         let (shared, monitor) = (link.clone(), kit.monitor.clone());
         std::thread::spawn(move || {

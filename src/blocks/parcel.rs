@@ -12,8 +12,8 @@ use crate::io::Notifier;
 
 /// Samples' worth of frames in flight: enough to keep a few cores busy.
 const SAMPLES_IN_FLIGHT: usize = 1 << 17;
-/// One frame can be made while another is finished.
-const FEWEST: usize = 2;
+/// A lone worker gains nothing from that many, and they would push each other out of its cache.
+const SAMPLES_IN_CACHE: usize = 1 << 14;
 
 #[derive(Clone)]
 pub(super) struct Pool {
@@ -23,17 +23,19 @@ pub(super) struct Pool {
 }
 
 impl Pool {
-    pub(super) fn new(parameters: &Parameters) -> Self {
-        Self::of((SAMPLES_IN_FLIGHT / parameters.frame_samples).clamp(FEWEST, 64))
+    pub(super) fn new(kit: &Kit) -> Self {
+        let Parameters { frame_samples, antennas, .. } = kit.waveform.parameters();
+        let samples = if kit.has_one_worker { SAMPLES_IN_CACHE / antennas } else { SAMPLES_IN_FLIGHT };
+        Self::of(samples / frame_samples)
     }
 
-    /// A lone worker gains nothing from more frames in flight, and they would push each other out of its cache.
-    pub(super) fn for_workers(kit: &Kit) -> Self {
-        if kit.has_one_worker { Self::of(FEWEST) } else { Self::new(&kit.waveform.parameters()) }
+    /// For a block that loses a frame if it finds no envelope.
+    pub(super) fn ample(kit: &Kit) -> Self {
+        Self::of(SAMPLES_IN_FLIGHT / kit.waveform.parameters().frame_samples)
     }
 
     fn of(envelopes: usize) -> Self {
-        let free = std::iter::repeat_with(Envelope::default).take(envelopes).collect();
+        let free = std::iter::repeat_with(Envelope::default).take(envelopes.clamp(2, 64)).collect();
         Self { free: Arc::new(Mutex::new(free)), notifier: Notifier::default() }
     }
 

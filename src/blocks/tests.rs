@@ -29,7 +29,7 @@ fn modulated(kit: &Kit, pool: &Pool, sequence: u32) -> Pmt {
 }
 
 fn emitted(kit: &Kit, frames: u32) -> Vec<Complex32> {
-    let pool = Pool::new(&kit.waveform.parameters());
+    let pool = Pool::new(kit);
     let mut mocker = Mocker::new(Emit::<Writer<Complex32>>::new(kit));
     mocker.output().reserve(100_000);
     for sequence in 0..frames {
@@ -99,7 +99,7 @@ fn filter_gives_what_its_stage_gives_tail_included() {
 #[test]
 fn deframe_counts_a_damaged_frame_as_lost() {
     let (_, kit) = kit(&[]);
-    let pool = Pool::new(&kit.waveform.parameters());
+    let pool = Pool::new(&kit);
     let mut mocker = Mocker::new(kit.deframe(Output::from_writer(std::io::sink())));
     for sequence in 0..2 {
         let (parcel, mut frame) = (pool.take().unwrap(), kaskad_phy::frame::Frame::default());
