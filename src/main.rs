@@ -22,7 +22,7 @@ fn ignore_futuresdr_settings() -> std::io::Result<()> {
     if let (Some(decoy), Ok(home)) = (kaskad::blocks::decoy_folder(), env::current_dir())
         && env::set_current_dir(&home).and_then(|()| env::set_current_dir(&decoy)).is_ok()
     {
-        futuresdr::runtime::config::config();
+        kaskad::blocks::read_runtime_settings();
         env::set_current_dir(home)?;
     }
     Ok(())

@@ -13,8 +13,6 @@ use kaskad_sim::channel::ReturnPath;
 
 use crate::io::Notifier;
 
-const MAX_WAITING: usize = 256;
-
 #[derive(Debug)]
 struct Loop {
     path: ReturnPath,
@@ -42,11 +40,7 @@ impl Feedback {
 
     /// Gives the transmitter a report.
     pub(crate) fn deliver(&self, report: CsiReport) {
-        // Only the latest matter to a transmitter that is silent for long.
-        let mut waiting = lock(&self.waiting);
-        waiting.push(report);
-        let excess = waiting.len().saturating_sub(MAX_WAITING);
-        waiting.drain(..excess);
+        report.enqueue(&mut lock(&self.waiting));
     }
 
     /// The last one that a receiver made.

@@ -76,9 +76,10 @@ impl Live {
         let mut latest = lock(&self.latest);
         latest.quality = Some((quality, Instant::now()));
         if let Some(view) = view {
-            let charts = if view.charts.is_empty() { &latest.view.charts } else { &view.charts }.clone();
             let mut kept = view.clone();
-            kept.charts = charts;
+            if kept.charts.is_empty() {
+                kept.charts.clone_from(&latest.view.charts);
+            }
             latest.view = Arc::new(kept);
         }
     }

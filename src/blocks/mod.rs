@@ -50,9 +50,9 @@ pub use frame::Frame;
 pub(crate) use link::{Link, LinkIn, LinkOut};
 pub(crate) use live::{Snapshot, Steering};
 pub(crate) use monitor::{Monitor, Status, Stream};
-#[doc(hidden)]
-pub use runtime::decoy_folder;
 pub use runtime::runtime;
+#[doc(hidden)]
+pub use runtime::{decoy_folder, read_runtime_settings};
 pub use sink::Sink;
 pub use source::Source;
 pub use stage::Stage;

@@ -105,6 +105,12 @@ pub fn decoy_folder() -> Option<TempDir> {
     Some(folder)
 }
 
+/// Has FutureSDR read its settings now, from the calling thread's working directory, unless it already has.
+#[doc(hidden)]
+pub fn read_runtime_settings() {
+    config::config();
+}
+
 /// Makes FutureSDR's first use on a thread of its own. Where that thread can have a private working directory, it
 /// works in the decoy. Elsewhere FutureSDR reads the user's settings, and ours then replace them.
 fn load_settings_aside() -> Result<()> {
@@ -113,7 +119,7 @@ fn load_settings_aside() -> Result<()> {
         if let Some(decoy) = decoy.as_ref().filter(|_| detach_working_directory()) {
             env::set_current_dir(decoy).ok();
         }
-        config::config();
+        read_runtime_settings();
     };
     std::thread::spawn(load).join().map_err(|_| {
         Error::Failed(

@@ -57,7 +57,6 @@ impl Kernel for Source {
                 self.meter.count(count);
                 let mut status = self.monitor.status();
                 (status.received, status.source_faults) = (self.level, self.source.faults());
-
                 io.call_again = true;
             }
             Some(Flow::Idle) => wait(io, self.source.notifier()),

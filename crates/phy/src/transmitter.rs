@@ -13,8 +13,6 @@ use crate::{Error, Result};
 
 /// What stands for a file's identity in these frames. It fits the shortest field that a waveform has for one.
 const TRANSFER: u32 = 0x0b0f;
-/// Only the latest reports matter to a transmitter that is silent for long.
-const MAX_REPORTS: usize = 256;
 
 /// Turns each payload into one frame of samples.
 ///
@@ -125,8 +123,7 @@ impl Transmitter {
     /// Hands over a receiver's [report](crate::Receiver::take_report), for which later frames are loaded. A waveform
     /// without [feedback](crate::waveform::Feedback) ignores it.
     pub fn accept_report(&mut self, report: CsiReport) {
-        self.reports.drain(..(self.reports.len() + 1).saturating_sub(MAX_REPORTS));
-        self.reports.push(report);
+        report.enqueue(&mut self.reports);
     }
 
     /// Says that the time of so many samples of one antenna has passed with nothing sent, so that reports age.

@@ -4,6 +4,8 @@ use crate::Result;
 
 /// The SNRs that a report can have, in dB. Above these a radio's own faults set the limit.
 const SNRS_DB: [f32; 2] = [-15.0, 48.0];
+/// Only the latest reports matter to a transmitter that is silent for long.
+const MAX_WAITING: usize = 256;
 
 /// Channel state information (CSI): the SNR that one user has measured on each subcarrier.
 #[derive(Clone, Debug, PartialEq)]
@@ -41,6 +43,13 @@ impl CsiReport {
     /// The SNR of each used subcarrier at a pilot's power, in dB, from the lowest frequency up.
     pub fn snr_db(&self) -> impl Iterator<Item = f64> {
         self.amplitudes.iter().map(|&amplitude| 20.0 * f64::from(amplitude).log10())
+    }
+
+    /// Joins the reports that wait for a transmitter's next frame. The oldest are dropped if there are too many.
+    #[doc(hidden)]
+    pub fn enqueue(self, waiting: &mut Vec<Self>) {
+        waiting.push(self);
+        waiting.drain(..waiting.len().saturating_sub(MAX_WAITING));
     }
 
     pub(crate) fn lasting(user: usize, amplitudes: Vec<f32>) -> Self {
