@@ -10,6 +10,7 @@ use futuresdr::futures::future::select_all;
 use futuresdr::runtime::Timer;
 use futuresdr::runtime::dev::WorkIo;
 use kaskad_dsp::modem::level::Level;
+use kaskad_phy::front_end::Findings;
 use kaskad_phy::link::Counts;
 use kaskad_phy::mutex::lock;
 use kaskad_phy::stage::{FrameInfo, View};
@@ -39,6 +40,10 @@ pub(crate) struct Status {
     pub(crate) written: Level,
     pub(crate) source_faults: Faults,
     pub(crate) sink_faults: Faults,
+    /// What the source has had to mend in its bytes, as whole sentences.
+    pub(crate) repairs: Vec<String>,
+    /// What the receiver's front end has noticed.
+    pub(crate) findings: Findings,
     /// The waveform's first stream, and the others that have an output.
     pub(crate) first: Stream,
     pub(crate) more: Vec<Stream>,

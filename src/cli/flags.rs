@@ -138,6 +138,14 @@ pub(super) struct Radio {
     /// How fast the radio's oscillator runs. Corrects the sample clock and, with --frequency, the carrier.
     #[arg(long, value_name = "PPM", allow_hyphen_values = true)]
     ppm: Option<String>,
+    /// Look for the signal this far to each side of where it should be, and follow it; or "off" [default: 30 ppm
+    /// of the frequency for a radio, else off]
+    #[arg(long, value_name = "HZ")]
+    search: Option<String>,
+    /// The spectrum is mirrored, as when I and Q are exchanged. A receiver finds that out by itself, unless this is
+    /// given as true or false.
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    swap_iq: Option<String>,
     /// The radio's overall gain, or that of one stage, such as LNA=24. May be repeated.
     #[arg(long, value_name = "[NAME=]DB", allow_hyphen_values = true)]
     gain: Vec<String>,
@@ -165,6 +173,8 @@ impl Radio {
             ("--rate", "radio.sample_rate", &self.rate),
             ("--offset", "radio.tuning_offset_hz", &self.offset),
             ("--ppm", "radio.ppm", &self.ppm),
+            ("--search", "radio.search_hz", &self.search),
+            ("--swap-iq", "radio.swap_iq", &self.swap_iq),
             ("--antenna", "radio.antenna", &self.antenna.as_deref().map(quoted)),
             ("--bandwidth", "radio.bandwidth_hz", &self.bandwidth),
             ("--channels", "radio.channels", &self.channels),

@@ -14,6 +14,7 @@ pub(super) const MAX_RATE_RATIO: f64 = 200.0;
 pub(super) const USABLE_BAND: f64 = 0.9;
 /// A rate may fall this far short of the lowest that holds a signal, since radios round rates down.
 pub(super) const RATE_SHORTFALL: f64 = 1e-3;
+const SWAP_IQ: &str = "radio.swap_iq";
 const GAINS_DB: RangeInclusive<f64> = -100.0..=150.0;
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -26,6 +27,10 @@ pub(crate) struct Radio {
     pub(crate) tuning_offset_hz: f64,
     /// How fast the radio's oscillator runs. It drives both the tuning and the sample clock.
     pub(crate) ppm: f64,
+    /// How far to each side of its expected place the signal is looked for. A device sets its own if none was given.
+    pub(crate) search_hz: Option<f64>,
+    /// Whether the spectrum is mirrored. If that is not given, the receiver finds out.
+    pub(crate) swap_iq: Option<bool>,
     /// The overall gain, which the driver shares out among its stages.
     pub(crate) gain_db: Option<f64>,
     /// Single stages by the driver's names. They are set after the overall gain.
@@ -67,6 +72,8 @@ impl Radio {
             sample_rate: rate,
             tuning_offset_hz: reader.optional("radio.tuning_offset_hz", -half..=half)?.unwrap_or(0.0),
             ppm: reader.optional("radio.ppm", -1000.0..=1000.0)?.unwrap_or(0.0),
+            search_hz: read_search(reader)?,
+            swap_iq: reader.raw(SWAP_IQ).map(|_| reader.flag(SWAP_IQ, false)).transpose()?,
             gain_db: reader.optional("radio.gain_db", GAINS_DB)?,
             gains_db: read_gains(reader)?,
             antenna: reader.text("radio.antenna")?,
@@ -99,6 +106,15 @@ impl Radio {
             "Lower the receiver's gain."
         }
     }
+}
+
+/// `off` is a range of zero, which keeps a device from choosing its own.
+fn read_search(reader: &mut Reader) -> Result<Option<f64>> {
+    const KEY: &str = "radio.search_hz";
+    let is_given = reader.raw(KEY).is_some();
+    let range = is_given.then_some(reader.optional(KEY, 0.0..=10e9)?.unwrap_or(0.0));
+    range.inspect(|&hz| reader.note(KEY, hz));
+    Ok(range)
 }
 
 fn read_gains(reader: &mut Reader) -> Result<Vec<(String, f64)>> {

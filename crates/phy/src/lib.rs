@@ -19,6 +19,7 @@
 //! [register](waveform::register) a waveform of its own.
 
 pub mod frame;
+pub mod front_end;
 #[cfg(feature = "protocols")]
 #[doc(hidden)]
 pub mod link;

@@ -1,0 +1,5 @@
+//! The front end that every receiver shares.
+
+mod findings;
+
+pub use findings::{Findings, Imbalance, Interferer};
