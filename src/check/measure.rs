@@ -82,8 +82,8 @@ impl Meter {
             signal,
             sample_rate,
             ratio,
-            down: Resampler::new(simd, 1.0 / ratio).expect("the ratio is from 1/256 to 256"),
-            up: Resampler::new(simd, ratio).expect("the ratio is from 1/256 to 256"),
+            down: Resampler::new(simd, 1.0 / ratio).expect("the rates are checked"),
+            up: Resampler::new(simd, ratio).expect("the rates are checked"),
             period_fft: Fft::forward(simd, PERIOD),
             body_fft: Fft::forward(simd, BODY),
             label_fft: Fft::forward(simd, LABEL),
@@ -160,7 +160,7 @@ impl Meter {
     fn baseband(&mut self, received: &[Complex32], sync: SyncEstimate) -> Vec<Complex32> {
         let (mut centred, mut baseband) = (received.to_vec(), Vec::with_capacity(REGION));
         Mixer::new(self.simd, -sync.centre).process(&mut centred);
-        self.down.reset(1.0 / sync.ratio).expect("the ratio is from 1/256 to 256");
+        self.down.reset(1.0 / sync.ratio).expect("the rates are checked");
         self.down.process(&centred, &mut baseband);
         baseband.resize(REGION, Complex32::ZERO);
         baseband
@@ -169,7 +169,7 @@ impl Meter {
     /// The inverse of [`baseband`](Self::baseband), for samples that lie at `at` there.
     fn as_received(&mut self, samples: &[Complex32], at: usize, sync: SyncEstimate) -> Vec<Complex32> {
         let mut received = Vec::new();
-        self.up.reset(sync.ratio).expect("the ratio is from 1/256 to 256");
+        self.up.reset(sync.ratio).expect("the rates are checked");
         self.up.process(&[&vec![Complex32::ZERO; at], samples].concat(), &mut received);
         Mixer::new(self.simd, sync.centre).process(&mut received);
         received

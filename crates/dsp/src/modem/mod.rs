@@ -4,6 +4,10 @@
 
 #[doc(hidden)]
 pub mod antennas;
+#[doc(hidden)]
+pub mod balance;
+#[doc(hidden)]
+pub mod band_stop;
 pub mod constellation;
 #[doc(hidden)]
 pub mod fft;
@@ -26,3 +30,7 @@ pub mod pulse;
 pub mod qam;
 pub mod resample;
 pub mod sharing;
+#[doc(hidden)]
+pub mod spectrum;
+#[doc(hidden)]
+pub mod tuner;

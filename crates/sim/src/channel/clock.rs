@@ -29,7 +29,7 @@ impl Clock {
         match is_exact {
             true => Self::Exact { interpolator: Interpolator::new(simd), step, held: Vec::new(), time: 0.0 },
             false => Self::Quick {
-                resampler: Resampler::new(simd, 1.0 / step).expect("the ratio is from 1/256 to 256"),
+                resampler: Resampler::new(simd, 1.0 / step).expect("the ratio is near one"),
                 ratio: 1.0 / step,
             },
         }
@@ -37,9 +37,7 @@ impl Clock {
 
     pub(super) fn reset(&mut self) {
         match self {
-            Self::Quick { resampler, ratio } => {
-                resampler.reset(*ratio).expect("the ratio is from 1/256 to 256")
-            }
+            Self::Quick { resampler, ratio } => resampler.reset(*ratio).expect("the ratio is near one"),
             Self::Exact { held, time, .. } => {
                 held.clear();
                 *time = 0.0;

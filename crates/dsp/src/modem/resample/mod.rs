@@ -1,9 +1,12 @@
-//! A polyphase resampler for any ratio: output m is the band-limited input at time m/ratio.
+//! A resampler for any ratio: output m is the band-limited input at time m/ratio.
 //!
 //! The filter is a Kaiser-windowed sinc, cut off at half the lower rate and at least 44 periods of
 //! that rate long. It is tabulated at 64 phases a period and interpolated linearly between them.
 //! Signals within ±0.45 of the lower rate pass, and those beyond ±0.55 are stopped, to -60 dB.
 //! Time is counted in 2⁻⁶⁴ of a sample, so it slips less than 1e-7 samples in 1e12.
+//!
+//! To go down by four or more, half-band filters first halve the rate until less than that is left. So the
+//! cost of an input sample does not grow with the ratio.
 //!
 //! ```
 //! use kaskad_dsp::{Complex32, modem::resample::Resampler, simd::Simd};
@@ -19,12 +22,18 @@
 //! # Ok::<(), kaskad_dsp::Error>(())
 //! ```
 
+mod half_band;
+
 use std::f64::consts::PI;
 
 use num_complex::Complex32;
 
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 use crate::{Error, Result};
+use half_band::Halvers;
+
+/// The largest ratio between two rates, in either direction.
+pub const MAX_RATIO: f64 = 1e6;
 
 const PERIODS: f64 = 44.0;
 const PHASES_PER_PERIOD: f64 = 64.0;
@@ -33,6 +42,8 @@ const KAISER_BETA: f64 = 6.8;
 const RATIO_TOLERANCE: f64 = 2e-3;
 /// Input samples taken at a time, few enough to stay in the first-level cache.
 const BLOCK: usize = 1024;
+/// The time of the first output. At zero, a ratio such as 0.1 that is stored a little high would gain a last sample.
+const HAIR: u128 = 1 << 44;
 
 /// sin(πx)/(πx).
 #[doc(hidden)]
@@ -149,12 +160,17 @@ impl Filter {
 #[derive(Clone, Debug)]
 pub struct Resampler {
     simd: Simd,
+    halvers: Halvers,
+    /// The polyphase filter, which takes what the halvers give.
     filter: Filter,
     history: History,
     /// Input samples for each output sample, times 2⁶⁴.
     step: u128,
     /// Where in the history the next output's window starts, times 2⁶⁴.
     time: u128,
+    /// The samples that the stream has taken and given so far.
+    taken: u64,
+    given: u64,
 }
 
 impl Resampler {
@@ -162,11 +178,12 @@ impl Resampler {
     ///
     /// # Errors
     ///
-    /// Unless `ratio` is from 1/256 to 256.
+    /// Unless `ratio` is within [`MAX_RATIO`] of one.
     pub fn new(simd: Simd, ratio: f64) -> Result<Self> {
-        let step = step_of(ratio)?;
-        let filter = Filter::new(ratio.min(1.0));
-        let mut resampler = Self { simd, history: History::new(filter.length), filter, step, time: 0 };
+        let (count, rest) = split(ratio)?;
+        let (halvers, filter) = (Halvers::new(simd, count, ratio), Filter::new(rest.min(1.0)));
+        let (history, step) = (History::new(filter.length), step_of(rest));
+        let mut resampler = Self { simd, halvers, history, filter, step, time: 0, taken: 0, given: 0 };
         resampler.restart();
         Ok(resampler)
     }
@@ -176,10 +193,13 @@ impl Resampler {
     ///
     /// # Errors
     ///
-    /// Unless `ratio` is from 1/256 to 256. The resampler is then as it was.
+    /// Unless `ratio` is within [`MAX_RATIO`] of one. The resampler is then as it was.
     pub fn reset(&mut self, ratio: f64) -> Result<()> {
-        if (ratio.min(1.0) / self.filter.bandwidth - 1.0).abs() <= RATIO_TOLERANCE {
-            self.step = step_of(ratio)?;
+        let (count, rest) = split(ratio)?;
+        if count == self.halvers.count()
+            && (rest.min(1.0) / self.filter.bandwidth - 1.0).abs() <= RATIO_TOLERANCE
+        {
+            self.step = step_of(rest);
             self.restart();
         } else {
             *self = Self::new(self.simd, ratio)?;
@@ -189,7 +209,17 @@ impl Resampler {
 
     /// Takes any number of samples, and appends every output whose filter window has arrived. Half a window
     /// of input is held back until more comes, or until [`flush`](Self::flush).
-    pub fn process(&mut self, mut input: &[Complex32], output: &mut Vec<Complex32>) {
+    pub fn process(&mut self, input: &[Complex32], output: &mut Vec<Complex32>) {
+        self.taken += input.len() as u64;
+        if self.halvers.count() == 0 {
+            return self.interpolate(input, output);
+        }
+        let mut halvers = std::mem::take(&mut self.halvers);
+        halvers.process(input, |halved| self.interpolate(halved, output));
+        self.halvers = halvers;
+    }
+
+    fn interpolate(&mut self, mut input: &[Complex32], output: &mut Vec<Complex32>) {
         while !input.is_empty() {
             self.history.push(self.simd, &mut input);
             let windows = (self.history.len() + 1).saturating_sub(self.filter.length);
@@ -198,6 +228,7 @@ impl Resampler {
             output.resize(start + count as usize, Complex32::ZERO);
             interpolate(self.simd, &self.filter, &self.history, self.time, self.step, &mut output[start..]);
             self.time += count * self.step;
+            self.given += count as u64;
             self.history.discard((self.time >> 64) as usize);
             self.time &= u128::from(u64::MAX);
         }
@@ -206,28 +237,42 @@ impl Resampler {
     /// Appends the outputs up to the end of the input, so that n samples have become n·ratio
     /// rounded up, and starts a new stream.
     pub fn flush(&mut self, output: &mut Vec<Complex32>) {
+        let (start, mut halvers) = (output.len(), std::mem::take(&mut self.halvers));
+        halvers.flush(|halved| self.interpolate(halved, output));
+        self.halvers = halvers;
         // Half a window is a whole number of half vectors.
         for _ in 0..self.filter.length / LANES {
-            self.process(&[Complex32::ZERO; LANES / 2], output);
+            self.interpolate(&[Complex32::ZERO; LANES / 2], output);
         }
+        // Each halver rounds its length up, which can add a sample.
+        let length =
+            (u128::from(self.taken) << (64 - self.halvers.count())).saturating_sub(HAIR).div_ceil(self.step);
+        let spare = self.given.saturating_sub(length as u64) as usize;
+        output.truncate(output.len().saturating_sub(spare).max(start));
         self.restart();
     }
 
     fn restart(&mut self) {
         self.history.restart(self.filter.length / 2 - 1);
-        // Without this hair, a ratio such as 0.1 that is stored a little high gains a last sample.
-        self.time = 1 << 44;
+        self.halvers.restart();
+        (self.time, self.taken, self.given) = (HAIR, 0, 0);
     }
 }
 
-/// 2⁶⁴/ratio, divided as integers to keep every bit of the ratio.
-fn step_of(ratio: f64) -> Result<u128> {
-    if !(1.0 / 256.0..=256.0).contains(&ratio) {
+/// How often to halve the rate, and the ratio that is then left.
+fn split(ratio: f64) -> Result<(usize, f64)> {
+    if !(1.0 / MAX_RATIO..=MAX_RATIO).contains(&ratio) {
         return Err(Error::invalid(format!(
-            "a resampling ratio of {ratio} is out of range; use 1/256 to 256, in several stages if need be"
+            "a resampling ratio of {ratio} is out of range; use 1/{MAX_RATIO} to {MAX_RATIO}"
         )));
     }
-    Ok((1 << 124) / (ratio * (1u64 << 60) as f64) as u128)
+    let count = (0..).find(|&count| ratio * f64::from(1 << count) > 0.25).unwrap_or(0);
+    Ok((count, ratio * f64::from(1 << count)))
+}
+
+/// 2⁶⁴/ratio, divided as integers to keep every bit of the ratio.
+fn step_of(ratio: f64) -> u128 {
+    (1 << 124) / (ratio * (1u64 << 60) as f64) as u128
 }
 
 kernel! {
@@ -283,99 +328,4 @@ fn convolve<L: Lanes>(
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    const RATIOS: [f64; 9] = [1.0 / 256.0, 0.1, 2.0 / 2.4, 0.917, 0.999_95, 1.0, 1.001, 4.0, 256.0];
-
-    fn tone_at(turns: f64) -> Complex32 {
-        Complex32::cis((2.0 * PI * turns.fract()) as f32)
-    }
-
-    fn tone(turns_per_sample: f64, length: usize) -> Vec<Complex32> {
-        (0..length).map(|n| tone_at(n as f64 * turns_per_sample)).collect()
-    }
-
-    fn run(resampler: &mut Resampler, input: &[Complex32], chunk: usize) -> Vec<Complex32> {
-        let mut output = Vec::new();
-        input.chunks(chunk).for_each(|chunk| resampler.process(chunk, &mut output));
-        resampler.flush(&mut output);
-        output
-    }
-
-    /// The largest distance from the ideal output, away from the ends, for a tone at a fraction of
-    /// the lower rate that should come out with amplitude `gain`.
-    fn worst_error(resampler: &mut Resampler, ratio: f64, frequency: f64, gain: f32) -> f32 {
-        let step = frequency * ratio.min(1.0);
-        let output = run(resampler, &tone(step, (150.0 / ratio.min(1.0)) as usize), 1000);
-        let errors = (output.len() / 4..output.len() * 3 / 4)
-            .map(|m| (output[m] - gain * tone_at(m as f64 / ratio * step)).norm());
-        errors.fold(0.0, f32::max)
-    }
-
-    #[test]
-    fn tones_in_the_band_come_out_at_the_right_times() {
-        for simd in Simd::available() {
-            for ratio in RATIOS {
-                let mut resampler = Resampler::new(simd, ratio).unwrap();
-                for frequency in [-0.45, -0.31, 0.0, 0.07, 0.43, 0.44, 0.45] {
-                    let error = worst_error(&mut resampler, ratio, frequency, 1.0);
-                    assert!(error < 1e-3, "{simd}, ratio {ratio}, tone {frequency}: {error}");
-                }
-            }
-        }
-    }
-
-    #[test]
-    fn tones_that_would_alias_into_the_band_are_stopped() {
-        for ratio in [1.0 / 256.0, 0.1, 0.37, 2.0 / 2.4] {
-            let mut resampler = Resampler::new(Simd::SCALAR, ratio).unwrap();
-            for frequency in [0.55, -0.56, 0.58, 0.499 / ratio] {
-                let error = worst_error(&mut resampler, ratio, frequency, 0.0);
-                assert!(error < 1e-3, "ratio {ratio}, tone {frequency}: {error}");
-            }
-        }
-    }
-
-    #[test]
-    fn a_reset_to_any_ratio_is_accurate_and_a_near_one_keeps_the_filter() {
-        for (built, ratio, kept) in [(1.0, 0.999, true), (0.5, 0.5005, true), (1.0, 0.3, false)] {
-            let mut resampler = Resampler::new(Simd::SCALAR, built).unwrap();
-            resampler.process(&tone(0.1, 77), &mut Vec::new());
-            resampler.reset(ratio).unwrap();
-            assert_eq!(resampler.filter.bandwidth == built, kept);
-            assert!(worst_error(&mut resampler, ratio, 0.45, 1.0) < 1.5e-3, "ratio {ratio}");
-        }
-    }
-
-    #[test]
-    fn the_cut_of_the_stream_changes_nothing_and_the_length_follows_the_ratio() {
-        let input = tone(0.001, 3000);
-        for simd in Simd::available() {
-            for (ratio, length) in RATIOS.into_iter().zip([12, 300, 2500, 2751, 3000, 3000, 3003, 12_000]) {
-                let mut resampler = Resampler::new(simd, ratio).unwrap();
-                let whole = run(&mut resampler, &input, 3000);
-                assert_eq!(whole.len(), length, "ratio {ratio}");
-                assert_eq!(run(&mut resampler, &input, 1), whole);
-                assert_eq!(run(&mut resampler, &input, 1025), whole);
-            }
-        }
-    }
-
-    #[test]
-    fn time_does_not_drift_in_a_trillion_samples() {
-        // The ratio is exact in binary and its inverse is not.
-        let inputs: u128 = 1 << 40;
-        let outputs = inputs + 3 * (1 << 20);
-        let slip = (outputs * step_of(outputs as f64 / inputs as f64).unwrap()).abs_diff(inputs << 64);
-        assert!((slip as f64) < 1e-7 * 2f64.powi(64));
-    }
-
-    #[test]
-    fn a_ratio_out_of_range_is_refused() {
-        let mut resampler = Resampler::new(Simd::SCALAR, 1.0).unwrap();
-        for ratio in [0.0, -1.0, 257.0, f64::NAN] {
-            assert!(Resampler::new(Simd::SCALAR, ratio).is_err() && resampler.reset(ratio).is_err());
-        }
-    }
-}
+mod tests;
