@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use futuresdr::runtime::dev::prelude::*;
 
-use kaskad_phy::stage::{Detection, FrameFinder};
+use kaskad_phy::front_end::{FrameFinder, Tuning};
+use kaskad_phy::stage::Detection;
 
 use super::monitor::{Meter, Monitor};
 use super::parcel::{Parcel, Pool};
@@ -41,7 +42,9 @@ pub struct Detect<I: CpuBufferReader<Item = Complex32> = DefaultCpuReader<Comple
 
 impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
     pub(super) fn new(kit: &Kit) -> Self {
-        Self { is_inspected: false, ..Self::after_inspection(kit, kit.waveform.receive_stages(kit.simd).0) }
+        let (finder, _) =
+            kit.waveform.receive_stages(kit.simd, Tuning::default()).expect("the default tuning is valid");
+        Self { is_inspected: false, ..Self::after_inspection(kit, finder) }
     }
 
     pub(crate) fn after_inspection(kit: &Kit, finder: FrameFinder) -> Self {
@@ -66,9 +69,14 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
         let Some(parcel) = self.spare.take().or_else(|| self.pool.take()) else { return Step::NeedsEnvelope };
         parcel.with(|envelope| envelope.info.stream = self.branch);
         loop {
-            if let (Some(detection), quality, stream) = parcel
-                .with(|envelope| (self.finder.next(envelope), envelope.info.quality, envelope.info.stream))
-            {
+            let observe = |samples: &[Complex32]| {
+                if self.branch == 0 {
+                    self.monitor.hear(samples, self.antennas);
+                }
+            };
+            if let (Some(detection), quality, stream) = parcel.with(|envelope| {
+                (self.finder.next(envelope, observe), envelope.info.quality, envelope.info.stream)
+            }) {
                 let is_frame = detection == Detection::Frame;
                 tracing::debug!(
                     "sample {}: {detection:?} at {:.1} dB",
@@ -77,6 +85,7 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
                 );
                 if let Some(stream) = self.monitor.status().stream(stream) {
                     stream.funnel.detected(detection, &quality);
+                    self.finder.note_failures(stream.funnel.failures_in_a_row);
                 }
                 if is_frame {
                     if self.branch == 0 {
@@ -93,19 +102,17 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
                 });
                 continue;
             }
+            if self.branch == 0 {
+                self.monitor.status().findings = self.finder.findings();
+            }
             self.monitor.feedback.pass(std::mem::take(&mut self.unsettled), 0);
             let (is_last, input) = (self.input.finished(), self.input.slice());
             let count = input.len().min(CHUNK);
             if count > 0 {
-                let observe = |samples: &[Complex32]| {
-                    if self.branch == 0 {
-                        self.monitor.hear(samples, self.antennas);
-                    }
-                };
                 if self.is_inspected {
-                    self.finder.push_inspected(&input[..count], observe);
+                    self.finder.push_inspected(&input[..count]);
                 } else {
-                    self.finder.push(&input[..count], observe);
+                    self.finder.push(&input[..count]);
                 }
                 self.input.consume(count);
                 self.unsettled = count;

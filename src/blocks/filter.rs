@@ -28,6 +28,8 @@ pub struct Filter<
     #[output]
     output: O,
     work: Work,
+    /// The samples that the stage takes in one turn, which are few if it makes many of each.
+    chunk: usize,
     /// The stage's output, of which the first `sent` samples have gone on.
     made: Vec<Complex32>,
     sent: usize,
@@ -45,6 +47,7 @@ impl<I: CpuBufferReader<Item = Complex32>, O: CpuBufferWriter<Item = Complex32>>
             input: I::default(),
             output,
             work,
+            chunk: CHUNK,
             made: Vec::new(),
             sent: 0,
             is_flushed: false,
@@ -73,11 +76,12 @@ impl<I: CpuBufferReader<Item = Complex32>, O: CpuBufferWriter<Item = Complex32>>
     }
 
     pub(crate) fn tuner(kit: &Kit, name: &'static str, mut tuner: Tuner) -> Self {
+        let chunk = CHUNK.min(tuner.piece());
         let work: Work = Box::new(move |input, output| match input {
             Some(input) => tuner.process(input, output),
             None => tuner.flush(output),
         });
-        Self::new(kit, name, work)
+        Self { chunk, ..Self::new(kit, name, work) }
     }
 
     /// Measures the received level, as a source does, where the samples come from another block.
@@ -109,7 +113,7 @@ impl<I: CpuBufferReader<Item = Complex32>, O: CpuBufferWriter<Item = Complex32>>
             self.made.clear();
             self.sent = 0;
             let (is_last, input) = (self.input.finished(), self.input.slice());
-            let count = input.len().min(CHUNK);
+            let count = input.len().min(self.chunk);
             if count > 0 {
                 (self.work)(Some(&input[..count]), &mut self.made);
                 self.input.consume(count);

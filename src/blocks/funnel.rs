@@ -14,6 +14,8 @@ pub(crate) struct Funnel {
     pub(crate) frames_detected: u64,
     pub(crate) headers_good: u64,
     pub(crate) frames_good: u64,
+    /// The latest frames in a row that have failed their CRC.
+    pub(super) failures_in_a_row: u64,
     /// Frames with a good header that these settings cannot read, and what to change for the last.
     pub(crate) frames_unreadable: u64,
     pub(crate) objection: Option<String>,
@@ -78,6 +80,7 @@ impl Funnel {
     pub(super) fn decoded(&mut self, sequence: u32, transfer: Option<u32>, quality: &Quality) {
         let is_good = transfer.is_some();
         self.frames_good += u64::from(is_good);
+        self.failures_in_a_row = if is_good { 0 } else { self.failures_in_a_row + 1 };
         self.frames_lost_to_distortion +=
             u64::from(!is_good && quality.is_distorted && quality.snr < AMPLE_SNR);
         self.sound.add(quality);

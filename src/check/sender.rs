@@ -8,7 +8,7 @@ use num_complex::Complex32;
 
 use super::label::Label;
 use super::signal::{BLOCK, TestSignal, rates};
-use crate::io::{Endpoint, Radio, Signal, SinkAtGain, Tuner};
+use crate::io::{Endpoint, Radio, Signal, SinkAtGain};
 use crate::{Error, Result};
 
 const STEP_DB: f64 = 10.0;
@@ -105,7 +105,7 @@ impl Sender {
             };
             self.test_signal.append_block(label, self.power, &mut samples);
         }
-        if let Some(mut tuner) = Tuner::transmitting(&self.radio, &self.signal) {
+        if let Some(mut tuner) = self.radio.tuner_out(&self.signal) {
             tuner.process(&std::mem::take(&mut samples), &mut samples);
             tuner.flush(&mut samples);
         }

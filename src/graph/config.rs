@@ -99,6 +99,11 @@ impl Config {
         }
         files.extend_from_slice(reader.files());
         let radio = Radio::read(&mut reader, sample_rate, waveform.parameters().bandwidth * sample_rate)?;
+        if let Some(search_hz) =
+            radio.search_hz.filter(|&hz| hz > waveform.parameters().max_carrier_offset * sample_rate)
+        {
+            channel.widen(sample_rate, search_hz);
+        }
         let (warnings, resolved) = (reader.warnings().to_vec(), reader.finish()?);
         Ok(Self { name, level, sample_rate, waveform, channel, radio, resolved, files, warnings })
     }
@@ -106,7 +111,15 @@ impl Config {
     /// The same link for the simulator, which runs [trials](Scenario::trial) on it.
     pub fn scenario(&self) -> Scenario {
         let Self { name, level, sample_rate, waveform, channel, resolved, .. } = self.clone();
-        Scenario { name, level, sample_rate, waveform, channel, resolved }
+        Scenario {
+            name,
+            level,
+            sample_rate,
+            waveform,
+            channel,
+            search_hz: self.radio.search_hz.unwrap_or(0.0),
+            resolved,
+        }
     }
 
     /// What the user should know about how the flowgraph was read, such as where version 1 differs from version 2.
@@ -144,6 +157,14 @@ impl Config {
             antennas: parameters.antennas_at_receiver(),
             can_change_antennas: parameters.receive_antennas.is_some(),
             ..self.sent_signal(simd)
+        }
+    }
+
+    /// The same as the simulated channel gives it, in a band that may be wider.
+    pub(crate) fn simulated_signal(&self, simd: Simd) -> Signal {
+        Signal {
+            sample_rate: self.channel.oversampling as f64 * self.sample_rate,
+            ..self.received_signal(simd)
         }
     }
 

@@ -10,7 +10,7 @@ use kaskad_phy::settings::Reader;
 use kaskad_sim::channel::Recorded;
 use num_complex::Complex32;
 
-use crate::io::{Flow, Origin, Radio, Signal, Tuner};
+use crate::io::{Flow, Origin, Radio, Signal};
 use crate::{Error, Result};
 
 const FILE: &str = "channel.interferer_file";
@@ -56,8 +56,7 @@ fn load(path: &Path, sample_rate: f64) -> Result<(Vec<Complex32>, Vec<PathBuf>)>
         simd,
     };
     let mut source = origin.source(&mut radio, &signal)?;
-    let (mut tuner, mut piece, mut samples) =
-        (Tuner::receiving(&radio, &signal), [Complex32::ZERO; 1024], Vec::new());
+    let (mut tuner, mut piece, mut samples) = (radio.tuner_in(&signal), [Complex32::ZERO; 1024], Vec::new());
     while samples.len() < MAX_SAMPLES {
         match source.read(&mut piece)? {
             Flow::Got(count) => {

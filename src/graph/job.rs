@@ -7,6 +7,7 @@ use crossbeam_channel::RecvTimeoutError;
 use futuresdr::runtime::{BlockId, Flowgraph};
 use kaskad_dsp::random::Random;
 use kaskad_dsp::simd::Simd;
+use kaskad_phy::front_end::Tuning;
 use kaskad_phy::link::Endpoint;
 use kaskad_sim::channel::{Channel, Settings};
 
@@ -15,7 +16,7 @@ use crate::blocks::{
     Deframe, Detect, Filter, Frame, Kit, Link, LinkIn, LinkOut, Load, Loss, Monitor, Pace, Sending, Sink,
     Source, Stage, Status, runtime,
 };
-use crate::io::{Draft, Input, Output, Radio, Recorder, SampleSink, SampleSource, Signal, Tuner};
+use crate::io::{Draft, Input, Output, Radio, Recorder, SampleSink, SampleSource, Signal};
 use crate::plot::Probe;
 use crate::{Error, Result};
 
@@ -126,7 +127,7 @@ impl<'a> Job<'a> {
             } else {
                 Random::derive(&[options.seed(), user as u64]).next_u64()
             });
-            job = job.channel().inspector().decoder();
+            job = job.channel().inspector().decoder(config.scenario().tuning())?;
             ends.append(&mut job.ends);
         }
         job.ends = ends;
@@ -162,10 +163,11 @@ impl<'a> Job<'a> {
             Some(recorder) => recorder.tap(source),
             None => source,
         };
-        Ok(job.source(source).tune_in(&config.received_signal(options.simd)).receiver(outputs, loss))
+        let tuning = config.radio.tuning(config.sample_rate, !source.is_live());
+        job.source(source).receiver(tuning, outputs, loss)
     }
 
-    /// The simulated channel alone. The source has the radio of `config`, and the sink has `sink_radio`.
+    /// The simulated channel of `config` alone. The source has its radio, and the sink has `sink_radio`.
     pub(crate) fn relay(
         config: &'a Config,
         options: Options,
@@ -173,13 +175,12 @@ impl<'a> Job<'a> {
         sink: Box<dyn SampleSink>,
         sink_radio: &Radio,
     ) -> Result<Self> {
-        let (sent, received) = (config.sent_signal(options.simd), config.received_signal(options.simd));
-        Ok(Self { antennas: sent.antennas, ..Self::new(config, options)? }
-            .source(source)
-            .tune_in(&sent)
-            .channel()
-            .tune_out(sink_radio, &received)
-            .sink(sink, false))
+        let sent = config.sent_signal(options.simd);
+        let mut job = Self { antennas: sent.antennas, ..Self::new(config, options)? }.source(source);
+        if let Some(tuner) = config.radio.tuner_in(&sent) {
+            append!(job, Stream, <Filter>::tuner(&job.kit, "tune-in", tuner), output);
+        }
+        Ok(job.channel().tune_out(sink_radio, &config.simulated_signal(options.simd)).sink(sink, false))
     }
 
     /// One end of an IP link. The source has the radio of `config`, and `loss` is for trials.
@@ -196,7 +197,8 @@ impl<'a> Job<'a> {
         append!(job, Message, LinkOut::new(&job.kit, link.clone(), config.sample_rate));
         job = job.modulator().tune_out(sink_radio, &config.sent_signal(options.simd)).sink(sink, true);
         job.ends.clear();
-        job = job.source(source).tune_in(&config.received_signal(options.simd)).decoder();
+        let tuning = config.radio.tuning(config.sample_rate, !source.is_live());
+        job = job.source(source).decoder(tuning)?;
         append!(job, Message, LinkIn::new(&job.kit, link, Loss::new(loss, options.seed())));
         Ok(job)
     }
@@ -227,20 +229,20 @@ impl<'a> Job<'a> {
         self
     }
 
-    pub(super) fn receiver(self, outputs: Vec<Output>, loss: f64) -> Self {
-        let mut job = self.decoder();
+    pub(super) fn receiver(self, tuning: Tuning, outputs: Vec<Output>, loss: f64) -> Result<Self> {
+        let mut job = self.decoder(tuning)?;
         let loss = Loss::new(loss, job.options.seed());
         append!(job, Message, Deframe::new(&job.kit, outputs, 1, job.pace).with_loss(loss));
-        job
+        Ok(job)
     }
 
-    fn decoder(mut self) -> Self {
-        let (finder, stages) = self.kit.waveform().receive_stages(self.options.simd);
+    fn decoder(mut self, tuning: Tuning) -> Result<Self> {
+        let (finder, stages) = self.kit.waveform().receive_stages(self.options.simd, tuning)?;
         append!(self, Stream, <Detect>::after_inspection(&self.kit, finder));
         for stage in stages {
             append!(self, Message, Stage::new(&self.kit, stage));
         }
-        self
+        Ok(self)
     }
 
     pub(super) fn channel(mut self) -> Self {
@@ -264,15 +266,8 @@ impl<'a> Job<'a> {
     }
 
     pub(super) fn tune_out(mut self, radio: &Radio, signal: &Signal) -> Self {
-        if let Some(tuner) = Tuner::transmitting(radio, signal) {
+        if let Some(tuner) = radio.tuner_out(signal) {
             append!(self, Stream, <Filter>::tuner(&self.kit, "tune-out", tuner), output);
-        }
-        self
-    }
-
-    pub(super) fn tune_in(mut self, signal: &Signal) -> Self {
-        if let Some(tuner) = Tuner::receiving(&self.config.radio, signal) {
-            append!(self, Stream, <Filter>::tuner(&self.kit, "tune-in", tuner), output);
         }
         self
     }

@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::{Config, Job, Options, REPORT_VERSION};
 use crate::Result;
 use crate::blocks::Load;
-use crate::io::{Input, Output};
+use crate::io::{Input, Output, Radio};
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Profile {
@@ -55,14 +55,20 @@ pub(crate) fn profile(
     let monitor = job.monitor();
     monitor.profile();
     // The radio's rate and offset are part of the cost of going on the air, so they are made and undone.
-    let signal = config.received_signal(options.simd);
+    let signal = config.simulated_signal(options.simd);
+    let radio =
+        Radio { sample_rate: config.radio.sample_rate.or(Some(signal.sample_rate)), ..config.radio.clone() };
     let job = job
         .close_loop(1)
         .transmitter(vec![Load::Input(Input::endless(options.seed()))], false)?
         .channel()
-        .tune_out(&config.radio, &signal);
+        .tune_out(&radio, &signal);
     let first_receiving = job.names().len();
-    let job = job.inspector().tune_in(&signal).receiver(vec![Output::from_writer(io::sink())], 0.0);
+    let job = job.inspector().receiver(
+        radio.tuning(config.sample_rate, false),
+        vec![Output::from_writer(io::sink())],
+        0.0,
+    )?;
     let started = Instant::now();
     let status = job.run(|status| go_on() && (started.elapsed() < duration || status.frames_sent == 0))?;
     let process_cpu_seconds = ProcessTime::now().as_duration().as_secs_f64();

@@ -8,8 +8,8 @@ use toml::Value;
 use super::Signal;
 use crate::Result;
 
-/// The widest ratio between a radio's sample rate and the flowgraph's.
-pub(super) const MAX_RATE_RATIO: f64 = 200.0;
+/// The widest ratio between a radio's sample rate and the flowgraph's. The resampler has room for `ppm` beyond it.
+pub(super) const MAX_RATE_RATIO: f64 = 500_000.0;
 /// The resampler passes this share of the lower rate.
 pub(super) const USABLE_BAND: f64 = 0.9;
 /// A rate may fall this far short of the lowest that holds a signal, since radios round rates down.

@@ -75,8 +75,10 @@ impl Tuned<Box<dyn SampleSink>> {
 
 impl SampleSink for Tuned<Box<dyn SampleSink>> {
     fn write(&mut self, samples: &[Complex32]) -> Result<()> {
-        self.tuner.process(samples, &mut self.tuned);
-        self.pass_on()
+        samples.chunks(self.tuner.piece()).try_for_each(|piece| {
+            self.tuner.process(piece, &mut self.tuned);
+            self.pass_on()
+        })
     }
 
     fn finish(&mut self, is_stopping: bool) -> Result<()> {

@@ -8,11 +8,9 @@ use num_complex::Complex32;
 
 use crate::Result;
 use crate::frame::{Header, Kind};
-use crate::stage::{AnyStage, Detection, Envelope, FrameFinder, Quality, Received};
+use crate::front_end::{CHUNK, Findings, FrameFinder, Tuning};
+use crate::stage::{AnyStage, Detection, Envelope, Quality, Received};
 use crate::waveform::{CsiReport, Waveform};
-
-/// The detector gets this many samples at a time, which fit the processor's cache.
-const CHUNK: usize = 8192;
 
 /// The payload of a frame whose CRC held, and what the receiver measured of it.
 #[derive(Clone, Debug, PartialEq)]
@@ -54,7 +52,8 @@ impl Packet {
         10.0 * self.quality.snr.log10()
     }
 
-    /// Carrier frequency offset (CFO), in cycles per sample. Multiply it by the sample rate for hertz.
+    /// Carrier frequency offset (CFO) from where the signal was expected, in cycles per sample. Multiply it by the
+    /// sample rate for hertz.
     pub fn carrier_offset(&self) -> f64 {
         self.quality.carrier_offset
     }
@@ -109,6 +108,8 @@ pub struct Receiver {
     /// Packets of an earlier stream that the caller has not taken.
     earlier: VecDeque<Packet>,
     report: Option<CsiReport>,
+    /// The latest frames in a row that have failed their CRC.
+    failures: u64,
     counts: ReceiverCounts,
 }
 
@@ -124,8 +125,18 @@ impl Receiver {
 
     /// Like [`new`](Self::new), with the given instruction set.
     pub fn with_simd(waveform: &Waveform, simd: Simd) -> Result<Self> {
+        Self::with_tuning(waveform, simd, Tuning::default())
+    }
+
+    /// Like [`with_simd`](Self::with_simd), for a stream at another rate or centre, or with a search for the carrier.
+    /// Positions and carrier offsets are still in samples of the waveform.
+    ///
+    /// # Errors
+    ///
+    /// Also if a field of `tuning` is out of its range.
+    pub fn with_tuning(waveform: &Waveform, simd: Simd, tuning: Tuning) -> Result<Self> {
         waveform.require_signal()?;
-        let (finder, stages) = waveform.receive_stages(simd);
+        let (finder, stages) = waveform.receive_stages(simd, tuning)?;
         Ok(Self {
             finder,
             stages,
@@ -135,6 +146,7 @@ impl Receiver {
             stream: Stream::Open,
             earlier: VecDeque::new(),
             report: None,
+            failures: 0,
             counts: ReceiverCounts::default(),
         })
     }
@@ -167,7 +179,7 @@ impl Receiver {
         self.finder.reset();
         self.samples.clear();
         self.earlier.clear();
-        (self.taken, self.stream) = (0, Stream::Open);
+        (self.taken, self.stream, self.failures) = (0, Stream::Open, 0);
     }
 
     /// The next good frame of data, or `None` if the samples so far hold no more.
@@ -188,6 +200,8 @@ impl Receiver {
                 .map(|segment| (segment.kind, segment.payload.to_vec()));
             self.report = report.or(self.report.take());
             self.counts.frames_good += u64::from(good.is_some());
+            self.failures = if good.is_some() || is_for_others { 0 } else { self.failures + 1 };
+            self.finder.note_failures(self.failures);
             if let Some((Kind::Data | Kind::Protected, payload)) = good {
                 return Some(Packet { payload, sequence, stream, quality });
             }
@@ -207,11 +221,16 @@ impl Receiver {
         &self.counts
     }
 
+    /// What the [front end](crate::front_end) has noticed in the present stream.
+    pub fn findings(&self) -> Findings {
+        self.finder.findings()
+    }
+
     /// Finds the next frame, and gives its header as the detector has it.
     #[doc(hidden)]
     pub fn next_header(&mut self) -> Option<Header> {
         loop {
-            if let Some(detection) = self.finder.next(&mut self.envelope) {
+            if let Some(detection) = self.finder.next(&mut self.envelope, |_| {}) {
                 self.counts.frames_detected += 1;
                 self.counts.headers_good += u64::from(detection != Detection::BadHeader);
                 match detection {
@@ -220,7 +239,7 @@ impl Receiver {
                     Detection::BadHeader => {}
                 }
             } else if let Some(chunk) = self.samples[self.taken..].chunks(CHUNK).next() {
-                self.finder.push(chunk, |_| {});
+                self.finder.push(chunk);
                 self.taken += chunk.len();
                 self.counts.invalid_samples = self.finder.invalid_samples();
             } else if self.stream == Stream::Ending {

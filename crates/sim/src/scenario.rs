@@ -2,6 +2,7 @@
 
 use kaskad_dsp::modem::pulse::SAMPLES_PER_SYMBOL;
 use kaskad_dsp::simd::Simd;
+use kaskad_phy::front_end::Tuning;
 use kaskad_phy::settings::{Override, Reader};
 use kaskad_phy::waveform::{Level, Waveform};
 
@@ -23,6 +24,9 @@ pub struct Scenario {
     pub waveform: Waveform,
     #[doc(hidden)]
     pub channel: channel::Settings,
+    /// How far the receiver looks for the carrier.
+    #[doc(hidden)]
+    pub search_hz: f64,
     /// Every key with its value, defaults included.
     #[doc(hidden)]
     pub resolved: toml::Table,
@@ -53,6 +57,7 @@ impl Scenario {
             sample_rate: context.sample_rate,
             channel: channel::Settings::read(reader, &waveform, context)?,
             waveform,
+            search_hz: 0.0,
             resolved: toml::Table::new(),
         })
     }
@@ -70,6 +75,16 @@ impl Scenario {
     /// The simulated channel of the `[channel]` section, with its noise and fading drawn from `seed`.
     pub fn channel(&self, seed: u64, simd: Simd) -> Channel {
         Channel::new(&self.channel, self.sample_rate, seed, simd)
+    }
+
+    /// What the receiver is told of the channel's output. A simulated stream is never mirrored and never slips.
+    #[doc(hidden)]
+    pub fn tuning(&self) -> Tuning {
+        let mut tuning = Tuning::default();
+        (tuning.rate_ratio, tuning.search) =
+            (self.channel.oversampling as f64, self.search_hz / self.sample_rate);
+        (tuning.swap_iq, tuning.can_slip) = (Some(false), false);
+        tuning
     }
 
     /// The whole link at the flowgraph's `level`, one frame at a time.

@@ -32,10 +32,12 @@ pub(crate) struct SignalTrial {
 impl SignalTrial {
     pub(crate) fn new(scenario: &Scenario, simd: Simd) -> Result<Self> {
         let (waveform, parameters) = (scenario.waveform.for_user(0)?, scenario.waveform.parameters());
+        let mut tuning = scenario.tuning();
+        tuning.looks_out_of_range = false;
         Ok(Self {
             transmitter: Transmitter::with_simd(&waveform, simd)?,
             channel: scenario.channel(0, simd),
-            receiver: Receiver::with_simd(&waveform, simd)?,
+            receiver: Receiver::with_tuning(&waveform, simd, tuning)?,
             transmit_antennas: parameters.antennas,
             is_on_grid: parameters.hoppers.is_some() && scenario.channel.crowd.is_some(),
             frame_samples: parameters.frame_samples,

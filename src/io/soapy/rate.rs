@@ -1,6 +1,7 @@
 //! Finds a sample rate that the device really runs at and that holds the signal.
 
 use kaskad_phy::settings::with_prefix;
+use soapysdr::Direction;
 
 use super::description::Spans;
 use super::port::Port;
@@ -17,6 +18,12 @@ pub(super) fn occupied_hz(radio: &Radio, signal: &Signal) -> f64 {
 }
 
 impl Port {
+    /// The same with room for a receiver's search.
+    pub(super) fn searched_hz(&self, radio: &Radio, signal: &Signal) -> f64 {
+        let search_hz = radio.search_hz.filter(|_| self.direction == Direction::Rx);
+        occupied_hz(radio, signal) + 2.0 * search_hz.unwrap_or(0.0)
+    }
+
     /// Asks for rates until one that reads back holds the signal, and returns that.
     pub(super) fn negotiate_rate(&self, offered: &Spans, radio: &Radio, signal: &Signal) -> Result<f64> {
         let mut floor = (occupied_hz(radio, signal) / USABLE_BAND).ceil();
@@ -27,6 +34,12 @@ impl Port {
         let mut candidates = vec![radio.sample_rate.unwrap_or(signal.sample_rate.max(floor))];
         if radio.sample_rate.is_none() {
             candidates.extend(offered.lowest_from(floor));
+            // Room for the search is welcome, but a radio that has none can still hear a signal that is not far off.
+            let searched_hz = self.searched_hz(radio, signal);
+            if searched_hz > USABLE_BAND * candidates[0] && searched_hz > occupied_hz(radio, signal) {
+                let roomy = (searched_hz / USABLE_BAND).ceil();
+                candidates.splice(..0, [roomy].into_iter().chain(offered.lowest_from(roomy)));
+            }
         }
         // Many drivers list only examples. But some echo any rate, so only the user may choose one between those.
         let is_offered = |rate: f64| self.driver.has_unlisted_rates || offered.allow(rate);

@@ -9,6 +9,9 @@ use super::{ffi, probe};
 use crate::io::{Radio, Signal};
 use crate::{Error, Result};
 
+/// How far off a receiver expects the carrier to be, unless it is told: the sum of two cheap crystals' errors.
+const SEARCHED_PPM: f64 = 30.0;
+
 /// Refuses one radio for both directions unless it can do both at once.
 pub(crate) fn check_duplex(transmitter: &str, receiver: &str) -> Result<()> {
     let (sending, hearing) = (choose(transmitter, Direction::Tx)?, choose(receiver, Direction::Rx)?);
@@ -71,6 +74,9 @@ impl Port {
         let offers: Vec<Abilities> =
             port.channels.iter().map(|&channel| probe::abilities(&port.device, direction, channel)).collect();
         port.stream_args = port.spell_stream_args(radio, &offers[0].stream_args);
+        if direction == Direction::Rx {
+            radio.search_hz = radio.search_hz.or(radio.frequency_hz.map(|hz| hz * SEARCHED_PPM * 1e-6));
+        }
         port.sample_rate = port.negotiate_rate(&offers[0].sample_rate, radio, signal)?;
         radio.sample_rate = Some(port.sample_rate);
         offers.iter().try_for_each(|offer| port.set_antenna(offer, radio))?;

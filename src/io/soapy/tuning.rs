@@ -73,6 +73,7 @@ impl Port {
     /// Unless the user says, the filter is set only if it would cut the signal or the driver hides its width.
     pub(super) fn set_filter(&self, offer: &Abilities, radio: &Radio, signal: &Signal) -> Result<()> {
         let (offered, occupied_hz) = (&offer.bandwidth_hz, occupied_hz(radio, signal));
+        let wanted_hz = self.searched_hz(radio, signal).min(self.sample_rate.max(occupied_hz));
         let hz = |hz| with_prefix(hz, "Hz");
         let read = || self.device.bandwidth(self.direction, offer.channel).ok().filter(|&hz| hz > 0.0);
         let set = |width_hz| {
@@ -100,9 +101,9 @@ impl Port {
                 )));
             }
             set(width_hz)?;
-        } else if read().is_none_or(|width_hz| width_hz < occupied_hz) {
+        } else if read().is_none_or(|width_hz| width_hz < wanted_hz) {
             let widest_offered = offered.extent().map(|extent| *extent.end());
-            let width_hz = at_least(occupied_hz / FLAT_SHARE).or(widest_offered).filter(|&hz| hz > 0.0);
+            let width_hz = at_least(wanted_hz / FLAT_SHARE).or(widest_offered).filter(|&hz| hz > 0.0);
             if let Some(Err(error)) = width_hz.map(|width_hz| set(width_hz.min(widest_hz))) {
                 tracing::warn!("{error}; its filter may cut the signal");
             }

@@ -68,11 +68,6 @@ impl Moments {
             Self { product: self.product * memory + more.product, power: self.power * memory + more.power };
     }
 
-    /// The energy of the samples.
-    pub fn energy(&self) -> f64 {
-        self.power
-    }
-
     /// The weight of the mirror image that cancels the imbalance: -v.
     pub fn correction(&self) -> Complex32 {
         let root = (self.power * self.power - self.product.norm_sqr()).max(0.0).sqrt();

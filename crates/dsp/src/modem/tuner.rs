@@ -9,6 +9,7 @@ use crate::simd::Simd;
 
 /// The samples that are mixed at a time, few enough to stay in the first-level cache.
 const BLOCK: usize = 2048;
+const LONGEST_OUTPUT: f64 = 65_536.0;
 
 /// Where a signal lies in a wider stream.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -82,8 +83,13 @@ impl Tuner {
     }
 
     /// The output's rate over the input's.
-    pub fn growth(&self) -> f64 {
+    fn growth(&self) -> f64 {
         if self.chains[0].is_down { 1.0 / self.placement.ratio } else { self.placement.ratio }
+    }
+
+    /// The most input to give it at a time, so that the output stays small.
+    pub fn piece(&self) -> usize {
+        (LONGEST_OUTPUT / self.growth()).ceil() as usize
     }
 
     /// Drops what is held, and starts a new stream with the signal at `centre`.

@@ -15,6 +15,8 @@ pub struct Envelope {
     current: (usize, &'static str),
     /// In a transmitter, the header as it was sealed. In a receiver, the frame as it was decoded.
     frame: Frame,
+    /// The carrier offset that the front end took out, and that the frame's quality does not include yet.
+    tuning_offset: f64,
 }
 
 /// A frame at the end of a receiver's chain.
@@ -42,6 +44,13 @@ impl Envelope {
             self.buffers[self.current.0].downcast_mut().expect("the buffer was chosen by its type"),
             &mut self.info,
         )
+    }
+
+    /// Adds the front end's share to the carrier offset. The stages of a frame need the detector's share alone, so
+    /// for one that `has_stages` ahead of it the sum is made at the end.
+    pub(crate) fn set_tuning_offset(&mut self, offset: f64, has_stages: bool) {
+        self.tuning_offset = if has_stages { offset } else { 0.0 };
+        self.info.quality.carrier_offset += offset - self.tuning_offset;
     }
 
     /// Starts a new frame in a transmitter.
@@ -77,6 +86,7 @@ impl Envelope {
 
     /// Joins the decoded body to its header, for `reader`. Call it once for each frame.
     pub fn received(&mut self, reader: &'static str) -> Result<Received<'_>> {
+        self.info.quality.carrier_offset += std::mem::take(&mut self.tuning_offset);
         let spare = std::mem::take(&mut self.frame.body);
         let output = self.get::<RxFrame>(reader)?;
         let (is_decoded, is_for_others) = (output.is_decoded, output.is_for_others);

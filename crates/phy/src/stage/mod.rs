@@ -33,8 +33,6 @@ mod data;
 mod detector;
 #[doc(hidden)]
 mod envelope;
-#[doc(hidden)]
-mod finder;
 mod info;
 
 #[doc(hidden)]
@@ -46,8 +44,6 @@ pub(crate) use detector::AnyDetector;
 pub use detector::{Detection, Detector};
 #[doc(hidden)]
 pub use envelope::{Envelope, Received};
-#[doc(hidden)]
-pub use finder::FrameFinder;
 pub use info::{Chart, ChartStyle, FrameInfo, Quality, View};
 
 /// One step of a transmitter or a receiver, which works a whole frame at a time.

@@ -48,7 +48,8 @@ use std::sync::Arc;
 
 use kaskad_dsp::simd::Simd;
 
-use crate::stage::{AnyStage, FrameFinder};
+use crate::front_end::{FrameFinder, Tuning};
+use crate::stage::AnyStage;
 use crate::{Error, Result};
 use edit::Edit;
 pub use feedback::{CsiReport, Feedback};
@@ -139,11 +140,8 @@ impl Waveform {
     }
 
     #[doc(hidden)]
-    pub fn receive_stages(&self, simd: Simd) -> (FrameFinder, Vec<AnyStage>) {
+    pub fn receive_stages(&self, simd: Simd, tuning: Tuning) -> Result<(FrameFinder, Vec<AnyStage>)> {
         let chain = self.interface.receive_chain(simd);
-        (
-            FrameFinder::new(chain.detector, self.parameters.antennas_at_receiver(), simd),
-            self.edited(chain.stages, simd),
-        )
+        Ok((FrameFinder::new(self, chain.detector, tuning, simd)?, self.edited(chain.stages, simd)))
     }
 }

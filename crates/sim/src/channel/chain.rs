@@ -1,11 +1,12 @@
-//! The stages for one receive antenna, in order: multipath, other users, clock offset, carrier offset,
+//! The stages for one receive antenna, in order: multipath, other users, clock offset, a wider band, carrier offset,
 //! phase noise, jammers, noise and the front end. A stage that is switched off is not built.
 
-use kaskad_dsp::modem::mixer::Mixer;
+use kaskad_dsp::modem::resample::Resampler;
 use kaskad_dsp::random::Random;
 use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
+use super::carrier::Carrier;
 use super::clock::Clock;
 use super::fading::Fading;
 use super::front_end::{self, Fault};
@@ -26,7 +27,8 @@ pub(super) struct Chain {
     faded: Vec<Complex32>,
     users: Option<Users>,
     clock: Option<Clock>,
-    carrier: Option<Mixer>,
+    widening: Option<Widening>,
+    carrier: Option<Carrier>,
     phase_noise: Option<PhaseNoise>,
     jamming: Option<Jamming>,
     noise: Noise,
@@ -35,10 +37,49 @@ pub(super) struct Chain {
     faults: Vec<Fault>,
 }
 
+/// Raises the rate of the signal and of the jammers, which are made at the flowgraph's.
+#[derive(Clone, Debug)]
+struct Widening {
+    factor: f64,
+    resamplers: [Resampler; 2],
+    narrow: Vec<Complex32>,
+    jamming: Vec<Complex32>,
+}
+
+impl Widening {
+    /// Replaces the samples from `start` on, and leaves as many of the jammers'.
+    fn process(
+        &mut self,
+        samples: &mut Vec<Complex32>,
+        start: usize,
+        jamming: Option<&mut Jamming>,
+        is_last: bool,
+    ) {
+        let widen = |resampler: &mut Resampler, narrow: &[Complex32], wide: &mut Vec<Complex32>| {
+            resampler.process(narrow, wide);
+            if is_last {
+                resampler.flush(wide);
+            }
+        };
+        self.narrow.clear();
+        self.narrow.extend(samples.drain(start..));
+        widen(&mut self.resamplers[0], &self.narrow, samples);
+        self.jamming.clear();
+        if let Some(jamming) = jamming {
+            self.narrow.fill(Complex32::ZERO);
+            jamming.add_to(&mut self.narrow);
+            widen(&mut self.resamplers[1], &self.narrow, &mut self.jamming);
+        }
+    }
+}
+
 impl Chain {
     /// Call [`reset`](Self::reset) before use.
     pub(super) fn new(settings: &Settings, sample_rate: f64, simd: Simd) -> Self {
         let (clock_step, power) = (1.0 + settings.clock_offset_ppm / 1e6, settings.signal_power);
+        let factor = settings.oversampling as f64;
+        let (rate, resampler) =
+            (factor * sample_rate, || Resampler::new(simd, factor).expect("the factor is limited"));
         let mut chain = Self {
             simd,
             multipath: (!settings.paths.is_empty()).then(|| Fading::new(settings, sample_rate, 0, simd)),
@@ -46,10 +87,19 @@ impl Chain {
             users: settings.crowd.map(|crowd| Users::new(crowd, power, settings.rx_correlation, simd)),
             clock: (clock_step != 1.0).then(|| Clock::new(simd, clock_step, settings.crowd.is_some())),
             jamming: settings.jammers.is_any().then(|| Jamming::new(&settings.jammers, power, simd)),
-            carrier: (settings.carrier_offset_hz != 0.0)
-                .then(|| Mixer::new(simd, settings.carrier_offset_hz / sample_rate)),
+            widening: (factor > 1.0).then(|| Widening {
+                factor,
+                resamplers: [resampler(), resampler()],
+                narrow: Vec::new(),
+                jamming: Vec::new(),
+            }),
+            carrier: Carrier::new(
+                simd,
+                settings.carrier_offset_hz / rate,
+                settings.carrier_drift_hz_per_s / (rate * rate),
+            ),
             phase_noise: (settings.phase_noise_hz > 0.0)
-                .then(|| PhaseNoise::new(simd, settings.phase_noise_hz / sample_rate)),
+                .then(|| PhaseNoise::new(simd, settings.phase_noise_hz / rate)),
             noise: Noise::new(simd, 0),
             signal_power: settings.signal_power,
             noise_power: None,
@@ -78,6 +128,11 @@ impl Chain {
         if let Some(jamming) = &mut self.jamming {
             jamming.reset(Random::derive(&[seed, 2, antenna as u64]).next_u64());
         }
+        if let Some(Widening { factor, resamplers, .. }) = &mut self.widening {
+            resamplers
+                .iter_mut()
+                .for_each(|resampler| resampler.reset(*factor).expect("the factor is limited"));
+        }
         if let Some(carrier) = &mut self.carrier {
             carrier.reset();
         }
@@ -88,7 +143,9 @@ impl Chain {
     }
 
     pub(super) fn set_snr_db(&mut self, snr_db: Option<f64>) {
-        self.noise_power = snr_db.map(|db| (self.signal_power / power_ratio(db)) as f32);
+        // A wider band has noise of the same density.
+        let factor = self.widening.as_ref().map_or(1.0, |widening| widening.factor);
+        self.noise_power = snr_db.map(|db| (factor * self.signal_power / power_ratio(db)) as f32);
     }
 
     pub(super) fn process(&mut self, input: &[Complex32], output: &mut Vec<Complex32>) {
@@ -118,6 +175,9 @@ impl Chain {
         if let Some(clock) = &mut self.clock {
             clock.process(&self.faded, output, is_last);
         }
+        if let Some(widening) = &mut self.widening {
+            widening.process(output, start, self.jamming.as_mut(), is_last);
+        }
         self.receive(&mut output[start..]);
     }
 
@@ -129,7 +189,9 @@ impl Chain {
         if let Some(phase_noise) = &mut self.phase_noise {
             phase_noise.process(samples);
         }
-        if let Some(jamming) = &mut self.jamming {
+        if let Some(widening) = &self.widening {
+            samples.iter_mut().zip(&widening.jamming).for_each(|(sample, more)| *sample += more);
+        } else if let Some(jamming) = &mut self.jamming {
             jamming.add_to(samples);
         }
         if let Some(power) = self.noise_power {

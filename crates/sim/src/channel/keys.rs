@@ -33,10 +33,11 @@ impl Settings {
             None => "needs two antennas at the receiver, and it has one; remove it or use `golden`",
         };
         let (sample_rate, has_feedback) = (context.sample_rate, waveform.interface().feedback().is_some());
-        let (half, max_doppler) = (sample_rate / 2.0, Fading::MAX_DOPPLER_RATIO * sample_rate);
+        let (widest, max_doppler) =
+            (Self::MAX_OFFSET_RATIO * sample_rate, Fading::MAX_DOPPLER_RATIO * sample_rate);
         let snr_db = reader.optional("channel.snr_db", -60.0..=200.0)?;
         let (profile, paths) = read_paths(reader, sample_rate)?;
-        Ok(Self {
+        let mut settings = Self {
             antennas,
             receive_antennas,
             tx_correlation: read_correlation(reader, "channel.tx_correlation", antennas, tx_advice)?,
@@ -52,7 +53,11 @@ impl Settings {
             fading: reader.flag("channel.fading", true)? && profile != "twisted-pair",
             doppler_hz: reader.number("channel.doppler_hz", 0.0..=max_doppler, 0.0)?,
             rician_k_db: reader.optional("channel.rician_k_db", -60.0..=60.0)?,
-            carrier_offset_hz: reader.number("channel.carrier_offset_hz", -half..=half, 0.0)?,
+            carrier_offset_hz: reader.number("channel.carrier_offset_hz", -widest..=widest, 0.0)?,
+            carrier_drift_hz_per_s: reader
+                .optional("channel.carrier_drift_hz_per_s", -widest..=widest)?
+                .unwrap_or(0.0),
+            oversampling: 1,
             clock_offset_ppm: reader.number("channel.clock_offset_ppm", -1000.0..=1000.0, 0.0)?,
             phase_noise_hz: reader.number("channel.phase_noise_hz", 0.0..=sample_rate / 100.0, 0.0)?,
             dc_offset_db: reader.optional("channel.dc_offset_db", -100.0..=60.0)?,
@@ -68,7 +73,11 @@ impl Settings {
                 true => reader.number("channel.estimate_error", 0.0..=1.0, 0.0)?,
                 false => 0.0,
             },
-        })
+        };
+        if settings.carrier_offset_hz.abs() > sample_rate / 2.0 {
+            settings.widen(sample_rate, 0.0);
+        }
+        Ok(settings)
     }
 }
 

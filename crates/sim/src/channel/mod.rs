@@ -5,6 +5,7 @@
 #[doc(hidden)]
 mod amplifier;
 mod cable;
+mod carrier;
 mod cells;
 mod chain;
 mod clock;

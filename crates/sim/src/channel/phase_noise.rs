@@ -11,7 +11,7 @@ use num_complex::Complex32;
 
 use super::noise::Noise;
 
-const BLOCK: usize = 256;
+pub(super) const BLOCK: usize = 256;
 
 #[derive(Clone, Debug)]
 pub(super) struct PhaseNoise {
@@ -48,7 +48,7 @@ impl PhaseNoise {
 }
 
 kernel! {
-    fn turn<L: Lanes>(l: L, samples: &mut [Complex32], phases: &[[u32; LANES]]) {
+    pub(super) fn turn<L: Lanes>(l: L, samples: &mut [Complex32], phases: &[[u32; LANES]]) {
         for (samples, &phases) in samples.chunks_mut(LANES).zip(phases) {
             (Pair::load_some(l, samples) * phasors(l, l.words(phases))).store_some(samples);
         }

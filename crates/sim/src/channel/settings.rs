@@ -42,6 +42,9 @@ pub struct Settings {
     /// The power of a line of sight on the first fading path, over that path's scattered power.
     pub rician_k_db: Option<f64>,
     pub carrier_offset_hz: f64,
+    pub carrier_drift_hz_per_s: f64,
+    /// The output's sample rate over the input's, which is above one where the offset needs a wider band.
+    pub oversampling: usize,
     /// Positive when the transmitter's clock is fast, so that fewer samples come out.
     pub clock_offset_ppm: f64,
     /// The oscillator's 3 dB linewidth.
@@ -76,6 +79,16 @@ pub struct ReturnPath {
 }
 
 impl Settings {
+    /// The largest carrier offset, as a multiple of the sample rate.
+    pub(super) const MAX_OFFSET_RATIO: f64 = 100.0;
+
+    /// Widens the output's band until the whole of the input's fits, at the offset and anywhere within `reach_hz`.
+    pub fn widen(&mut self, sample_rate: f64, reach_hz: f64) {
+        let reach = (self.carrier_offset_hz.abs().max(reach_hz) / sample_rate).min(Self::MAX_OFFSET_RATIO);
+        // A resampler is flat in nine tenths of its band.
+        self.oversampling = self.oversampling.max(((2.0 * reach + 1.0) / 0.9).ceil() as usize);
+    }
+
     /// The power of other users and jammers over the signal's, while all are on.
     pub(crate) fn interference(&self) -> f64 {
         self.crowd.map_or(0.0, |crowd| crowd.mean_power())
@@ -105,6 +118,8 @@ impl Default for Settings {
             doppler_hz: 0.0,
             rician_k_db: None,
             carrier_offset_hz: 0.0,
+            carrier_drift_hz_per_s: 0.0,
+            oversampling: 1,
             clock_offset_ppm: 0.0,
             phase_noise_hz: 0.0,
             dc_offset_db: None,

@@ -19,6 +19,7 @@ pub struct Channel {
     amplifier: Option<(Amplifier, f32)>,
     amplified: Vec<Complex32>,
     transmit_antennas: usize,
+    oversampling: usize,
     /// The impairments of each receive antenna.
     chains: Vec<Chain>,
     pair: Option<AntennaPair>,
@@ -50,11 +51,18 @@ impl Channel {
             amplifier,
             amplified: Vec::new(),
             transmit_antennas: settings.antennas,
+            oversampling: settings.oversampling,
             chains: vec![chain; settings.receive_antennas],
             pair,
         };
         channel.reset(seed);
         channel
+    }
+
+    /// The output's sample rate over the input's. It is one, unless the flowgraph has a carrier offset beyond half of
+    /// its sample rate, or a search that the detector does not cover.
+    pub fn oversampling(&self) -> usize {
+        self.oversampling
     }
 
     /// Starts a new stream through the realisation of this seed, dropping anything held back.

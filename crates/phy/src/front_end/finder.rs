@@ -1,0 +1,380 @@
+//! A detector behind the front end, and the rules for when other settings are tried.
+
+use std::ops::Range;
+
+use kaskad_dsp::modem::level::Level;
+use kaskad_dsp::simd::Simd;
+use num_complex::Complex32;
+
+use super::balance::{Balancer, imbalance};
+use super::history::History;
+use super::lane::Lane;
+use super::plan::{Orientation, Plan, Setting, is_due};
+use super::scout::Scout;
+use super::{Findings, Interferer, Tuning};
+use crate::Result;
+use crate::frame::Header;
+use crate::stage::{AnyDetector, Detection, Envelope, FrameInfo};
+use crate::waveform::Waveform;
+
+/// Samples before a frame that a detector gets when the frame is played again.
+const LEAD: u64 = 256;
+/// The tuning follows a carrier that has moved by this share of the detector's tolerance.
+const DRIFT_SHARE: f64 = 0.5;
+/// Another orientation must give this many times the SNR, if the frame is good with both.
+const CLEAR_GAIN: f64 = 1.5;
+/// A signal may have come if the power has risen by this factor since the last round.
+const POWER_RISE: f32 = 1.08;
+
+/// The front of every receiver, be it a [`Receiver`](crate::Receiver) or a flowgraph's block.
+pub struct FrameFinder {
+    waveform: Waveform,
+    plan: Plan,
+    level: Level,
+    history: History,
+    lane: Lane,
+    /// It is made when it is first needed.
+    scout: Option<Scout>,
+    /// Frames of several transmitters can overlap, so more is played again.
+    has_overlaps: bool,
+    stream: Stream,
+}
+
+/// What is known of the present stream. Positions are those of the kept samples, unless they say otherwise.
+#[derive(Default)]
+struct Stream {
+    has_ended: bool,
+    /// The end of the last frame. A round of tries is made if no other has come a span later, and in each span after.
+    settled: u64,
+    next_round: u64,
+    /// Rounds since the last frame or the last rise in power, and the power at the last of them.
+    rounds: u64,
+    power: f32,
+    /// What had been settled when the round at the end of the stream was made.
+    last_round_after: Option<u64>,
+    /// Frames so far, those in a row that failed, and those in a row whose carrier jumped.
+    frames: u64,
+    failures: u64,
+    jumps: u64,
+    /// The offset of the last frame that was believed.
+    carrier: f64,
+    /// The next frame is to be compared in every orientation.
+    is_in_doubt: bool,
+    /// Frames that start before this have been checked.
+    checked: u64,
+    /// The orientation in which frames have arrived.
+    known: Option<Orientation>,
+    /// In samples of the waveform: findings that start before this may be repeats, and for each transmitter, where
+    /// the first new frame and the first new preamble can start.
+    replayed: u64,
+    given: Vec<[u64; 2]>,
+    balancer: Balancer,
+    findings: Findings,
+}
+
+impl FrameFinder {
+    pub(crate) fn new(
+        waveform: &Waveform,
+        detector: Box<dyn AnyDetector>,
+        tuning: Tuning,
+        simd: Simd,
+    ) -> Result<Self> {
+        tuning.check()?;
+        let plan = Plan::new(&waveform.parameters(), tuning, simd);
+        Ok(Self {
+            waveform: waveform.clone(),
+            plan,
+            level: Level::default(),
+            history: History::new(&plan),
+            lane: Lane::new(&plan, detector),
+            scout: None,
+            has_overlaps: waveform.interface().streams().len() > 1,
+            stream: Stream { next_round: plan.span(), ..Stream::default() },
+        })
+    }
+
+    /// Reads NaN, infinite and absurdly large samples as zero. Call [`next`](Self::next) until it gives nothing
+    /// before pushing more.
+    pub fn push(&mut self, samples: &[Complex32]) {
+        self.release();
+        self.history.push(samples, Some(&mut self.level));
+    }
+
+    /// The same for samples that have already been through [`Level::inspect`].
+    pub fn push_inspected(&mut self, samples: &[Complex32]) {
+        self.release();
+        self.history.push(samples, None);
+    }
+
+    /// How many samples [`push`](Self::push) has read as zero.
+    pub fn invalid_samples(&self) -> u64 {
+        self.level.invalid
+    }
+
+    pub fn finish(&mut self) {
+        self.history.finish();
+        self.stream.has_ended = true;
+    }
+
+    pub fn reset(&mut self) {
+        self.plan = Plan::new(&self.waveform.parameters(), self.plan.tuning, self.plan.simd);
+        self.history.reset();
+        self.lane.reset();
+        self.scout.iter_mut().for_each(Scout::reset);
+        self.stream = Stream { next_round: self.plan.span(), ..Stream::default() };
+    }
+
+    /// Says how many of the latest frames in a row have failed their CRC. A run of them may be the front end's fault.
+    pub fn note_failures(&mut self, in_a_row: u64) {
+        let before = std::mem::replace(&mut self.stream.failures, in_a_row);
+        self.stream.is_in_doubt |= (before.max(1) + 1..=in_a_row).any(is_due);
+    }
+
+    pub fn findings(&self) -> Findings {
+        let (setting, mut findings) = (&self.lane.setting, self.stream.findings);
+        let kept = [&mut findings.neighbour, &mut findings.interferer];
+        for (kept, seen) in kept.into_iter().zip(self.lane.survey.others()) {
+            *kept = seen.map(|seen| Interferer { offset: seen.offset + setting.offset, ..seen }).or(*kept);
+        }
+        Findings { imbalance: imbalance(setting.balance), ..findings }
+    }
+
+    /// The next finding. If it is a frame, `envelope` is ready for the stages. `observe` sees the samples at the
+    /// waveform's rate and centre.
+    pub fn next(
+        &mut self,
+        envelope: &mut Envelope,
+        mut observe: impl FnMut(&[Complex32]),
+    ) -> Option<Detection> {
+        loop {
+            let end = self.history.held().end;
+            if let Some(detection) = self.lane.next(envelope) {
+                let offset = self.lane.setting.offset;
+                if self.accept(&detection, &envelope.info) {
+                    envelope.set_tuning_offset(offset, detection == Detection::Frame);
+                    return Some(detection);
+                }
+            } else if let Some(position) = self.lane.blocked_at {
+                self.replay(self.unsettled(position).start, self.lane.setting);
+            } else if self.lane.fed >= self.stream.next_round {
+                self.round(self.lane.fed, false);
+            } else if self.lane.fed < end {
+                self.lane.feed(&self.history, Some(end.min(self.stream.next_round)), &mut observe);
+            } else if !self.stream.has_ended {
+                return None;
+            } else if !self.lane.is_finished {
+                self.lane.feed(&self.history, None, &mut observe);
+            } else if self.stream.last_round_after.replace(self.stream.settled) != Some(self.stream.settled)
+                && end > self.stream.settled + self.plan.silence() + self.plan.kept_count(LEAD)
+            {
+                self.round(end, true);
+            } else {
+                return None;
+            }
+        }
+    }
+
+    /// What lies before `end` and may hold a frame that has not been given.
+    fn unsettled(&self, end: u64) -> Range<u64> {
+        let back = if self.has_overlaps { self.plan.span() } else { self.plan.kept_count(LEAD) };
+        let start = self.stream.settled.saturating_sub(back).max(end.saturating_sub(2 * self.plan.span()));
+        start.max(self.history.held().start).min(end)..end
+    }
+
+    fn release(&mut self) {
+        let spare = self.plan.kept_count(LEAD);
+        self.history.release(self.unsettled(self.lane.fed).start.saturating_sub(spare));
+    }
+
+    fn replay(&mut self, position: u64, setting: Setting) {
+        let reached = (self.lane.fed as f64 / self.plan.kept.ratio) as u64;
+        self.stream.replayed = self.stream.replayed.max(reached);
+        self.lane.restart(position.max(self.history.held().start), setting);
+    }
+
+    fn scout(&mut self) -> (&mut Scout, &History) {
+        // Stages that a program has added may count or keep the frames, so the scout goes without them.
+        let make = || Scout::new(&self.plan, self.waveform.interface().receive_chain(self.plan.simd));
+        (self.scout.get_or_insert_with(make), &self.history)
+    }
+
+    /// Whether the finding is to be passed on: it is no repeat, and is not about to be played again.
+    fn accept(&mut self, detection: &Detection, info: &FrameInfo) -> bool {
+        let (quality, is_preamble) = (info.quality, *detection == Detection::BadHeader);
+        if self.stream.given.len() <= info.stream {
+            self.stream.given.resize(info.stream + 1, [0; 2]);
+        }
+        if quality.start < self.stream.replayed.min(self.stream.given[info.stream][usize::from(is_preamble)])
+        {
+            return false;
+        }
+        let frame =
+            self.plan.kept_count(quality.start)..self.plan.kept_count(quality.start + quality.samples as u64);
+        if *detection == Detection::Frame && frame.start >= self.stream.checked {
+            self.stream.frames += 1;
+            let range = frame.start.saturating_sub(self.plan.kept_count(LEAD))..frame.end;
+            if let Some(better) = self.check(frame.clone(), range.clone(), info) {
+                self.stream.checked = frame.start.midpoint(frame.end);
+                self.replay(
+                    if self.has_overlaps { self.unsettled(frame.end).start } else { range.start },
+                    better,
+                );
+                return false;
+            }
+        }
+        let middle = quality.start + quality.samples as u64 / 2;
+        self.stream.given[info.stream][usize::from(is_preamble)..].fill(middle);
+        if !is_preamble {
+            self.settle(frame.end, quality.samples, quality.carrier_offset);
+        }
+        true
+    }
+
+    /// A better setting for the frame that the lane has found, if there is cause to look for one.
+    fn check(&mut self, frame: Range<u64>, range: Range<u64>, info: &FrameInfo) -> Option<Setting> {
+        let (present, stream) = (self.lane.setting, &mut self.stream);
+        // With no header to vouch for it, a preamble may be an image's, or lie beyond the detector's range.
+        let is_proven = info.header != Header::default();
+        let has_jumped =
+            (present.offset + info.quality.carrier_offset - stream.carrier).abs() > 1.2 * self.plan.tolerance;
+        stream.jumps = if has_jumped && !is_proven { stream.jumps + 1 } else { 0 };
+        // A frame that outgrows what is kept cannot be read again.
+        if frame.start < self.unsettled(frame.end).start {
+            return None;
+        }
+        let is_in_doubt = std::mem::take(&mut self.stream.is_in_doubt) || is_due(self.stream.jumps);
+        let oriented = is_in_doubt.then(|| self.reconsider(range.clone(), is_proven)).flatten();
+        let balanced = self.rebalance(frame, range, oriented.unwrap_or(present), info.quality.snr);
+        balanced.or(oriented)
+    }
+
+    /// The setting that decodes this frame best, if it is not the present one.
+    fn reconsider(&mut self, range: Range<u64>, is_proven: bool) -> Option<Setting> {
+        let (present, is_known) = (self.lane.setting, self.stream.known.is_some());
+        let others = self.plan.other_orientations(present.orientation, is_known);
+        if others.is_empty() && (is_proven || self.plan.search == 0.0) {
+            return None;
+        }
+        let (scout, history) = self.scout();
+        let mut best = (scout.grade(history, range.clone(), &present), None);
+        if best.0.is_good {
+            self.stream.jumps = 0;
+        } else if !is_proven {
+            let found = self.seek(range, true, true);
+            self.stream.is_in_doubt |= found.is_some();
+            return found;
+        }
+        let (scout, history) = self.scout();
+        for orientation in others {
+            let setting = Setting { orientation, offset: present.offset, ..Setting::default() };
+            let grade = scout.grade(history, range.clone(), &setting);
+            if grade.is_good && grade.beats(best.0, CLEAR_GAIN) {
+                best = (grade, Some(setting));
+            }
+        }
+        best.1.inspect(|_| self.stream.balancer = Balancer::default())
+    }
+
+    /// `setting` with a better correction of IQ imbalance, if this frame shows one.
+    fn rebalance(
+        &mut self,
+        frame: Range<u64>,
+        range: Range<u64>,
+        setting: Setting,
+        snr: f64,
+    ) -> Option<Setting> {
+        let (is_correcting, is_due) = (setting.balance != [Complex32::ZERO; 2], is_due(self.stream.frames));
+        if is_correcting || is_due {
+            let samples = self.history.stream(frame, setting.orientation.is_slipped);
+            self.stream.balancer.add(&self.plan, samples, is_correcting);
+        }
+        let proposal = is_due.then(|| self.stream.balancer.propose(setting.balance, snr))??;
+        let (proposed, (scout, history)) = (Setting { balance: proposal.balance, ..setting }, self.scout());
+        let [before, after] =
+            [setting, proposed].map(|setting| scout.grade(history, range.clone(), &setting));
+        let has_helped = after.beats(before, proposal.gain_needed);
+        self.stream.balancer.note(&proposal, has_helped);
+        has_helped.then_some(proposed)
+    }
+
+    /// Takes note of a frame that ends at `end`, and follows its carrier.
+    fn settle(&mut self, end: u64, samples: usize, carrier_offset: f64) {
+        let (present, findings) = (self.lane.setting, self.findings());
+        self.plan.expect_frames_of(samples);
+        let stream = &mut self.stream;
+        stream.settled = stream.settled.max(end);
+        (stream.next_round, stream.rounds) = (stream.settled + self.plan.span(), 0);
+        if stream.jumps > 0 {
+            return;
+        }
+        stream.carrier = present.offset + carrier_offset;
+        stream.findings = Findings { signal_out_of_range: None, ..findings };
+        match stream.known.replace(present.orientation) {
+            Some(known) => stream.findings.slips += u64::from(known != present.orientation),
+            None => {
+                stream.findings.is_mirrored =
+                    present.orientation.is_mirrored && self.plan.tuning.swap_iq.is_none();
+                stream.findings.slips = present.orientation.is_slipped.into();
+            }
+        }
+        let offset = stream.carrier.clamp(-self.plan.search, self.plan.search);
+        let has_drifted = (offset - present.offset).abs() > DRIFT_SHARE * self.plan.tolerance;
+        if has_drifted || present.stop.is_some() && self.lane.survey.is_neighbour_gone() {
+            let offset = if has_drifted { offset } else { present.offset };
+            self.replay(
+                self.unsettled(end).start.min(self.lane.fed),
+                Setting { offset, stop: None, ..present },
+            );
+        }
+    }
+
+    /// Tries other settings on what no frame has explained, up to `end`.
+    fn round(&mut self, end: u64, is_last: bool) {
+        let (range, span) = (self.unsettled(end), self.plan.span());
+        let power = self.history.power(range.start.max(end.saturating_sub(span))..end);
+        let stream = &mut self.stream;
+        let before = std::mem::replace(&mut stream.power, power);
+        stream.rounds = if power > POWER_RISE * before { 1 } else { stream.rounds + 1 };
+        stream.next_round = end + span;
+        if power + before == 0.0 {
+            return;
+        }
+        let is_thorough = is_last || is_due(stream.rounds);
+        if let Some(found) = self.seek(range.clone(), is_thorough, false) {
+            self.stream.is_in_doubt = true;
+            self.replay(range.start, found);
+        } else if is_thorough && self.plan.tuning.looks_out_of_range {
+            let (setting, (scout, history)) = (self.lane.setting, self.scout());
+            let found = scout.look_beyond(history, range.clone(), &setting);
+            if found.is_some() && scout.look(history, range, &setting).is_none() {
+                self.stream.findings.signal_out_of_range = found.map(|found| found.offset);
+            }
+        }
+    }
+
+    /// A setting with which `range` holds a frame: at another offset, or if it `is_thorough` in another orientation.
+    /// Unless the present one `has_failed`, it is kept if it finds a frame too, which the lane is then still gathering.
+    fn seek(&mut self, range: Range<u64>, is_thorough: bool, has_failed: bool) -> Option<Setting> {
+        let (present, search) = (self.lane.setting, self.plan.search);
+        let others = self.plan.other_orientations(present.orientation, self.stream.known.is_some());
+        let others = others.into_iter().map(|orientation| Setting {
+            orientation,
+            offset: present.offset,
+            ..Setting::default()
+        });
+        let own = (search > 0.0).then_some(Setting { stop: None, ..present });
+        let found = own.into_iter().chain(others.filter(|_| is_thorough)).find_map(|setting| {
+            let (scout, history) = self.scout();
+            Some((setting, scout.search(history, range.clone(), &setting)?.offset))
+        });
+        let ((setting, carrier), (scout, history)) = (found?, self.scout());
+        if !has_failed && scout.look(history, range, &present).is_some() {
+            return None;
+        }
+        if setting.orientation != present.orientation {
+            self.stream.balancer = Balancer::default();
+        }
+        (self.stream.carrier, self.stream.jumps) = (carrier, 0);
+        Some(Setting { offset: carrier.clamp(-search, search), ..setting })
+    }
+}

@@ -1,0 +1,134 @@
+//! The samples since the last frame, kept so that they can be read again in another way.
+
+use std::ops::Range;
+
+use kaskad_dsp::modem::antennas::Instants;
+use kaskad_dsp::modem::balance::{Mirrored, correct};
+use kaskad_dsp::modem::level::{Level, mean_and_variance};
+use kaskad_dsp::modem::tuner::{Placement, Tuner};
+use kaskad_dsp::simd::Simd;
+use num_complex::Complex32;
+
+use super::plan::{Plan, Setting};
+
+/// Samples with the antennas interleaved. The first instant is only there for a slipped read to reach back to.
+struct Plane {
+    samples: Vec<Complex32>,
+    narrower: Option<Tuner>,
+}
+
+/// Positions count one antenna's kept samples from the start of the stream.
+pub(super) struct History {
+    simd: Simd,
+    antennas: usize,
+    instants: Instants,
+    /// The stream, and its mirror image if that is not simply the conjugate of what is kept.
+    planes: Vec<Plane>,
+    start: u64,
+    inspected: Vec<Complex32>,
+}
+
+impl History {
+    pub(super) fn new(plan: &Plan) -> Self {
+        let Plan { simd, antennas, narrowing, .. } = *plan;
+        let image =
+            narrowing.filter(|band| band.centre != 0.0).map(|band| Placement { is_mirrored: true, ..band });
+        let plane = |band: Option<Placement>| Plane {
+            samples: vec![Complex32::ZERO; antennas],
+            narrower: band.map(|band| Tuner::down(simd, antennas, band)),
+        };
+        let planes = [narrowing].into_iter().chain(image.map(Some)).map(plane).collect();
+        Self { simd, antennas, instants: Instants::new(antennas), planes, start: 0, inspected: Vec::new() }
+    }
+
+    pub(super) fn reset(&mut self) {
+        for Plane { samples, narrower } in &mut self.planes {
+            samples.clear();
+            samples.resize(self.antennas, Complex32::ZERO);
+            narrower.iter_mut().for_each(|tuner| tuner.restart(tuner.placement().centre));
+        }
+        self.instants.reset();
+        self.start = 0;
+    }
+
+    /// With a `level`, samples that are not numbers are counted in it and read as zero.
+    pub(super) fn push(&mut self, samples: &[Complex32], mut level: Option<&mut Level>) {
+        if let [Plane { samples: kept, narrower: None }] = &mut self.planes[..] {
+            return self.instants.cut(samples, |whole| {
+                let first = kept.len();
+                kept.extend_from_slice(whole);
+                level.iter_mut().for_each(|level| level.inspect(self.simd, &mut kept[first..]));
+            });
+        }
+        let mut samples = samples;
+        if let Some(level) = level {
+            samples.clone_into(&mut self.inspected);
+            level.inspect(self.simd, &mut self.inspected);
+            samples = &self.inspected;
+        }
+        for Plane { samples: kept, narrower } in &mut self.planes {
+            narrower.iter_mut().for_each(|tuner| tuner.process(samples, kept));
+        }
+    }
+
+    pub(super) fn finish(&mut self) {
+        for Plane { samples, narrower } in &mut self.planes {
+            narrower.iter_mut().for_each(|tuner| tuner.flush(samples));
+        }
+    }
+
+    pub(super) fn held(&self) -> Range<u64> {
+        self.start..self.start + (self.planes[0].samples.len() / self.antennas - 1) as u64
+    }
+
+    /// Lets go of what lies before `position`, once that is most of what is held.
+    pub(super) fn release(&mut self, position: u64) {
+        let held = self.held();
+        let spent = position.min(held.end).saturating_sub(held.start);
+        if 2 * spent > held.end - held.start {
+            self.planes
+                .iter_mut()
+                .for_each(|plane| drop(plane.samples.drain(..spent as usize * self.antennas)));
+            self.start += spent;
+        }
+    }
+
+    /// The part of `range` that is held, before any correction but that of a slip.
+    pub(super) fn stream(&self, range: Range<u64>, is_slipped: bool) -> Mirrored<'_> {
+        let held = self.held();
+        // In I and Q values, of which a slip takes one back.
+        let index = |position: u64| {
+            2 * self.antennas * (1 + position.clamp(held.start, held.end) - held.start) as usize
+                - usize::from(is_slipped)
+        };
+        let mut planes = self.planes.iter().map(|plane| -> &[Complex32] {
+            bytemuck::cast_slice(
+                &bytemuck::cast_slice::<_, f32>(&plane.samples)[index(range.start)..index(range.end)],
+            )
+        });
+        Mirrored { direct: planes.next().unwrap_or_default(), image: planes.next() }
+    }
+
+    /// The same with the setting's orientation and balance. They pass through `scratch` only if they need correcting.
+    pub(super) fn read<'a>(
+        &'a self,
+        range: Range<u64>,
+        setting: &Setting,
+        scratch: &'a mut Vec<Complex32>,
+    ) -> &'a [Complex32] {
+        let (stream, is_mirrored) =
+            (self.stream(range, setting.orientation.is_slipped), setting.orientation.is_mirrored);
+        if !is_mirrored && setting.balance == [Complex32::ZERO; 2] {
+            return stream.direct;
+        }
+        scratch.resize(stream.direct.len(), Complex32::ZERO);
+        correct(self.simd, stream, setting.balance, is_mirrored, scratch);
+        scratch
+    }
+
+    /// The mean power in `range`, without DC.
+    pub(super) fn power(&self, range: Range<u64>) -> f32 {
+        let Mirrored { direct, image } = self.stream(range, false);
+        [direct].into_iter().chain(image).map(|samples| mean_and_variance(self.simd, samples).1).sum()
+    }
+}

@@ -1,0 +1,119 @@
+//! The way from the kept samples to the receiver's own detector.
+
+use kaskad_dsp::modem::band_stop::BandStop;
+use kaskad_dsp::modem::tuner::Tuner;
+use num_complex::Complex32;
+
+use super::history::History;
+use super::plan::{CHUNK, Plan, Setting};
+use super::survey::Survey;
+use crate::stage::{AnyDetector, Detection, Envelope};
+
+pub(super) struct Lane {
+    plan: Plan,
+    detector: Box<dyn AnyDetector>,
+    pub(super) setting: Setting,
+    pub(super) survey: Survey,
+    tuner: Tuner,
+    filter: Option<BandStop>,
+    /// The kept samples up to this one have gone in.
+    pub(super) fed: u64,
+    /// In samples of the waveform: the detector's first, the one after its last, and the first not yet observed.
+    origin: u64,
+    reached: u64,
+    observed: u64,
+    /// The setting has gained a stop band at this kept sample, and the lane takes no more until it is restarted.
+    pub(super) blocked_at: Option<u64>,
+    pub(super) is_finished: bool,
+    corrected: Vec<Complex32>,
+    tuned: Vec<Complex32>,
+    filtered: Vec<Complex32>,
+}
+
+impl Lane {
+    pub(super) fn new(plan: &Plan, detector: Box<dyn AnyDetector>) -> Self {
+        Self {
+            plan: *plan,
+            detector,
+            setting: plan.first_setting(),
+            survey: Survey::new(plan),
+            tuner: Tuner::down(plan.simd, plan.antennas, plan.kept),
+            filter: None,
+            fed: 0,
+            origin: 0,
+            reached: 0,
+            observed: 0,
+            blocked_at: None,
+            is_finished: false,
+            corrected: Vec::new(),
+            tuned: Vec::new(),
+            filtered: Vec::new(),
+        }
+    }
+
+    /// Starts on a new stream.
+    pub(super) fn reset(&mut self) {
+        self.restart(0, self.plan.first_setting());
+        self.survey.restart(false);
+        self.observed = 0;
+    }
+
+    /// Goes back to a kept sample, and takes the stream from there with `setting`.
+    pub(super) fn restart(&mut self, position: u64, setting: Setting) {
+        self.survey.restart(
+            (setting.orientation, setting.offset) == (self.setting.orientation, self.setting.offset),
+        );
+        self.detector.reset();
+        self.tuner.restart(self.plan.kept.centre + setting.offset);
+        self.filter = setting.stop.map(|stop| stop.filter(&self.plan));
+        self.origin = (position as f64 / self.plan.kept.ratio).round() as u64;
+        (self.setting, self.fed, self.reached) = (setting, position, self.origin);
+        (self.blocked_at, self.is_finished) = (None, false);
+    }
+
+    /// Gives the detector a chunk of the kept samples before `end`, or the end of the stream if there is no such.
+    /// `observe` sees each sample once, tuned but with its neighbours.
+    pub(super) fn feed(&mut self, history: &History, end: Option<u64>, observe: impl FnOnce(&[Complex32])) {
+        let (antennas, first) = (self.plan.antennas, self.fed);
+        self.fed =
+            end.map_or(first, |end| end.min(first + self.plan.kept_count((CHUNK / antennas) as u64).max(1)));
+        let mut samples = history.read(first..self.fed, &self.setting, &mut self.corrected);
+        if !self.tuner.placement().is_direct() {
+            self.tuned.clear();
+            match end {
+                Some(_) => self.tuner.process(samples, &mut self.tuned),
+                None => self.tuner.flush(&mut self.tuned),
+            }
+            samples = &self.tuned;
+        }
+        let taken = self.survey.scan(samples, &mut self.setting.stop);
+        samples = &samples[..taken.unwrap_or(samples.len())];
+        let seen = self.observed.saturating_sub(self.reached) as usize * antennas;
+        samples.get(seen..).filter(|new| !new.is_empty()).map(observe);
+        self.reached += (samples.len() / antennas) as u64;
+        self.observed = self.observed.max(self.reached);
+        self.blocked_at = taken.map(|_| self.plan.kept_count(self.reached));
+        self.is_finished = end.is_none() && taken.is_none();
+        if let Some(filter) = &mut self.filter {
+            self.filtered.clear();
+            filter.process(samples, &mut self.filtered);
+            if self.is_finished {
+                filter.flush(&mut self.filtered);
+            }
+            samples = &self.filtered;
+        }
+        if !samples.is_empty() {
+            self.detector.push(samples);
+        }
+        if self.is_finished {
+            self.detector.finish();
+        }
+    }
+
+    /// The detector's next finding, with its position in the whole stream.
+    pub(super) fn next(&mut self, envelope: &mut Envelope) -> Option<Detection> {
+        let detection = self.detector.next(envelope)?;
+        envelope.info.quality.start += self.origin;
+        Some(detection)
+    }
+}
