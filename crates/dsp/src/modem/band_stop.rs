@@ -1,6 +1,7 @@
 //! A filter that removes one band of frequencies from a complex stream, and leaves the rest as it is.
 //!
 //! It is the input less a Kaiser-windowed band-pass, centred in time, so the output has no delay or change of phase.
+//! A strong signal that began abruptly with the stream would ring, so it is continued backwards by linear prediction.
 
 use std::f64::consts::TAU;
 use std::ops::Range;
@@ -15,6 +16,7 @@ const KAISER_BETA: f64 = 6.5;
 const TAPS_TIMES_WIDTH: f64 = 4.2;
 /// Outputs that are made together, so that the processor can overlap their sums.
 const GROUP: usize = 2 * LANES;
+const PREDICTOR_ORDER: usize = 8;
 
 /// The output is the same, bit for bit, however the input is cut.
 #[derive(Clone, Debug)]
@@ -26,6 +28,7 @@ pub struct BandStop {
     /// The samples from the next output's earliest tap on.
     re: Vec<f32>,
     im: Vec<f32>,
+    has_started: bool,
 }
 
 impl BandStop {
@@ -41,7 +44,14 @@ impl BandStop {
             Complex32::new(tap.re as f32, tap.im as f32)
         };
         let lead = vec![0.0; half as usize * antennas];
-        Self { simd, taps: (-half..=half).rev().map(tap).collect(), antennas, re: lead.clone(), im: lead }
+        Self {
+            simd,
+            taps: (-half..=half).rev().map(tap).collect(),
+            antennas,
+            re: lead.clone(),
+            im: lead,
+            has_started: false,
+        }
     }
 
     /// Appends every output whose window has arrived. The input holds whole instants.
@@ -50,6 +60,9 @@ impl BandStop {
         self.im.extend(input.iter().map(|sample| sample.im));
         let (length, start) = (self.re.len(), output.len());
         let count = length.saturating_sub((self.taps.len() - 1) * self.antennas);
+        if count > 0 && !std::mem::replace(&mut self.has_started, true) {
+            self.predict_lead();
+        }
         // The kernel works in whole groups, so it gets room to overrun.
         self.re.resize(length + GROUP, 0.0);
         self.im.resize(length + GROUP, 0.0);
@@ -62,10 +75,52 @@ impl BandStop {
         }
     }
 
+    /// Replaces the silence before the stream, from as many samples after its start.
+    fn predict_lead(&mut self) {
+        let half = self.taps.len() / 2;
+        for antenna in 0..self.antennas {
+            let index = |instant: usize| instant * self.antennas + antenna;
+            let known = (half..2 * half).rev().map(|instant| {
+                Complex64::new(self.re[index(instant)].into(), self.im[index(instant)].into())
+            });
+            let mut backwards = Vec::from_iter(known);
+            let weights = predictor(&backwards);
+            for instant in (0..half).rev() {
+                let next = -weights
+                    .iter()
+                    .zip(backwards.iter().rev())
+                    .map(|(weight, sample)| weight * sample)
+                    .sum::<Complex64>();
+                (self.re[index(instant)], self.im[index(instant)]) = (next.re as f32, next.im as f32);
+                backwards.push(next);
+            }
+        }
+    }
+
     /// Appends the outputs up to the end of the input.
     pub fn flush(&mut self, output: &mut Vec<Complex32>) {
         self.process(&vec![Complex32::ZERO; self.taps.len() / 2 * self.antennas], output);
     }
+}
+
+/// The weights a₁, a₂, ... for which x[n] + a₁·x[n - 1] + ... is least, by Burg's method, which is always stable.
+fn predictor(samples: &[Complex64]) -> Vec<Complex64> {
+    let (mut forward, mut backward, mut weights) =
+        (samples.to_vec(), samples.to_vec(), Vec::<Complex64>::new());
+    for _ in 0..PREDICTOR_ORDER.min(samples.len() / 2) {
+        forward.remove(0);
+        backward.pop();
+        let pairs = || forward.iter().zip(&backward);
+        let energy: f64 = pairs().map(|(f, b)| f.norm_sqr() + b.norm_sqr()).sum();
+        let reflection = -2.0 * pairs().map(|(f, b)| f * b.conj()).sum::<Complex64>() / energy.max(1e-100);
+        for (f, b) in forward.iter_mut().zip(&mut backward) {
+            (*f, *b) = (*f + reflection * *b, *b + reflection.conj() * *f);
+        }
+        let stepped =
+            weights.iter().zip(weights.iter().rev()).map(|(own, mirror)| own + reflection * mirror.conj());
+        weights = stepped.chain([reflection]).collect();
+    }
+    weights
 }
 
 kernel! {
@@ -109,7 +164,7 @@ mod tests {
                 };
                 let output = run(1400);
                 assert!(output.len() == input.len() && output == run(6));
-                for at in (200..1200).step_by(2) {
+                for at in (0..1200).step_by(2) {
                     assert!(
                         output[at].norm() < 1e-3 && (output[at + 1] - input[at + 1]).norm() < 1e-3,
                         "{pair:?}"

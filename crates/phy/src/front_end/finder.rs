@@ -6,11 +6,12 @@ use kaskad_dsp::modem::level::Level;
 use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
-use super::balance::{Balancer, imbalance};
+use super::balance::{Balancer, Proposal, imbalance};
 use super::history::History;
 use super::lane::Lane;
 use super::plan::{Orientation, Plan, Setting, is_due};
 use super::scout::Scout;
+use super::suspicion::Suspicion;
 use super::{Findings, Interferer, Tuning};
 use crate::Result;
 use crate::frame::Header;
@@ -52,14 +53,8 @@ struct Stream {
     power: f32,
     /// What had been settled when the round at the end of the stream was made.
     last_round_after: Option<u64>,
-    /// Frames so far, those in a row that failed, and those in a row whose carrier jumped.
     frames: u64,
-    failures: u64,
-    jumps: u64,
-    /// The offset of the last frame that was believed.
-    carrier: f64,
-    /// The next frame is to be compared in every orientation.
-    is_in_doubt: bool,
+    suspicion: Suspicion,
     /// Frames that start before this have been checked.
     checked: u64,
     /// The orientation in which frames have arrived.
@@ -126,8 +121,7 @@ impl FrameFinder {
 
     /// Says how many of the latest frames in a row have failed their CRC. A run of them may be the front end's fault.
     pub fn note_failures(&mut self, in_a_row: u64) {
-        let before = std::mem::replace(&mut self.stream.failures, in_a_row);
-        self.stream.is_in_doubt |= (before.max(1) + 1..=in_a_row).any(is_due);
+        self.stream.suspicion.note_failures(in_a_row);
     }
 
     pub fn findings(&self) -> Findings {
@@ -212,18 +206,16 @@ impl FrameFinder {
             self.plan.kept_count(quality.start)..self.plan.kept_count(quality.start + quality.samples as u64);
         if *detection == Detection::Frame && frame.start >= self.stream.checked {
             self.stream.frames += 1;
-            let range = frame.start.saturating_sub(self.plan.kept_count(LEAD))..frame.end;
-            if let Some(better) = self.check(frame.clone(), range.clone(), info) {
+            if let Some(better) = self.check(frame.clone(), info) {
                 self.stream.checked = frame.start.midpoint(frame.end);
-                self.replay(
-                    if self.has_overlaps { self.unsettled(frame.end).start } else { range.start },
-                    better,
-                );
+                self.replay(self.unsettled(frame.end).start, better);
                 return false;
             }
         }
         let middle = quality.start + quality.samples as u64 / 2;
-        self.stream.given[info.stream][usize::from(is_preamble)..].fill(middle);
+        for first_new in &mut self.stream.given[info.stream][usize::from(is_preamble)..] {
+            *first_new = middle.max(*first_new);
+        }
         if !is_preamble {
             self.settle(frame.end, quality.samples, quality.carrier_offset);
         }
@@ -231,21 +223,33 @@ impl FrameFinder {
     }
 
     /// A better setting for the frame that the lane has found, if there is cause to look for one.
-    fn check(&mut self, frame: Range<u64>, range: Range<u64>, info: &FrameInfo) -> Option<Setting> {
-        let (present, stream) = (self.lane.setting, &mut self.stream);
-        // With no header to vouch for it, a preamble may be an image's, or lie beyond the detector's range.
-        let is_proven = info.header != Header::default();
-        let has_jumped =
-            (present.offset + info.quality.carrier_offset - stream.carrier).abs() > 1.2 * self.plan.tolerance;
-        stream.jumps = if has_jumped && !is_proven { stream.jumps + 1 } else { 0 };
+    fn check(&mut self, frame: Range<u64>, info: &FrameInfo) -> Option<Setting> {
         // A frame that outgrows what is kept cannot be read again.
         if frame.start < self.unsettled(frame.end).start {
             return None;
         }
-        let is_in_doubt = std::mem::take(&mut self.stream.is_in_doubt) || is_due(self.stream.jumps);
-        let oriented = is_in_doubt.then(|| self.reconsider(range.clone(), is_proven)).flatten();
-        let balanced = self.rebalance(frame, range, oriented.unwrap_or(present), info.quality.snr);
-        balanced.or(oriented)
+        let (present, range) =
+            (self.lane.setting, frame.start.saturating_sub(self.plan.kept_count(LEAD))..frame.end);
+        let mut proposal = self.propose_balance(frame.clone(), &present, info.quality.snr);
+        let (carrier, has_image) =
+            (present.offset + info.quality.carrier_offset, proposal.as_ref().is_some_and(Proposal::is_large));
+        let is_in_doubt = self.stream.suspicion.examine(info, carrier, self.plan.tolerance, has_image);
+        let oriented =
+            is_in_doubt.then(|| self.reconsider(range.clone(), info.header != Header::default())).flatten();
+        if let Some(setting) = &oriented {
+            (self.stream.balancer, self.stream.frames) = (Balancer::default(), 1);
+            proposal = self.propose_balance(frame, setting, info.quality.snr);
+        }
+        let setting = oriented.unwrap_or(present);
+        let balance = proposal.and_then(|proposal| {
+            let (scout, history) = self.scout();
+            let tried = proposal.try_out(setting.balance, |balance| {
+                scout.grade(history, range.clone(), &Setting { balance, ..setting })
+            });
+            self.stream.balancer.note(&proposal, tried.is_some());
+            tried
+        });
+        balance.map(|balance| Setting { balance, ..setting }).or(oriented)
     }
 
     /// The setting that decodes this frame best, if it is not the present one.
@@ -258,11 +262,9 @@ impl FrameFinder {
         let (scout, history) = self.scout();
         let mut best = (scout.grade(history, range.clone(), &present), None);
         if best.0.is_good {
-            self.stream.jumps = 0;
+            self.stream.suspicion.acquit();
         } else if !is_proven {
-            let found = self.seek(range, true, true);
-            self.stream.is_in_doubt |= found.is_some();
-            return found;
+            return self.seek(range, true, true);
         }
         let (scout, history) = self.scout();
         for orientation in others {
@@ -272,29 +274,17 @@ impl FrameFinder {
                 best = (grade, Some(setting));
             }
         }
-        best.1.inspect(|_| self.stream.balancer = Balancer::default())
+        best.1
     }
 
-    /// `setting` with a better correction of IQ imbalance, if this frame shows one.
-    fn rebalance(
-        &mut self,
-        frame: Range<u64>,
-        range: Range<u64>,
-        setting: Setting,
-        snr: f64,
-    ) -> Option<Setting> {
+    /// A better correction of IQ imbalance than the setting's, if this frame is one that is measured and shows one.
+    fn propose_balance(&mut self, frame: Range<u64>, setting: &Setting, snr: f64) -> Option<Proposal> {
         let (is_correcting, is_due) = (setting.balance != [Complex32::ZERO; 2], is_due(self.stream.frames));
         if is_correcting || is_due {
             let samples = self.history.stream(frame, setting.orientation.is_slipped);
             self.stream.balancer.add(&self.plan, samples, is_correcting);
         }
-        let proposal = is_due.then(|| self.stream.balancer.propose(setting.balance, snr))??;
-        let (proposed, (scout, history)) = (Setting { balance: proposal.balance, ..setting }, self.scout());
-        let [before, after] =
-            [setting, proposed].map(|setting| scout.grade(history, range.clone(), &setting));
-        let has_helped = after.beats(before, proposal.gain_needed);
-        self.stream.balancer.note(&proposal, has_helped);
-        has_helped.then_some(proposed)
+        is_due.then(|| self.stream.balancer.propose(&self.plan, setting, snr))?
     }
 
     /// Takes note of a frame that ends at `end`, and follows its carrier.
@@ -304,10 +294,10 @@ impl FrameFinder {
         let stream = &mut self.stream;
         stream.settled = stream.settled.max(end);
         (stream.next_round, stream.rounds) = (stream.settled + self.plan.span(), 0);
-        if stream.jumps > 0 {
+        if !stream.suspicion.believes_carrier() {
             return;
         }
-        stream.carrier = present.offset + carrier_offset;
+        stream.suspicion.carrier = present.offset + carrier_offset;
         stream.findings = Findings { signal_out_of_range: None, ..findings };
         match stream.known.replace(present.orientation) {
             Some(known) => stream.findings.slips += u64::from(known != present.orientation),
@@ -317,7 +307,7 @@ impl FrameFinder {
                 stream.findings.slips = present.orientation.is_slipped.into();
             }
         }
-        let offset = stream.carrier.clamp(-self.plan.search, self.plan.search);
+        let offset = stream.suspicion.carrier.clamp(-self.plan.search, self.plan.search);
         let has_drifted = (offset - present.offset).abs() > DRIFT_SHARE * self.plan.tolerance;
         if has_drifted || present.stop.is_some() && self.lane.survey.is_neighbour_gone() {
             let offset = if has_drifted { offset } else { present.offset };
@@ -341,7 +331,6 @@ impl FrameFinder {
         }
         let is_thorough = is_last || is_due(stream.rounds);
         if let Some(found) = self.seek(range.clone(), is_thorough, false) {
-            self.stream.is_in_doubt = true;
             self.replay(range.start, found);
         } else if is_thorough && self.plan.tuning.looks_out_of_range {
             let (setting, (scout, history)) = (self.lane.setting, self.scout());
@@ -374,7 +363,7 @@ impl FrameFinder {
         if setting.orientation != present.orientation {
             self.stream.balancer = Balancer::default();
         }
-        (self.stream.carrier, self.stream.jumps) = (carrier, 0);
+        self.stream.suspicion = Suspicion::of_new_setting(carrier);
         Some(Setting { offset: carrier.clamp(-search, search), ..setting })
     }
 }

@@ -36,6 +36,7 @@ mod places;
 mod plan;
 mod scout;
 mod survey;
+mod suspicion;
 mod tuning;
 
 #[doc(hidden)]

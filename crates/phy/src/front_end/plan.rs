@@ -129,8 +129,9 @@ impl Plan {
     /// The orientations other than `present` that the stream may have. Once one `is_known`, only a slip changes it.
     pub(super) fn other_orientations(&self, present: Orientation, is_known: bool) -> Vec<Orientation> {
         // A stream that slips is mirrored, with Q one sample late. In a narrow part of its band, that delay is nothing.
+        // With two antennas the halves are of different ones, which cannot be undone once they are narrowed.
         let (slip_mirrors, slip_shifts) = match self.narrowing {
-            Some(_) => (self.tuning.can_slip, false),
+            Some(_) => (self.tuning.can_slip && self.antennas == 1, false),
             None => (false, self.tuning.can_slip),
         };
         let may_mirror = if is_known { slip_mirrors } else { self.tuning.swap_iq.is_none() };

@@ -16,6 +16,8 @@ pub struct FrameInfo {
     pub stream: usize,
     /// The receiver's measurements. The detector sets them, and later stages refine them.
     pub quality: Quality,
+    /// The detector saw a channel that no echoes within its reach explain, as it does under a strong image.
+    pub(crate) is_suspect: bool,
     /// Present if a plot or the monitor wants this frame, in which case the receiver's stages fill it.
     pub view: Option<View>,
     /// The channel state that a receiver with [feedback](crate::waveform::Feedback) has measured on this frame.

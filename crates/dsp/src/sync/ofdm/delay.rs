@@ -21,6 +21,8 @@ pub(super) struct DelaySpread {
     pub(super) spread: f32,
     /// The mean delay, weighted by power.
     pub(super) centroid: f32,
+    /// The share of the power that lies beyond the delays that are examined.
+    pub(super) stray: f32,
 }
 
 pub(super) struct DelayProfile {
@@ -74,6 +76,13 @@ impl DelayProfile {
                 (total, moment) = (total + power, moment + power * delay as f32);
             }
         }
-        DelaySpread { middle: 0.5 * (first + last), spread: last - first + 1.0, centroid: moment / total }
+        let beyond: f32 = self.powers[reach as usize + 1..size - reach as usize].iter().sum();
+        let stray = beyond / (self.powers.iter().sum::<f32>() + f32::MIN_POSITIVE);
+        DelaySpread {
+            stray,
+            middle: 0.5 * (first + last),
+            spread: last - first + 1.0,
+            centroid: moment / total,
+        }
     }
 }

@@ -43,6 +43,8 @@ pub struct SyncEstimate {
     pub(super) backoff: f64,
     /// The delay spread: samples from the first echo to the last.
     pub(super) spread: f32,
+    /// The share of the channel's power that lies further than a prefix from its strongest path.
+    pub stray: f32,
     /// The SNR as a power ratio, against the noise in the whole sampled band.
     pub snr: f32,
     /// Whether the preamble alone proves that this is a frame. If not, only a good header does.
@@ -153,7 +155,7 @@ impl Demodulator {
         let aim = echoes.middle.max(echoes.centroid - slack).min(echoes.centroid + slack);
         sync.position += f64::from(echoes.middle);
         sync.backoff += f64::from(echoes.middle - aim);
-        sync.spread = echoes.spread;
+        (sync.spread, sync.stray) = (echoes.spread, echoes.stray);
         self.update_snr(sync);
     }
 

@@ -16,6 +16,9 @@ use crate::frame::Header;
 use crate::stage::{Detection, Detector, FrameInfo, Quality};
 use crate::waveform::header_code::{HeaderDecoder, detection};
 
+/// Noise at 0 dB puts about 3% of the channel's power at far delays, and an image as strong as the signal about 20%.
+const SUSPECT_STRAY: f32 = 0.06;
+
 /// A peak that the acquirer has confirmed.
 #[derive(Clone, Copy)]
 struct Found {
@@ -303,6 +306,7 @@ impl<F: Framing> Detector for Detect<F> {
         let power =
             normalise(self.simd, &self.samples, cut, start..start + quality.samples, &mut output.samples);
         (info.header, output.sync, info.quality.power) = (header, sync, f64::from(power));
+        info.is_suspect = sync.stray > SUSPECT_STRAY;
         Some(Detection::Frame)
     }
 }
