@@ -3,14 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use kaskad_dsp::simd::Simd;
-use kaskad_phy::settings::{Override, Reader, suggestion};
+use kaskad_phy::front_end::Tuning;
+use kaskad_phy::settings::{Override, Reader, suggestion, with_prefix};
 use kaskad_phy::waveform::{Level, Waveform};
 use kaskad_sim::Scenario;
 use kaskad_sim::channel::{self, Channel};
 use kaskad_sim::sweep::forget_interferer;
 
 use super::{interferer, named_flowgraphs};
-use crate::io::{Radio, Signal, find_recording, read_text, recorded_flowgraph};
+use crate::io::{Radio, SampleSource, Signal, find_recording, read_text, recorded_flowgraph};
 use crate::{Error, Result};
 
 const MAX_FILE_BYTES: u64 = 1 << 20;
@@ -166,6 +167,20 @@ impl Config {
             sample_rate: self.channel.oversampling as f64 * self.sample_rate,
             ..self.received_signal(simd)
         }
+    }
+
+    /// What the receiver is told of a source that was opened with this radio.
+    pub(crate) fn tuning_for(&self, source: &dyn SampleSource) -> Tuning {
+        let (tuning, parameters) =
+            (self.radio.tuning(self.sample_rate, !source.is_live()), self.waveform.parameters());
+        let held = ((tuning.rate_ratio - parameters.bandwidth) / 2.0 - tuning.offset.abs()).max(0.0);
+        if tuning.search > held.max(parameters.max_carrier_offset) {
+            tracing::info!(
+                "the source holds the whole signal only within ±{} of its place; for the rest of the search, use a higher sample rate",
+                with_prefix(held * self.sample_rate, "Hz")
+            );
+        }
+        tuning
     }
 
     /// Samples a second.

@@ -163,7 +163,7 @@ impl<'a> Job<'a> {
             Some(recorder) => recorder.tap(source),
             None => source,
         };
-        let tuning = config.radio.tuning(config.sample_rate, !source.is_live());
+        let tuning = config.tuning_for(&*source);
         job.source(source).receiver(tuning, outputs, loss)
     }
 
@@ -197,7 +197,7 @@ impl<'a> Job<'a> {
         append!(job, Message, LinkOut::new(&job.kit, link.clone(), config.sample_rate));
         job = job.modulator().tune_out(sink_radio, &config.sent_signal(options.simd)).sink(sink, true);
         job.ends.clear();
-        let tuning = config.radio.tuning(config.sample_rate, !source.is_live());
+        let tuning = config.tuning_for(&*source);
         job = job.source(source).decoder(tuning)?;
         append!(job, Message, LinkIn::new(&job.kit, link, Loss::new(loss, options.seed())));
         Ok(job)

@@ -4,12 +4,16 @@ use std::ops::Range;
 
 use kaskad_dsp::modem::antennas::Instants;
 use kaskad_dsp::modem::balance::{Mirrored, correct};
+use kaskad_dsp::modem::dc_block::DcBlocker;
 use kaskad_dsp::modem::level::{Level, mean_and_variance};
 use kaskad_dsp::modem::tuner::{Placement, Tuner};
 use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::plan::{Plan, Setting};
+
+/// The time constant of the DC estimate, in samples of the waveform. It is far longer than any symbol.
+const DC_MEMORY: f64 = 65_536.0;
 
 /// Samples with the antennas interleaved. The first instant is only there for a slipped read to reach back to.
 struct Plane {
@@ -25,7 +29,8 @@ pub(super) struct History {
     /// The stream, and its mirror image if that is not simply the conjugate of what is kept.
     planes: Vec<Plane>,
     start: u64,
-    inspected: Vec<Complex32>,
+    dc_blocker: Option<DcBlocker>,
+    cleaned: Vec<Complex32>,
 }
 
 impl History {
@@ -38,7 +43,20 @@ impl History {
             narrower: band.map(|band| Tuner::down(simd, antennas, band)),
         };
         let planes = [narrowing].into_iter().chain(image.map(Some)).map(plane).collect();
-        Self { simd, antennas, instants: Instants::new(antennas), planes, start: 0, inspected: Vec::new() }
+        // A detector removes DC at its own centre only.
+        let offset = plan.tuning.offset.abs();
+        let can_meet_dc = offset + plan.search > 0.0 && offset - plan.search < 0.5;
+        let dc_blocker =
+            can_meet_dc.then(|| DcBlocker::new(simd, antennas, DC_MEMORY * plan.tuning.rate_ratio));
+        Self {
+            simd,
+            antennas,
+            instants: Instants::new(antennas),
+            planes,
+            start: 0,
+            dc_blocker,
+            cleaned: Vec::new(),
+        }
     }
 
     pub(super) fn reset(&mut self) {
@@ -48,26 +66,30 @@ impl History {
             narrower.iter_mut().for_each(|tuner| tuner.restart(tuner.placement().centre));
         }
         self.instants.reset();
+        self.dc_blocker.iter_mut().for_each(DcBlocker::reset);
         self.start = 0;
     }
 
     /// With a `level`, samples that are not numbers are counted in it and read as zero.
     pub(super) fn push(&mut self, samples: &[Complex32], mut level: Option<&mut Level>) {
+        let needs_cleaning = level.is_some() || self.dc_blocker.is_some();
+        let mut append_clean = |samples: &[Complex32], output: &mut Vec<Complex32>| {
+            let first = output.len();
+            output.extend_from_slice(samples);
+            level.iter_mut().for_each(|level| level.inspect(self.simd, &mut output[first..]));
+            self.dc_blocker.iter_mut().for_each(|blocker| blocker.process(&mut output[first..]));
+        };
         if let [Plane { samples: kept, narrower: None }] = &mut self.planes[..] {
-            return self.instants.cut(samples, |whole| {
-                let first = kept.len();
-                kept.extend_from_slice(whole);
-                level.iter_mut().for_each(|level| level.inspect(self.simd, &mut kept[first..]));
-            });
+            return self.instants.cut(samples, |whole| append_clean(whole, kept));
         }
-        let mut samples = samples;
-        if let Some(level) = level {
-            samples.clone_into(&mut self.inspected);
-            level.inspect(self.simd, &mut self.inspected);
-            samples = &self.inspected;
+        self.cleaned.clear();
+        if needs_cleaning {
+            append_clean(samples, &mut self.cleaned);
         }
         for Plane { samples: kept, narrower } in &mut self.planes {
-            narrower.iter_mut().for_each(|tuner| tuner.process(samples, kept));
+            narrower
+                .iter_mut()
+                .for_each(|tuner| tuner.process(if needs_cleaning { &self.cleaned } else { samples }, kept));
         }
     }
 

@@ -82,3 +82,19 @@ fn a_carrier_is_followed_as_it_drifts_and_found_again_after_silence() {
         }
     }
 }
+
+#[test]
+fn the_radios_dc_spike_does_not_become_a_tone_in_the_signal() {
+    let settings = ["channel.snr_db=25", "channel.carrier_offset_hz=400k", "channel.dc_offset_db=15"];
+    for waveform in [ofdm(), vec!["waveform.kind=golden".to_owned()], vec!["waveform.kind=apsk".to_owned()]] {
+        let mut link = Link::seeded(&waveform, &settings, 3, 2000, 6);
+        link.tuning.search = 0.25;
+        let heard = link.hear_whole();
+        assert!(
+            heard.snr_db() > 24.0 && heard.findings == Default::default(),
+            "{} {}",
+            link.name,
+            heard.snr_db()
+        );
+    }
+}

@@ -160,3 +160,35 @@ fn the_converter_adds_a_twelfth_of_a_step_squared_and_saturates() {
         assert_eq!(run(&settings, &[Complex32::new(1.0, -1e30)]), [Complex32::new(top, -top)]);
     }
 }
+
+#[test]
+fn a_ramp_is_a_chirp_even_beyond_the_band_however_the_stream_is_cut() {
+    for (offset_hz, oversampling) in [(9e3, 1), (-3.1e6, 5)] {
+        let mut settings =
+            Settings { carrier_offset_hz: offset_hz, carrier_drift_hz_per_s: -4e6, ..Settings::default() };
+        if oversampling > 1 {
+            settings.widen(RATE, 0.0);
+        }
+        let (input, mut channel, mut pieces) = (tone(0.3, 20_000), build(&settings), Vec::new());
+        input.chunks(77).for_each(|piece| channel.process(piece, &mut pieces));
+        channel.flush(&mut pieces);
+        let output = run(&settings, &input);
+        assert!(
+            output == pieces
+                && output.len() == oversampling * input.len()
+                && channel.oversampling() == oversampling
+        );
+        let ideal = |n: usize| {
+            let time = n as f64 / (RATE * oversampling as f64);
+            Complex32::cis((TAU * ((0.3 * RATE + offset_hz) * time - 2e6 * time * time).fract()) as f32)
+        };
+        assert!((200..output.len() - 200).all(|n| (output[n] - ideal(n)).norm() < 2e-3));
+    }
+}
+
+#[test]
+fn a_wider_band_has_noise_of_the_same_density() {
+    let settings = Settings { snr_db: Some(10.0), oversampling: 4, ..Settings::default() };
+    let noise = run(&settings, &vec![Complex32::ZERO; 50_000]);
+    assert_near(correlation(&noise, &noise).re, 0.4, 0.004, "the noise power");
+}
