@@ -34,7 +34,9 @@ mod web;
 #[doc(inline)]
 pub use kaskad_dsp::{Complex32, Complex64, Error, Result, fec, field, modem, random, simd};
 #[doc(inline)]
-pub use kaskad_phy::{Packet, Receiver, ReceiverCounts, Transmitter, frame, settings, stage, waveform};
+pub use kaskad_phy::{
+    Packet, Receiver, ReceiverCounts, Transmitter, frame, front_end, settings, stage, waveform,
+};
 #[doc(inline)]
 pub use kaskad_sim::{Scenario, bounds, channel, trial};
 

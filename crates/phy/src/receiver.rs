@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::fmt;
 
+use kaskad_dsp::modem::copy;
 use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
@@ -164,7 +165,7 @@ impl Receiver {
         if 2 * self.taken >= self.samples.len() {
             self.samples.drain(..std::mem::take(&mut self.taken));
         }
-        self.samples.extend_from_slice(samples);
+        copy::extend(&mut self.samples, samples);
     }
 
     /// Marks the end of the stream, so that its last frames are decoded as if silence followed.

@@ -4,6 +4,8 @@
 
 use num_complex::Complex32;
 
+use super::copy;
+
 /// Cuts a stream between instants only, however it arrives.
 #[derive(Clone, Debug)]
 pub struct Instants {
@@ -52,7 +54,7 @@ impl Instants {
 #[inline]
 pub fn append(instants: &[Complex32], planes: &mut [Vec<Complex32>]) {
     if let [only] = planes {
-        return only.extend_from_slice(instants);
+        return copy::extend(only, instants);
     }
     let antennas = planes.len();
     for (antenna, plane) in planes.iter_mut().enumerate() {

@@ -2,6 +2,7 @@
 
 use num_complex::{Complex32, Complex64};
 
+use super::copy;
 use crate::simd::{Floats, LANES, Lanes, Simd, kernel};
 
 /// The estimate is renewed after each block of so many samples, so the output is the same however the stream is cut.
@@ -39,7 +40,7 @@ impl DcBlocker {
         {
             let mean = |place: usize| self.means[(self.block.len() + place) % 2];
             let means = [mean(0), mean(1)].map(|mean| Complex32::new(mean.re as f32, mean.im as f32));
-            self.block.extend_from_slice(piece);
+            copy::extend(&mut self.block, piece);
             subtract(self.simd, piece, means);
             if self.block.len() == BLOCK {
                 self.blocks = self.memory.min(self.blocks + 1.0);

@@ -10,6 +10,8 @@ pub mod balance;
 pub mod band_stop;
 pub mod constellation;
 #[doc(hidden)]
+pub mod copy;
+#[doc(hidden)]
 pub mod dc_block;
 #[doc(hidden)]
 pub mod fft;

@@ -3,6 +3,7 @@
 use num_complex::Complex32;
 
 use super::antennas::{Instants, interleave};
+use super::copy;
 use super::mixer::Mixer;
 use super::resample::Resampler;
 use crate::simd::Simd;
@@ -133,7 +134,8 @@ impl Chain {
             return self.mix_outgoing(&mut output[start..]);
         }
         for block in input.chunks(BLOCK) {
-            block.clone_into(&mut self.mixed);
+            self.mixed.clear();
+            copy::extend(&mut self.mixed, block);
             if self.is_mirrored {
                 mirror(&mut self.mixed);
             }
@@ -168,7 +170,7 @@ impl Chain {
 fn resample(resampler: &mut Option<Resampler>, input: &[Complex32], output: &mut Vec<Complex32>) {
     match resampler {
         Some(resampler) => resampler.process(input, output),
-        None => output.extend_from_slice(input),
+        None => copy::extend(output, input),
     }
 }
 

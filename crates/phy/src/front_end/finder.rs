@@ -10,6 +10,7 @@ use super::balance::{Balancer, Proposal, imbalance};
 use super::history::History;
 use super::lane::Lane;
 use super::plan::{Orientation, Plan, Setting, is_due};
+use super::rounds::{Round, Rounds};
 use super::scout::Scout;
 use super::suspicion::Suspicion;
 use super::{Findings, Interferer, Tuning};
@@ -20,12 +21,12 @@ use crate::waveform::Waveform;
 
 /// Samples before a frame that a detector gets when the frame is played again.
 const LEAD: u64 = 256;
+/// To keep a longer frame than this would slow the receiver by a tenth, so only those that are to be checked are kept.
+const CACHED_SAMPLES: usize = 1 << 18;
 /// The tuning follows a carrier that has moved by this share of the detector's tolerance.
 const DRIFT_SHARE: f64 = 0.5;
 /// Another orientation must give this many times the SNR, if the frame is good with both.
 const CLEAR_GAIN: f64 = 1.5;
-/// A signal may have come if the power has risen by this factor since the last round.
-const POWER_RISE: f32 = 1.08;
 
 /// The front of every receiver, be it a [`Receiver`](crate::Receiver) or a flowgraph's block.
 pub struct FrameFinder {
@@ -45,12 +46,12 @@ pub struct FrameFinder {
 #[derive(Default)]
 struct Stream {
     has_ended: bool,
-    /// The end of the last frame. A round of tries is made if no other has come a span later, and in each span after.
+    /// The end of the last frame.
     settled: u64,
-    next_round: u64,
-    /// Rounds since the last frame or the last rise in power, and the power at the last of them.
-    rounds: u64,
-    power: f32,
+    rounds: Rounds,
+    /// While frames that are too long for the cache arrive well, they are not kept: nothing before this is.
+    skipped_until: Option<u64>,
+
     /// What had been settled when the round at the end of the stream was made.
     last_round_after: Option<u64>,
     frames: u64,
@@ -65,6 +66,14 @@ struct Stream {
     given: Vec<[u64; 2]>,
     balancer: Balancer,
     findings: Findings,
+}
+
+impl Stream {
+    fn new(plan: &Plan) -> Self {
+        let mut stream = Self::default();
+        stream.rounds.postpone(plan, 0);
+        stream
+    }
 }
 
 impl FrameFinder {
@@ -84,7 +93,7 @@ impl FrameFinder {
             lane: Lane::new(&plan, detector),
             scout: None,
             has_overlaps: waveform.interface().streams().len() > 1,
-            stream: Stream { next_round: plan.span(), ..Stream::default() },
+            stream: Stream::new(&plan),
         })
     }
 
@@ -116,7 +125,7 @@ impl FrameFinder {
         self.history.reset();
         self.lane.reset();
         self.scout.iter_mut().for_each(Scout::reset);
-        self.stream = Stream { next_round: self.plan.span(), ..Stream::default() };
+        self.stream = Stream::new(&self.plan);
     }
 
     /// Says how many of the latest frames in a row have failed their CRC. A run of them may be the front end's fault.
@@ -141,7 +150,7 @@ impl FrameFinder {
         mut observe: impl FnMut(&[Complex32]),
     ) -> Option<Detection> {
         loop {
-            let end = self.history.held().end;
+            let (end, may_block) = (self.history.held().end, self.stream.skipped_until.is_none());
             if let Some(detection) = self.lane.next(envelope) {
                 let offset = self.lane.setting.offset;
                 if self.accept(&detection, &envelope.info) {
@@ -150,18 +159,28 @@ impl FrameFinder {
                 }
             } else if let Some(position) = self.lane.blocked_at {
                 self.replay(self.unsettled(position).start, self.lane.setting);
-            } else if self.lane.fed >= self.stream.next_round {
-                self.round(self.lane.fed, false);
+            } else if self.lane.fed >= self.stream.rounds.next {
+                let (fed, span) = (self.lane.fed, self.plan.span());
+                let latest = self.unsettled(fed).start.max(fed.saturating_sub(span))..fed;
+                if let Some(round) = self.stream.rounds.take(&self.plan, fed, || self.history.power(latest)) {
+                    self.try_others(fed, round);
+                }
+                self.stream.skipped_until = None;
             } else if self.lane.fed < end {
-                self.lane.feed(&self.history, Some(end.min(self.stream.next_round)), &mut observe);
+                self.lane.feed(
+                    &self.history,
+                    Some(end.min(self.stream.rounds.next)),
+                    may_block,
+                    &mut observe,
+                );
             } else if !self.stream.has_ended {
                 return None;
             } else if !self.lane.is_finished {
-                self.lane.feed(&self.history, None, &mut observe);
+                self.lane.feed(&self.history, None, may_block, &mut observe);
             } else if self.stream.last_round_after.replace(self.stream.settled) != Some(self.stream.settled)
                 && end > self.stream.settled + self.plan.silence() + self.plan.kept_count(LEAD)
             {
-                self.round(end, true);
+                self.try_others(end, Round::FULL);
             } else {
                 return None;
             }
@@ -172,7 +191,7 @@ impl FrameFinder {
     fn unsettled(&self, end: u64) -> Range<u64> {
         let back = if self.has_overlaps { self.plan.span() } else { self.plan.kept_count(LEAD) };
         let start = self.stream.settled.saturating_sub(back).max(end.saturating_sub(2 * self.plan.span()));
-        start.max(self.history.held().start).min(end)..end
+        start.max(self.history.held().start).max(self.stream.skipped_until.unwrap_or(0)).min(end)..end
     }
 
     fn release(&mut self) {
@@ -224,15 +243,18 @@ impl FrameFinder {
 
     /// A better setting for the frame that the lane has found, if there is cause to look for one.
     fn check(&mut self, frame: Range<u64>, info: &FrameInfo) -> Option<Setting> {
-        // A frame that outgrows what is kept cannot be read again.
-        if frame.start < self.unsettled(frame.end).start {
-            return None;
-        }
         let (present, range) =
             (self.lane.setting, frame.start.saturating_sub(self.plan.kept_count(LEAD))..frame.end);
+        let carrier = present.offset + info.quality.carrier_offset;
+        if frame.start < self.unsettled(frame.end).start {
+            // The frame has not been kept, so the next one answers for it.
+            if self.stream.suspicion.examine(info, carrier, self.plan.tolerance, false) {
+                self.stream.suspicion.raise();
+            }
+            return None;
+        }
         let mut proposal = self.propose_balance(frame.clone(), &present, info.quality.snr);
-        let (carrier, has_image) =
-            (present.offset + info.quality.carrier_offset, proposal.as_ref().is_some_and(Proposal::is_large));
+        let has_image = proposal.as_ref().is_some_and(Proposal::is_large);
         let is_in_doubt = self.stream.suspicion.examine(info, carrier, self.plan.tolerance, has_image);
         let oriented =
             is_in_doubt.then(|| self.reconsider(range.clone(), info.header != Header::default())).flatten();
@@ -240,6 +262,10 @@ impl FrameFinder {
             (self.stream.balancer, self.stream.frames) = (Balancer::default(), 1);
             proposal = self.propose_balance(frame, setting, info.quality.snr);
         }
+        // A detector may find a frame beyond its tolerance, but decodes it better from the centre.
+        let is_far = self.stream.suspicion.believes_carrier()
+            && info.quality.carrier_offset.abs() > self.plan.tolerance;
+        let oriented = oriented.or(self.following(carrier).filter(|_| is_far));
         let setting = oriented.unwrap_or(present);
         let balance = proposal.and_then(|proposal| {
             let (scout, history) = self.scout();
@@ -264,7 +290,7 @@ impl FrameFinder {
         if best.0.is_good {
             self.stream.suspicion.acquit();
         } else if !is_proven {
-            return self.seek(range, true, true);
+            return self.seek(range, Round::FULL, true);
         }
         let (scout, history) = self.scout();
         for orientation in others {
@@ -293,7 +319,12 @@ impl FrameFinder {
         self.plan.expect_frames_of(samples);
         let stream = &mut self.stream;
         stream.settled = stream.settled.max(end);
-        (stream.next_round, stream.rounds) = (stream.settled + self.plan.span(), 0);
+        stream.rounds.postpone(&self.plan, stream.settled);
+        let may_skip = samples > CACHED_SAMPLES
+            && !self.has_overlaps
+            && !stream.suspicion.is_raised()
+            && !is_due(stream.frames + 1);
+        let skipped = stream.skipped_until.take().unwrap_or(0);
         if !stream.suspicion.believes_carrier() {
             return;
         }
@@ -307,32 +338,32 @@ impl FrameFinder {
                 stream.findings.slips = present.orientation.is_slipped.into();
             }
         }
-        let offset = stream.suspicion.carrier.clamp(-self.plan.search, self.plan.search);
-        let has_drifted = (offset - present.offset).abs() > DRIFT_SHARE * self.plan.tolerance;
-        if has_drifted || present.stop.is_some() && self.lane.survey.is_neighbour_gone() {
-            let offset = if has_drifted { offset } else { present.offset };
-            self.replay(
-                self.unsettled(end).start.min(self.lane.fed),
-                Setting { offset, stop: None, ..present },
-            );
+        let is_filter_idle = present.stop.is_some() && self.lane.survey.is_neighbour_gone();
+        let followed = self.following(present.offset + carrier_offset);
+        if let Some(next) = followed.or(is_filter_idle.then_some(Setting { stop: None, ..present })) {
+            self.replay(self.unsettled(end).start.max(skipped).min(self.lane.fed), next);
+        } else if may_skip {
+            let shortest = samples.min(self.waveform.parameters().frame_samples) as u64;
+            self.stream.skipped_until = Some(end + self.plan.kept_count(shortest.saturating_sub(2 * LEAD)));
         }
     }
 
+    /// The present setting moved to this carrier offset, if that has drifted within the search.
+    fn following(&self, carrier: f64) -> Option<Setting> {
+        let (present, offset) = (self.lane.setting, carrier.clamp(-self.plan.search, self.plan.search));
+        ((offset - present.offset).abs() > DRIFT_SHARE * self.plan.tolerance).then_some(Setting {
+            offset,
+            stop: None,
+            ..present
+        })
+    }
+
     /// Tries other settings on what no frame has explained, up to `end`.
-    fn round(&mut self, end: u64, is_last: bool) {
-        let (range, span) = (self.unsettled(end), self.plan.span());
-        let power = self.history.power(range.start.max(end.saturating_sub(span))..end);
-        let stream = &mut self.stream;
-        let before = std::mem::replace(&mut stream.power, power);
-        stream.rounds = if power > POWER_RISE * before { 1 } else { stream.rounds + 1 };
-        stream.next_round = end + span;
-        if power + before == 0.0 {
-            return;
-        }
-        let is_thorough = is_last || is_due(stream.rounds);
-        if let Some(found) = self.seek(range.clone(), is_thorough, false) {
+    fn try_others(&mut self, end: u64, round: Round) {
+        let range = self.unsettled(end);
+        if let Some(found) = self.seek(range.clone(), round, false) {
             self.replay(range.start, found);
-        } else if is_thorough && self.plan.tuning.looks_out_of_range {
+        } else if round.is_thorough && round.share.index == 0 && self.plan.tuning.looks_out_of_range {
             let (setting, (scout, history)) = (self.lane.setting, self.scout());
             let found = scout.look_beyond(history, range.clone(), &setting);
             if found.is_some() && scout.look(history, range, &setting).is_none() {
@@ -341,9 +372,9 @@ impl FrameFinder {
         }
     }
 
-    /// A setting with which `range` holds a frame: at another offset, or if it `is_thorough` in another orientation.
+    /// A setting with which `range` holds a frame: at another offset, or in a thorough round in another orientation.
     /// Unless the present one `has_failed`, it is kept if it finds a frame too, which the lane is then still gathering.
-    fn seek(&mut self, range: Range<u64>, is_thorough: bool, has_failed: bool) -> Option<Setting> {
+    fn seek(&mut self, range: Range<u64>, round: Round, has_failed: bool) -> Option<Setting> {
         let (present, search) = (self.lane.setting, self.plan.search);
         let others = self.plan.other_orientations(present.orientation, self.stream.known.is_some());
         let others = others.into_iter().map(|orientation| Setting {
@@ -352,9 +383,9 @@ impl FrameFinder {
             ..Setting::default()
         });
         let own = (search > 0.0).then_some(Setting { stop: None, ..present });
-        let found = own.into_iter().chain(others.filter(|_| is_thorough)).find_map(|setting| {
+        let found = own.into_iter().chain(others.filter(|_| round.is_thorough)).find_map(|setting| {
             let (scout, history) = self.scout();
-            Some((setting, scout.search(history, range.clone(), &setting)?.offset))
+            Some((setting, scout.search(history, range.clone(), &setting, round.share)?.offset))
         });
         let ((setting, carrier), (scout, history)) = (found?, self.scout());
         if !has_failed && scout.look(history, range, &present).is_some() {

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use kaskad_dsp::modem::antennas::Instants;
 use kaskad_dsp::modem::balance::{Mirrored, correct};
+use kaskad_dsp::modem::copy;
 use kaskad_dsp::modem::dc_block::DcBlocker;
 use kaskad_dsp::modem::level::{Level, mean_and_variance};
 use kaskad_dsp::modem::tuner::{Placement, Tuner};
@@ -75,7 +76,7 @@ impl History {
         let needs_cleaning = level.is_some() || self.dc_blocker.is_some();
         let mut append_clean = |samples: &[Complex32], output: &mut Vec<Complex32>| {
             let first = output.len();
-            output.extend_from_slice(samples);
+            copy::extend(output, samples);
             level.iter_mut().for_each(|level| level.inspect(self.simd, &mut output[first..]));
             self.dc_blocker.iter_mut().for_each(|blocker| blocker.process(&mut output[first..]));
         };

@@ -72,8 +72,14 @@ impl Lane {
     }
 
     /// Gives the detector a chunk of the kept samples before `end`, or the end of the stream if there is no such.
-    /// `observe` sees each sample once, tuned but with its neighbours.
-    pub(super) fn feed(&mut self, history: &History, end: Option<u64>, observe: impl FnOnce(&[Complex32])) {
+    /// `observe` sees each sample once, tuned but with its neighbours. Unless it `may_block`, none are looked for.
+    pub(super) fn feed(
+        &mut self,
+        history: &History,
+        end: Option<u64>,
+        may_block: bool,
+        observe: impl FnOnce(&[Complex32]),
+    ) {
         let (antennas, first) = (self.plan.antennas, self.fed);
         self.fed =
             end.map_or(first, |end| end.min(first + self.plan.kept_count((CHUNK / antennas) as u64).max(1)));
@@ -86,7 +92,7 @@ impl Lane {
             }
             samples = &self.tuned;
         }
-        let taken = self.survey.scan(samples, &mut self.setting.stop);
+        let taken = may_block.then(|| self.survey.scan(samples, &mut self.setting.stop)).flatten();
         samples = &samples[..taken.unwrap_or(samples.len())];
         let seen = self.observed.saturating_sub(self.reached) as usize * antennas;
         samples.get(seen..).filter(|new| !new.is_empty()).map(observe);

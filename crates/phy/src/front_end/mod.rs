@@ -34,6 +34,7 @@ mod history;
 mod lane;
 mod places;
 mod plan;
+mod rounds;
 mod scout;
 mod survey;
 mod suspicion;

@@ -12,6 +12,8 @@ use super::plan::Plan;
 const STEP: f64 = 1.8;
 /// The most steps to each side at which a range is tried in full.
 const MOST_STEPS: f64 = 64.0;
+/// In a wider one, these steps from the present offset are always tried.
+const NEAR_STEPS: [f64; 5] = [0.0, 1.0, -1.0, 2.0, -2.0];
 /// The spectrum's bins are this wide at most, in cycles per sample of the waveform, if its size allows.
 const RESOLUTION: f64 = 1.0 / 64.0;
 const LARGEST_SPECTRUM: usize = 1 << 17;
@@ -23,16 +25,26 @@ const SIGNIFICANCE: f64 = 4.0;
 const BEST: usize = 2;
 const RUNNERS_UP: usize = 14;
 
+/// The outermost offset that a full search tries, and its steps to each side.
+fn reach_and_steps(plan: &Plan) -> (f64, f64) {
+    let reach = plan.search - STEP / 2.0 * plan.tolerance;
+    (reach, (reach / (STEP * plan.tolerance)).ceil().max(0.0))
+}
+
+/// The most offsets that one search tries.
+pub(super) fn most_offsets(plan: &Plan) -> usize {
+    match reach_and_steps(plan).1 {
+        steps if steps > MOST_STEPS => NEAR_STEPS.len() + 3 * (BEST + 1),
+        steps => 2 * steps as usize + 1,
+    }
+}
+
 /// Every step within the search, the nearest to `present` first, or only the nearest few if there are too many.
 /// The flag says whether they are all there.
 pub(super) fn steps(plan: &Plan, present: f64) -> (Vec<f64>, bool) {
-    let reach = plan.search - STEP / 2.0 * plan.tolerance;
-    let count = (reach / (STEP * plan.tolerance)).ceil().max(0.0);
+    let (reach, count) = reach_and_steps(plan);
     if count > MOST_STEPS {
-        return (
-            [0.0, 1.0, -1.0, 2.0, -2.0].map(|step| present + step * STEP * plan.tolerance).to_vec(),
-            false,
-        );
+        return (NEAR_STEPS.map(|step| present + step * STEP * plan.tolerance).to_vec(), false);
     }
     let mut offsets =
         Vec::from_iter((-count as i32..=count as i32).map(|step| f64::from(step) * reach / count.max(1.0)));

@@ -8,6 +8,7 @@ use num_complex::Complex32;
 use super::history::History;
 use super::places::{Shapes, steps};
 use super::plan::{CHUNK, Plan, Setting};
+use super::rounds::Share;
 use super::survey::Survey;
 use crate::frame::Header;
 use crate::stage::{AnyStage, Detection, Envelope, ReceiveChain};
@@ -110,12 +111,13 @@ impl Scout {
         self.listener.find(samples, &mut self.tuner, self.plan.kept.centre, [setting.offset])
     }
 
-    /// Looks for a frame anywhere within the search.
+    /// Looks for a frame at a share of the offsets within the search.
     pub(super) fn search(
         &mut self,
         history: &History,
         range: Range<u64>,
         setting: &Setting,
+        share: Share,
     ) -> Option<Sighting> {
         let plan = self.plan;
         if plan.search == 0.0 {
@@ -134,7 +136,7 @@ impl Scout {
             let places = self.shapes.centres(&plan, (samples, tuner.placement().ratio), self.turn, is_within);
             offsets.splice(..0, places.into_iter().map(|place| place - centre));
         }
-        self.listener.find(samples, tuner, centre, offsets)
+        self.listener.find(samples, tuner, centre, offsets.into_iter().skip(share.index).step_by(share.count))
     }
 
     /// Looks for a frame where the spectrum suggests one beyond the search.

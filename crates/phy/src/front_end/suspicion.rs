@@ -59,6 +59,14 @@ impl Suspicion {
         std::mem::take(&mut self.is_raised) || is_due(self.jumps) || is_alarm && is_due(self.alarms)
     }
 
+    pub(super) fn raise(&mut self) {
+        self.is_raised = true;
+    }
+
+    pub(super) fn is_raised(&self) -> bool {
+        self.is_raised
+    }
+
     /// The frame that was last examined has proved good.
     pub(super) fn acquit(&mut self) {
         self.jumps = 0;

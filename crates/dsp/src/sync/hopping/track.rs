@@ -144,7 +144,7 @@ impl Tracker {
             self.dropped += periods as u64;
         }
         if let [only] = &mut self.antennas[..] {
-            return only.samples.extend_from_slice(samples);
+            return crate::modem::copy::extend(&mut only.samples, samples);
         }
         for (index, antenna) in self.antennas.iter_mut().enumerate() {
             antenna.samples.extend(samples.as_chunks::<2>().0.iter().map(|instant| instant[index]));
