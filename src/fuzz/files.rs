@@ -1,5 +1,6 @@
 //! Recordings, saved sweeps and channel reports.
 
+use std::io::Read;
 use std::path::Path;
 
 use kaskad_dsp::simd::Simd;
@@ -8,6 +9,7 @@ use proptest::collection::vec;
 use proptest::option;
 use proptest::prelude::any;
 use proptest::sample::{Index, select};
+use ruzstd::encoding::{CompressionLevel, compress_to_vec};
 use serde_json::Value;
 
 use super::awkward;
@@ -74,17 +76,74 @@ fn a_damaged_recording_is_refused_or_read_to_its_end() {
         sink.write(&[Complex32::new(0.3, 0.0); 300]).and(sink.finish(false)).unwrap();
         read_damaged(&path, 1500, || {
             Config::load(&path, &[]).ok();
-            let (mut source, mut samples) = (
-                Origin::new(&path, None)?.source(&mut config.radio.clone(), &signal)?,
-                [Complex32::ZERO; 512],
-            );
-            for _ in 0..1000 {
-                if source.read(&mut samples)? == Flow::End {
-                    return Ok(());
-                }
-            }
-            panic!("a small file has no end");
+            read_to_end(&path, &config)
         });
+    }
+}
+
+fn read_to_end(path: &Path, config: &Config) -> Result<()> {
+    let mut source =
+        Origin::new(path, None)?.source(&mut config.radio.clone(), &config.sent_signal(Simd::SCALAR))?;
+    let mut samples = [Complex32::ZERO; 4096];
+    for _ in 0..10_000 {
+        if source.read(&mut samples)? == Flow::End {
+            return Ok(());
+        }
+    }
+    panic!("a small file has no end");
+}
+
+/// A File Meta Sink's header for `bytes` of cs16.
+fn file_meta_header(bytes: u64, centre_hz: f64) -> Vec<u8> {
+    let entry = |key: &str, tag: u8, value: &[u8]| {
+        [&[9, 7, 2, 0, key.len() as u8], key.as_bytes(), &[tag], value].concat()
+    };
+    let tags = [entry("rx_freq", 4, &centre_hz.to_be_bytes()), vec![6]].concat();
+    let fixed = [
+        entry("version", 3, &[0; 4]),
+        entry("rx_rate", 4, &2e6f64.to_be_bytes()),
+        entry("rx_time", 12, &[&[0, 0, 0, 2, 11][..], &[0; 8], &[4], &[0; 8]].concat()),
+        entry("size", 3, &4u32.to_be_bytes()),
+        entry("type", 3, &1u32.to_be_bytes()),
+        entry("cplx", 0, &[]),
+        entry("strt", 11, &(149 + tags.len() as u64).to_be_bytes()),
+        entry("bytes", 11, &bytes.to_be_bytes()),
+    ];
+    [fixed.concat(), vec![6], tags].concat()
+}
+
+#[test]
+fn a_damaged_recording_of_another_program_is_refused_or_read_to_its_end() {
+    let (folder, config) =
+        (tempfile::tempdir().unwrap(), Config::load("ofdm", &["radio.frequency_hz=1e8"]).unwrap());
+    let samples: Vec<u8> = (0..400u32).map(|n| (n * n % 23) as u8).collect();
+    let headers = [1e8, 1.001e8].map(|centre_hz| file_meta_header(400, centre_hz));
+    let attached = [&headers[0][..], &samples, &headers[1], &samples].concat();
+    let mut sdriq = [2_000_000, 100_000_000, 0, 0, 0, 24, 0].map(u32::to_le_bytes).concat();
+    sdriq.extend(crc32fast::hash(&sdriq).to_le_bytes().iter().chain(&samples));
+    let mut gzip = Vec::new();
+    flate2::read::GzEncoder::new(&attached[..], Default::default()).read_to_end(&mut gzip).unwrap();
+    let zstd = compress_to_vec(&attached[..], CompressionLevel::Fastest);
+    let meta = br#"{"global": {"core:datatype": "ci16_le"}, "captures": [
+        {"core:sample_start": 0, "core:frequency": 1e8}, {"core:sample_start": 50, "core:frequency": 1.001e8}]}"#;
+    let collection = br#"{"collection": {"core:streams": [{"name": "r", "hash": "00"}, ["r", ""]]}}"#;
+    for name in ["r.sigmf-data", "r.C16", "detached"] {
+        std::fs::write(folder.path().join(name), &samples).unwrap();
+    }
+    for (damaged, read, bytes) in [
+        ("attached", "attached", &attached[..]),
+        ("detached.hdr", "detached", &headers.concat()),
+        ("r.sdriq", "r.sdriq", &sdriq),
+        ("r.gz", "r.gz", &gzip),
+        ("r.zst", "r.zst", &zstd),
+        ("r.TXT", "r.C16", b"sample_rate=2500000\r\ncenter_frequency=100000000\r\n"),
+        ("r.sigmf-meta", "r.sigmf-meta", meta),
+        ("r.sigmf-collection", "r.sigmf-collection", collection),
+    ] {
+        let path = folder.path().join(damaged);
+        std::fs::write(&path, bytes).unwrap();
+        read_damaged(&path, 500, || read_to_end(&folder.path().join(read), &config));
+        std::fs::write(&path, bytes).unwrap();
     }
 }
 

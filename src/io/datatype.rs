@@ -1,5 +1,7 @@
 //! The ways that a recording stores I and Q: more than the [`Format`]s that Kaskad writes.
 
+use std::fmt;
+
 use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
@@ -19,6 +21,8 @@ pub(super) struct Datatype {
     pub(super) number: Number,
     pub(super) bytes: usize,
     pub(super) is_big_endian: bool,
+    /// The top bits of a signed number that only repeat its sign, so that full scale is lower.
+    pub(super) spare_bits: u8,
 }
 
 impl From<Format> for Datatype {
@@ -28,23 +32,45 @@ impl From<Format> for Datatype {
             Format::Cs16 | Format::Sc16Q11 | Format::Cs8 => Number::Signed,
             Format::Cu8 => Number::Unsigned,
         };
-        Self { number, bytes: format.sample_bytes() / 2, is_big_endian: false }
+        let spare_bits = if format == Format::Sc16Q11 { 4 } else { 0 };
+        Self { spare_bits, ..Self::new(number, format.sample_bytes() / 2) }
+    }
+}
+
+impl fmt::Display for Datatype {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (order, bits) = (if self.is_big_endian { "big-endian " } else { "" }, 8 * self.bytes);
+        match (self.number, self.spare_bits) {
+            (Number::Float, _) => write!(formatter, "{order}cf{bits}"),
+            (Number::Unsigned, _) => write!(formatter, "{order}cu{bits}"),
+            (Number::Signed, 0) => write!(formatter, "{order}cs{bits}"),
+            _ if *self == Format::Sc16Q11.into() => formatter.write_str("sc16q11"),
+            (_, spare) => write!(formatter, "{order}cs{} in {bits} bits", bits - usize::from(spare)),
+        }
     }
 }
 
 impl Datatype {
+    /// Little-endian.
+    pub(super) fn new(number: Number, bytes: usize) -> Self {
+        Self { number, bytes, is_big_endian: false, spare_bits: 0 }
+    }
+
+    /// Whether they differ in full scale at most.
+    pub(super) fn has_layout_of(self, other: Self) -> bool {
+        Self { spare_bits: other.spare_bits, ..self } == other
+    }
+
     pub(super) fn sample_bytes(self) -> usize {
         2 * self.bytes
     }
 
-    /// `bytes` holds as many samples as `samples`, and is left in any order.
-    pub(super) fn decode(self, simd: Simd, bytes: &mut [u8], samples: &mut [Complex32]) {
-        if self.is_big_endian {
-            bytes.chunks_exact_mut(self.bytes).for_each(<[u8]>::reverse);
-        }
+    /// `bytes` holds as many samples as `samples`. Its numbers have been put in little-endian order.
+    pub(super) fn decode(self, simd: Simd, bytes: &[u8], samples: &mut [Complex32]) {
         let parts = bytemuck::cast_slice_mut(samples);
         match (self.number, self.bytes) {
             (Number::Float, 4) => Format::Cf32.decode(simd, bytes, samples),
+            (Number::Signed, 2) if self.spare_bits == 4 => Format::Sc16Q11.decode(simd, bytes, samples),
             (Number::Signed, 2) => Format::Cs16.decode(simd, bytes, samples),
             (Number::Signed, 1) => Format::Cs8.decode(simd, bytes, samples),
             (Number::Unsigned, 1) => Format::Cu8.decode(simd, bytes, samples),
@@ -53,21 +79,22 @@ impl Datatype {
                     *part = f64::from_le_bytes(bytes) as f32;
                 }
             }
-            (number, 2) => widen::<2>(number, bytes, parts),
-            (number, 3) => widen::<3>(number, bytes, parts),
-            (number, _) => widen::<4>(number, bytes, parts),
+            (_, 2) => widen::<2>(self, bytes, parts),
+            (_, 3) => widen::<3>(self, bytes, parts),
+            _ => widen::<4>(self, bytes, parts),
         }
     }
 }
 
 /// Reads whole numbers of `N` bytes as the top of 32 bits.
-fn widen<const N: usize>(number: Number, bytes: &[u8], parts: &mut [f32]) {
+fn widen<const N: usize>(datatype: Datatype, bytes: &[u8], parts: &mut [f32]) {
+    let scale = 0.5f32.powi(31 - i32::from(datatype.spare_bits));
     let (sign, half_step) =
-        if number == Number::Unsigned { (i32::MIN, (1 << (32 - 8 * N)) / 2) } else { (0, 0) };
+        if datatype.number == Number::Unsigned { (i32::MIN, (1 << (32 - 8 * N)) / 2) } else { (0, 0) };
     for (part, bytes) in parts.iter_mut().zip(bytes.as_chunks::<N>().0) {
         let mut word = [0; 4];
         word[4 - N..].copy_from_slice(bytes);
-        *part = ((i32::from_le_bytes(word) ^ sign) + half_step) as f32 / 2_147_483_648.0;
+        *part = ((i32::from_le_bytes(word) ^ sign) + half_step) as f32 * scale;
     }
 }
 
@@ -83,9 +110,9 @@ mod tests {
             (Number::Unsigned, vec![0x80, 0, 0x7f, 0xff], (0.5 / 32768.0, -0.5 / 32768.0)),
             (Number::Unsigned, vec![0xc0, 0, 0, 0, 0, 0, 0, 0], (0.5, -1.0)),
         ] {
-            let (datatype, mut sample) =
-                (Datatype { number, bytes: bytes.len() / 2, is_big_endian: true }, [Complex32::ZERO]);
-            datatype.decode(Simd::detect().unwrap(), &mut bytes, &mut sample);
+            let (datatype, mut sample) = (Datatype::new(number, bytes.len() / 2), [Complex32::ZERO]);
+            bytes.chunks_mut(datatype.bytes).for_each(<[u8]>::reverse);
+            datatype.decode(Simd::detect().unwrap(), &bytes, &mut sample);
             assert_eq!((sample[0].re, sample[0].im), expected, "{datatype:?}");
         }
     }

@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 
 use toml::Value;
 
-use super::raw::{self, RawSource};
+use super::identify::{self, Contents};
 use super::recording::{Recording, check_offset};
 use super::stream::{display_name, is_stream};
 use super::{
-    Format, Input, Radio, Recorder, SampleSink, SampleSource, Signal, SinkAtGain, is_standard_output, sigmf,
-    soapy, spare_work, wav,
+    Format, Radio, Recorder, SampleSink, SampleSource, Signal, SinkAtGain, is_standard_output, pipe, raw,
+    sigmf, soapy, spare_work, wav,
 };
 use crate::{Error, Result};
 
@@ -37,19 +37,24 @@ pub(crate) enum Endpoint {
 #[derive(Clone, Debug)]
 pub(crate) enum Origin {
     Device(String),
-    Raw { path: PathBuf, format: Format },
-    Recording(Box<Recording>),
+    /// It can be read only once, so what it holds is not known until it is opened as a source.
+    Pipe {
+        path: PathBuf,
+        format: Option<Format>,
+    },
+    File(Contents),
+}
+
+fn device_arguments(path: &Path) -> Option<String> {
+    let (scheme, arguments) = path.to_str()?.split_once(':')?;
+    scheme.eq_ignore_ascii_case("soapy").then(|| arguments.to_owned())
 }
 
 impl Endpoint {
     /// `format` outranks a raw file's extension. A pipe or a device file with neither carries cf32.
     pub(crate) fn writing(path: &Path, format: Option<Format>) -> Result<Self> {
-        if let Some((_, arguments)) = path
-            .to_str()
-            .and_then(|text| text.split_once(':'))
-            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("soapy"))
-        {
-            return Ok(Self::Device(arguments.to_owned()));
+        if let Some(arguments) = device_arguments(path) {
+            return Ok(Self::Device(arguments));
         }
         if sigmf::is_named(path) {
             return Ok(Self::Sigmf { path: path.to_owned(), format: format.unwrap_or(Format::Cf32) });
@@ -59,14 +64,8 @@ impl Endpoint {
         }
         sigmf::refuse_compressed(path)?;
         let is_stream = path == Path::new("-") || path.metadata().is_ok_and(|metadata| !metadata.is_file());
-        let format = format.or_else(|| Self::format_of(path)).or(is_stream.then_some(Format::Cf32)).ok_or_else(|| {
-            Error::invalid(format!(
-                "the name {} does not say how its samples are stored; add --format, or end the name, with {}; \
-                 a recording ends in .sigmf-meta, .sigmf or .wav",
-                path.display(),
-                Format::LIST
-            ))
-        })?;
+        let format = format.or_else(|| Self::format_of(path)).or(is_stream.then_some(Format::Cf32));
+        let format = format.ok_or_else(|| Format::not_named(path))?;
         Ok(Self::Raw { path: path.to_owned(), format })
     }
 
@@ -138,41 +137,42 @@ impl Endpoint {
 impl Origin {
     /// `format` serves where a recording does not give its own.
     pub(crate) fn new(path: &Path, format: Option<Format>) -> Result<Self> {
-        let recording =
-            match Endpoint::writing(&sigmf::find(path).unwrap_or_else(|| path.to_owned()), format)? {
-                Endpoint::Device(arguments) => return Ok(Self::Device(arguments)),
-                Endpoint::Raw { path, format } => return Ok(Self::Raw { path, format }),
-                Endpoint::Sigmf { path, .. } => sigmf::open(&path, format)?,
-                Endpoint::Wav { path, .. } => wav::open(&path)?,
-            };
-        if format.is_some_and(|format| recording.dataset.datatype != format.into()) {
-            tracing::info!(
-                "{} says how its samples are stored, so --format does not apply to it",
-                recording.name
-            );
+        if let Some(arguments) = device_arguments(path) {
+            return Ok(Self::Device(arguments));
         }
-        Ok(Self::Recording(Box::new(recording)))
+        let path = sigmf::find(path).unwrap_or_else(|| path.to_owned());
+        if pipe::is_pipe(&path) && !sigmf::is_half_of_pair(&path) {
+            return Ok(Self::Pipe { path, format });
+        }
+        identify::file(&path, format).map(Self::File)
     }
 
     /// Every file that is read.
     pub(crate) fn files(&self) -> Vec<PathBuf> {
         match self {
             Self::Device(_) => Vec::new(),
-            Self::Raw { path, .. } => vec![path.clone()],
-            Self::Recording(recording) => recording.files.clone(),
+            Self::Pipe { path, .. } => vec![path.clone()],
+            Self::File(contents) => contents.files(),
+        }
+    }
+
+    fn recording(&self) -> Option<&Recording> {
+        match self {
+            Self::File(Contents::One(recording)) => Some(recording),
+            _ => None,
         }
     }
 
     /// Whether it is a recording that Kaskad made, which can serve as the flowgraph too.
     pub(crate) fn has_flowgraph(&self) -> bool {
-        matches!(self, Self::Recording(recording) if recording.flowgraph.is_some())
+        self.recording().is_some_and(|recording| recording.flowgraph.is_some())
     }
 
     /// The antennas that it holds, if it says.
     pub(crate) fn antennas(&self) -> Option<usize> {
         match self {
-            Self::Recording(recording) => Some(recording.dataset.channels),
-            Self::Device(_) | Self::Raw { .. } => None,
+            Self::File(contents) => contents.channels(),
+            Self::Device(_) | Self::Pipe { .. } => None,
         }
     }
 
@@ -180,7 +180,7 @@ impl Origin {
     /// receiver that has the copy's antennas.
     pub(crate) fn describe(&self, signal: &Signal) -> Signal {
         let mut signal = signal.clone();
-        if let Self::Recording(recording) = self {
+        if let Some(recording) = self.recording() {
             let mut own = recording.flowgraph.clone().unwrap_or_default();
             if let Some(Value::Table(waveform)) = own.get_mut("waveform") {
                 // A recording of an earlier release lacks the key, though its waveform takes it.
@@ -201,18 +201,8 @@ impl Origin {
     pub(crate) fn source(&self, radio: &mut Radio, signal: &Signal) -> Result<Box<dyn SampleSource>> {
         match self {
             Self::Device(arguments) => soapy::source(arguments, radio, signal),
-            Self::Raw { path, .. } if path == Path::new("-") && std::io::stdin().is_terminal() => Err(
-                Error::invalid("standard input is a terminal; pipe samples in, or name a file with --from"),
-            ),
-            Self::Raw { path, format } => {
-                let input = Input::open(path)?;
-                check_offset(input.name(), radio, signal, 0.0)?;
-                Ok(Box::new(RawSource::new(input, *format, signal)?))
-            }
-            Self::Recording(recording) => {
-                let channels = radio.channels_for(signal).to_vec();
-                recording.source(radio, signal, &channels)
-            }
+            Self::Pipe { path, format } => pipe::source(path, *format, radio, signal),
+            Self::File(contents) => contents.source(radio, signal),
         }
     }
 }

@@ -31,7 +31,7 @@ impl Format {
         ("cu8", Self::Cu8),
     ];
     /// What other programs call them.
-    const ALIASES: [(&str, Self); 7] = [
+    const ALIASES: [(&str, Self); 13] = [
         ("fc32", Self::Cf32),
         ("cfile", Self::Cf32),
         ("sc16", Self::Cs16),
@@ -39,6 +39,13 @@ impl Format {
         ("cs16q11", Self::Sc16Q11),
         ("sc8", Self::Cs8),
         ("ci8", Self::Cs8),
+        // PortaPack counts the bits of I alone, and URH those of I and Q together.
+        ("c16", Self::Cs16),
+        ("c8", Self::Cs8),
+        ("complex", Self::Cf32),
+        ("complex32s", Self::Cs16),
+        ("complex16s", Self::Cs8),
+        ("complex16u", Self::Cu8),
     ];
     pub(crate) const LIST: &str =
         "cf32 (GNU Radio), cs16 (UHD), sc16q11 (bladeRF), cs8 (hackrf_transfer) or cu8 (rtl_sdr)";
@@ -49,6 +56,16 @@ impl Format {
             let hint = suggestion(name, Self::NAMES.map(|(name, _)| name));
             Error::invalid(format!("unknown sample format {name:?}; use {}{hint}", Self::LIST))
         })
+    }
+
+    /// The refusal of bare samples whose name gives no format.
+    pub(super) fn not_named(path: &Path) -> Error {
+        Error::invalid(format!(
+            "the name {} does not say how its samples are stored; add --format, or end the name, with {}; \
+             a recording ends in .sigmf-meta, .sigmf or .wav",
+            path.display(),
+            Self::LIST
+        ))
     }
 
     /// The refusal to put bladeRF's format in a recording, whose readers would take it for `cs16`.
@@ -74,7 +91,10 @@ impl Format {
 
     /// `bytes` holds as many samples as `samples`.
     pub(super) fn decode(self, simd: Simd, bytes: &[u8], samples: &mut [Complex32]) {
-        decode(simd, self, bytes, bytemuck::cast_slice_mut(samples));
+        match self.is_native() {
+            true => bytemuck::cast_slice_mut(samples).copy_from_slice(bytes),
+            false => decode(simd, self, bytes, bytemuck::cast_slice_mut(samples)),
+        }
     }
 
     /// Whole numbers saturate: they never wrap.

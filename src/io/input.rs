@@ -111,7 +111,10 @@ impl Input {
         Self::from_reader(Endless(Random::new(seed)))
     }
 
-    fn spawn<R: Read>(name: String, open: impl FnOnce() -> io::Result<R> + Send + 'static) -> Self {
+    pub(super) fn spawn<R: Read>(
+        name: String,
+        open: impl FnOnce() -> io::Result<R> + Send + 'static,
+    ) -> Self {
         let (sender, chunks) = crossbeam_channel::bounded(QUEUED_CHUNKS);
         let notifier = Notifier::default();
         let ringer = notifier.clone();
@@ -259,7 +262,7 @@ impl Input {
     }
 }
 
-fn read_some(reader: &mut impl Read, bytes: &mut [u8]) -> io::Result<usize> {
+pub(super) fn read_some(reader: &mut impl Read, bytes: &mut [u8]) -> io::Result<usize> {
     loop {
         match reader.read(bytes) {
             Err(error) if error.kind() == ErrorKind::Interrupted => {}

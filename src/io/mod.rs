@@ -6,12 +6,15 @@ mod dataset;
 mod datatype;
 mod draft;
 mod endpoint;
+mod foreign;
 mod format;
 mod guard;
+mod identify;
 mod input;
 mod listing;
 mod notifier;
 mod output;
+mod pipe;
 mod radio;
 mod raw;
 mod recorder;
@@ -119,6 +122,11 @@ pub(crate) trait SampleSource: Send {
     /// A read never spans a gap: `overflows` rises with the first read after one.
     fn faults(&self) -> Faults {
         Faults::default()
+    }
+    /// One whole sentence for each kind of fault that has been found in a recording so far, with what was done.
+    #[allow(dead_code, reason = "the report does not ask for them yet")]
+    fn repairs(&self) -> Vec<String> {
+        Vec::new()
     }
 }
 

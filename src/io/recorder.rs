@@ -71,6 +71,10 @@ impl SampleSource for Tap {
     fn faults(&self) -> Faults {
         self.source.faults()
     }
+
+    fn repairs(&self) -> Vec<String> {
+        self.source.repairs()
+    }
 }
 
 #[cfg(test)]

@@ -8,24 +8,46 @@ use std::path::PathBuf;
 use kaskad_phy::settings::with_prefix;
 use toml::{Table, Value};
 
-use super::dataset::Dataset;
+use super::dataset::{Dataset, Tuning};
 use super::radio::{MAX_RATE_RATIO, RATE_SHORTFALL, USABLE_BAND};
-use super::{RECEIVE_ANTENNAS, Radio, SampleSource, Signal};
+use super::{RECEIVE_ANTENNAS, Radio, SampleSource, Signal, TWO_INTERLEAVED};
 use crate::{Error, Result};
 
 /// Keys on which a transmitter and a receiver need not agree.
 const ONE_SIDED: [&str; 5] =
     ["level_dbfs", "gap_samples", "max_iterations", "feedback_delay_ms", "receive_antennas"];
 
+/// A rate in S/s or a frequency in Hz, and where it was found.
+#[derive(Clone, Debug)]
+pub(super) struct Stated {
+    pub(super) value: f64,
+    /// Such as `its header`.
+    pub(super) place: String,
+    /// It comes from a name that could mean something else by it, so it counts only if the user's flags fit it.
+    pub(super) is_guess: bool,
+}
+
+impl Stated {
+    /// Programs write zero for "unknown".
+    pub(super) fn new(value: Option<f64>, place: &str) -> Option<Self> {
+        let value = value.filter(|value| value.is_finite() && *value > 0.0)?;
+        Some(Self { value, place: place.to_owned(), is_guess: false })
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Recording {
     pub(super) name: String,
+    /// Such as `WAV`.
+    pub(super) kind: &'static str,
     /// Every file that is a part of it.
     pub(super) files: Vec<PathBuf>,
     pub(super) dataset: Dataset,
-    pub(super) sample_rate: Option<f64>,
-    /// The frequency at the centre of the recording.
-    pub(super) centre_hz: Option<f64>,
+    /// What gave the datatype, such as `its header`.
+    pub(super) datatype_place: &'static str,
+    pub(super) sample_rate: Option<Stated>,
+    /// The frequency at the centre of the recording, or of its first capture.
+    pub(super) centre_hz: Option<Stated>,
     /// These three are known only of recordings that Kaskad made.
     pub(super) tuning_offset_hz: Option<f64>,
     pub(super) ppm: Option<f64>,
@@ -33,56 +55,99 @@ pub(crate) struct Recording {
 }
 
 impl Recording {
-    /// `channels` has the channel of each antenna, or is empty for the first ones.
-    pub(super) fn source(
-        &self,
-        radio: &mut Radio,
-        signal: &Signal,
-        channels: &[usize],
-    ) -> Result<Box<dyn SampleSource>> {
-        self.compare_flowgraph(signal);
-        let picked = self.pick(signal, channels)?;
-        self.settle_rate(radio, signal);
-        let is_own_offset = self.settle_tuning(radio, signal);
-        check_rate(&self.name, radio, signal)?;
-        // What Kaskad recorded is replayed as it was heard, even if it lay over the edge of the band.
-        check_offset(&self.name, radio, signal, if is_own_offset { 0.0 } else { signal.bandwidth_hz })?;
-        Ok(Box::new(self.dataset.source(picked, signal.simd)?))
+    /// One that says nothing of itself but how its samples are stored.
+    pub(super) fn new(kind: &'static str, dataset: Dataset, datatype_place: &'static str) -> Self {
+        Self {
+            name: dataset.store.name.clone(),
+            kind,
+            files: dataset.store.path().map(PathBuf::from).into_iter().collect(),
+            dataset,
+            datatype_place,
+            sample_rate: None,
+            centre_hz: None,
+            tuning_offset_hz: None,
+            ppm: None,
+            flowgraph: None,
+        }
     }
 
-    fn pick(&self, signal: &Signal, wanted: &[usize]) -> Result<Vec<usize>> {
-        let (name, channels, antennas) = (&self.name, self.dataset.channels, signal.antennas);
-        let can_combine = signal.can_change_antennas && antennas == 1 && channels > 1;
-        let hint = match can_combine {
-            true => format!("; to combine two antennas, add --set {RECEIVE_ANTENNAS}=2"),
-            false => String::new(),
+    pub(super) fn source(&self, radio: &mut Radio, signal: &Signal) -> Result<Box<dyn SampleSource>> {
+        let picked = match self.dataset.channels {
+            Some(channels) => pick(&self.name, channels, signal, radio.channels_for(signal))?,
+            None => self.pick_bare(signal)?,
         };
-        if channels < antennas {
-            return Err(Error::invalid(format!(
-                "two antennas are needed for this waveform, and {name} holds only one; record both channels of a \
-                 two-channel radio (in WAV, I and Q of each make four), or {}",
+        let tuning = self.settle(radio, signal)?;
+        Ok(Box::new(self.dataset.source(picked, tuning, signal.simd)))
+    }
+
+    /// Puts what the recording says, and the user has not, in `radio`.
+    pub(super) fn settle(&self, radio: &mut Radio, signal: &Signal) -> Result<Tuning> {
+        self.announce();
+        self.compare_flowgraph(signal);
+        self.settle_rate(radio, signal);
+        let (sample_rate, is_frequency_given) =
+            (radio.sample_rate.unwrap_or(signal.sample_rate), radio.frequency_hz.is_some());
+        let centre_hz = self.choose_centre(radio.frequency_hz, sample_rate, signal);
+        let is_own_offset = self.settle_tuning(centre_hz, radio, signal);
+        let is_bare = self.dataset.channels.is_none();
+        if !is_bare || self.sample_rate.is_some() {
+            check_rate(&self.name, radio, signal)?;
+        }
+        // What Kaskad recorded is replayed as it was heard, even if it lay over the edge of the band.
+        let may_pass_edge = is_own_offset || is_bare && centre_hz.is_none();
+        check_offset(&self.name, radio, signal, if may_pass_edge { 0.0 } else { signal.bandwidth_hz })?;
+        Ok(Tuning { sample_rate, centre_hz, offset_hz: radio.tuning_offset_hz, is_frequency_given })
+    }
+
+    /// Bare samples hold each antenna in turn.
+    fn pick_bare(&self, signal: &Signal) -> Result<Vec<usize>> {
+        match self.dataset.length().map(|bytes| bytes / self.dataset.datatype.sample_bytes() as u64) {
+            Some(length) if !length.is_multiple_of(signal.antennas as u64) => Err(Error::invalid(format!(
+                "{} holds an odd number of samples, {length}, but {TWO_INTERLEAVED}; record both, or check \
+                 --format, or {}. If the file was only cut short, pipe it to --from -",
+                self.name,
                 signal.one_antenna_advice()
-            )));
+            ))),
+            _ => Ok((0..signal.antennas).collect()),
         }
-        if wanted.is_empty() {
-            let first: Vec<usize> = (0..antennas).collect();
-            if channels > antennas {
-                tracing::info!("{name} has {channels} channels; reading the first: {first:?}{hint}");
-            }
-            return Ok(first);
+    }
+
+    fn announce(&self) {
+        let Self { name, kind, dataset, datatype_place, .. } = self;
+        let packer = dataset.store.packer().map(|packer| format!(" in {packer}"));
+        let [rate, centre] = [(&self.sample_rate, "at", "MS/s"), (&self.centre_hz, "centred on", "MHz")].map(
+            |(stated, words, unit)| match stated {
+                Some(Stated { value, place, .. }) => {
+                    format!(", {words} {} {unit} (from {place})", value / 1e6)
+                }
+                None => String::new(),
+            },
+        );
+        let (packer, datatype) = (packer.unwrap_or_default(), dataset.datatype);
+        tracing::info!("reading {name} as {kind}{packer}: {datatype} (from {datatype_place}){rate}{centre}");
+    }
+
+    /// The centre to which every capture is shifted: the first one's, unless only another holds `frequency_hz`.
+    fn choose_centre(&self, frequency_hz: Option<f64>, sample_rate: f64, signal: &Signal) -> Option<f64> {
+        let first = self.centre_hz.as_ref()?;
+        let distance = |centre: &f64| frequency_hz.map_or(0.0, |wanted| (wanted - centre).abs());
+        if distance(&first.value) <= (sample_rate - signal.bandwidth_hz).max(0.0) / 2.0 {
+            return Some(first.value);
         }
-        if wanted.len() != antennas || wanted.iter().any(|&channel| channel >= channels) {
-            return Err(Error::invalid(format!(
-                "cannot read channels {wanted:?} of {name}; set radio.channels to {antennas} of 0 to {}{hint}",
-                channels - 1
-            )));
+        if first.is_guess && distance(&first.value) > sample_rate / 2.0 {
+            tracing::warn!(
+                "the frequency in the name of {} is far from the one given; ignoring it",
+                self.name
+            );
+            return None;
         }
-        Ok(wanted.to_vec())
+        let centres = self.dataset.retunes.iter().map(|retune| retune.centre_hz);
+        centres.chain([first.value]).min_by(|a, b| distance(a).total_cmp(&distance(b)))
     }
 
     fn settle_rate(&self, radio: &mut Radio, signal: &Signal) {
         let name = &self.name;
-        match (radio.sample_rate, self.sample_rate) {
+        match (radio.sample_rate, self.sample_rate.as_ref().map(|own| own.value)) {
             (Some(given), Some(own)) if !is_same(given, own) => {
                 tracing::warn!(
                     "{name} says that its sample rate is {own} S/s; using the {given} that was given"
@@ -95,19 +160,26 @@ impl Recording {
                 let (own, wanted) = (with_prefix(own, "S/s"), with_prefix(signal.sample_rate, "S/s"));
                 tracing::info!("{name} is at {own}; resampling to the flowgraph's {wanted}");
             }
-            (None, None) => tracing::warn!(
-                "{name} gives no sample rate; assuming the flowgraph's {}; if that is wrong, add --rate",
-                with_prefix(signal.sample_rate, "S/s")
-            ),
+            (None, None) => {
+                let assumption = format!(
+                    "{name} gives no sample rate; assuming the flowgraph's {}; if that is wrong, add --rate",
+                    with_prefix(signal.sample_rate, "S/s")
+                );
+                // Of bare samples no more is expected.
+                match self.dataset.channels {
+                    Some(_) => tracing::warn!("{assumption}"),
+                    None => tracing::info!("{assumption}"),
+                }
+            }
         }
     }
 
     /// Returns whether the offset is the one that the recording was made with.
-    fn settle_tuning(&self, radio: &mut Radio, signal: &Signal) -> bool {
+    fn settle_tuning(&self, centre_hz: Option<f64>, radio: &mut Radio, signal: &Signal) -> bool {
         let name = &self.name;
         // A zero that was given counts, so `radio` alone does not tell.
         let is_given = |key| signal.flowgraph.get("radio").and_then(|radio| radio.get(key)).is_some();
-        let difference = radio.frequency_hz.zip(self.centre_hz).map(|(signal, centre)| signal - centre);
+        let difference = radio.frequency_hz.zip(centre_hz).map(|(signal, centre)| signal - centre);
         if is_given("tuning_offset_hz") {
             if let Some(difference) = difference.filter(|hz| (hz - radio.tuning_offset_hz).abs() > 1.0) {
                 tracing::warn!(
@@ -122,13 +194,12 @@ impl Recording {
                 "the signal lies {} from the centre of {name}; shifting it",
                 with_prefix(offset, "Hz")
             );
-        } else if radio.frequency_hz.is_some() && self.centre_hz.is_none() {
+        } else if radio.frequency_hz.is_some() && centre_hz.is_none() {
             tracing::info!(
                 "{name} gives no centre frequency; assuming that the signal is centred; if not, add --offset"
             );
         }
-        radio.frequency_hz =
-            radio.frequency_hz.or(self.centre_hz.map(|centre| centre + radio.tuning_offset_hz));
+        radio.frequency_hz = radio.frequency_hz.or(centre_hz.map(|centre| centre + radio.tuning_offset_hz));
         if let Some(ppm) = self.ppm.filter(|&ppm| ppm != 0.0 && !is_given("ppm")) {
             radio.ppm = ppm;
             tracing::info!("{name} was made for an oscillator {ppm} ppm off; correcting that");
@@ -154,6 +225,37 @@ impl Recording {
             );
         }
     }
+}
+
+/// `wanted` has the channel of each antenna, or is empty for the first ones.
+pub(super) fn pick(name: &str, channels: usize, signal: &Signal, wanted: &[usize]) -> Result<Vec<usize>> {
+    let antennas = signal.antennas;
+    let can_combine = signal.can_change_antennas && antennas == 1 && channels > 1;
+    let hint = match can_combine {
+        true => format!("; to combine two antennas, add --set {RECEIVE_ANTENNAS}=2"),
+        false => String::new(),
+    };
+    if channels < antennas {
+        return Err(Error::invalid(format!(
+            "two antennas are needed for this waveform, and {name} holds only one; record both channels of a \
+                 two-channel radio (in WAV, I and Q of each make four), or {}",
+            signal.one_antenna_advice()
+        )));
+    }
+    if wanted.is_empty() {
+        let first: Vec<usize> = (0..antennas).collect();
+        if channels > antennas {
+            tracing::info!("{name} has {channels} channels; reading the first: {first:?}{hint}");
+        }
+        return Ok(first);
+    }
+    if wanted.len() != antennas || wanted.iter().any(|&channel| channel >= channels) {
+        return Err(Error::invalid(format!(
+            "cannot read channels {wanted:?} of {name}; set radio.channels to {antennas} of 0 to {}{hint}",
+            channels - 1
+        )));
+    }
+    Ok(wanted.to_vec())
 }
 
 /// The settings that shape the signal.
@@ -218,22 +320,9 @@ pub(super) fn centre_hz(radio: &Radio) -> Option<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::io::Format;
 
     #[test]
     fn channels_are_picked_by_need_or_by_name() {
-        let dataset =
-            Dataset { path: "x".into(), spans: Vec::new(), datatype: Format::Cf32.into(), channels: 3 };
-        let mut recording = Recording {
-            name: "x".to_owned(),
-            files: Vec::new(),
-            dataset,
-            sample_rate: None,
-            centre_hz: None,
-            tuning_offset_hz: None,
-            ppm: None,
-            flowgraph: None,
-        };
         let [one, two] = [1, 2].map(|antennas| Signal {
             sample_rate: 1e6,
             bandwidth_hz: 8e5,
@@ -244,11 +333,10 @@ mod tests {
             simd: kaskad_dsp::simd::Simd::SCALAR,
             is_low_latency: false,
         });
-        assert_eq!(recording.pick(&two, &[]).unwrap(), [0, 1]);
-        assert_eq!(recording.pick(&two, &[2, 0]).unwrap(), [2, 0]);
-        assert!(recording.pick(&one, &[3]).unwrap_err().to_string().contains("0 to 2"));
-        recording.dataset.channels = 1;
-        let refusal = recording.pick(&two, &[]).unwrap_err().to_string();
+        assert_eq!(pick("x", 3, &two, &[]).unwrap(), [0, 1]);
+        assert_eq!(pick("x", 3, &two, &[2, 0]).unwrap(), [2, 0]);
+        assert!(pick("x", 3, &one, &[3]).unwrap_err().to_string().contains("0 to 2"));
+        let refusal = pick("x", 1, &two, &[]).unwrap_err().to_string();
         assert!(refusal.contains("two antennas are needed") && refusal.contains("receive_antennas=1"));
     }
 }

@@ -61,6 +61,10 @@ impl SampleSource for Tuned<Box<dyn SampleSource>> {
     fn faults(&self) -> Faults {
         self.end.faults()
     }
+
+    fn repairs(&self) -> Vec<String> {
+        self.end.repairs()
+    }
 }
 
 impl Tuned<Box<dyn SampleSink>> {

@@ -1,6 +1,7 @@
 //! Other programs' SigMF and raw files. Each is built here byte by byte.
 
 use std::f64::consts::PI;
+use std::io::Write;
 
 use kaskad::Complex32;
 use serde_json::{Value, json};
@@ -60,8 +61,24 @@ pub fn refuses(folder: &Folder, from: &str, words: &[&str]) {
     folder.run(&format!("rx ofdm --from {from}")).expect(2).says(words);
 }
 
+/// Pipes `bytes` to `rx ofdm`, which may stop reading them.
+pub fn piped(folder: &Folder, bytes: &[u8], flags: &str) -> Run {
+    std::fs::remove_file(folder.path("out")).ok();
+    let mut child = folder.spawn(&format!("rx ofdm -o out --json --from - {flags}"));
+    child.stdin.as_mut().unwrap().write_all(bytes).ok();
+    finish(child)
+}
+
+/// The same as [`decodes`], through a pipe.
+#[track_caller]
+pub fn decodes_piped(folder: &Folder, bytes: &[u8], flags: &str) -> Run {
+    let run = piped(folder, bytes, flags).expect(0);
+    folder.assert_arrived();
+    run
+}
+
 /// Plain metadata, with these global fields laid over it.
-fn meta(global: Value, captures: Value) -> String {
+pub fn meta(global: Value, captures: Value) -> String {
     let mut all = json!({ "core:version": "1.0.0", "core:datatype": "cf32_le", "core:sample_rate": 2e6 });
     all.as_object_mut().unwrap().extend(global.as_object().unwrap().clone());
     all.as_object_mut().unwrap().retain(|_, value| !value.is_null());
@@ -72,7 +89,7 @@ fn describe(folder: &Folder, global: Value) {
     folder.write("r.sigmf-meta", meta(global, json!([{ "core:sample_start": 0 }])));
 }
 
-fn tar_member(name: &str, body: &[u8]) -> Vec<u8> {
+pub fn tar_member(name: &str, body: &[u8]) -> Vec<u8> {
     let mut bytes = vec![0; 512];
     let size = format!("{:011o}", body.len());
     for (at, text) in [(0, name), (100, "0000644"), (124, &size), (148, "        0"), (257, "ustar\x0000")] {

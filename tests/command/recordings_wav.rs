@@ -1,23 +1,25 @@
 //! IQ WAV files, built here byte by byte.
 
-use crate::recordings_read::{decodes, encode, faster, refuses, signal_of_a_file};
+use std::io::{BufRead, BufReader, Write};
+
+use crate::recordings_read::{decodes, decodes_piped, encode, faster, refuses, signal_of_a_file};
 use crate::support::*;
 
 fn sized(id: &str, size: u32, body: &[u8]) -> Vec<u8> {
     [id.as_bytes(), &size.to_le_bytes(), body].concat()
 }
 
-fn chunk(id: &str, body: &[u8]) -> Vec<u8> {
+pub fn chunk(id: &str, body: &[u8]) -> Vec<u8> {
     [sized(id, body.len() as u32, body), vec![0; body.len() % 2]].concat()
 }
 
-fn format(tag: u16, channels: u16, rate: u32, bits: u16) -> Vec<u8> {
+pub fn format(tag: u16, channels: u16, rate: u32, bits: u16) -> Vec<u8> {
     let block = channels * bits / 8;
     let pair = |a: u16, b: u16| u32::from(a) | u32::from(b) << 16;
     [pair(tag, channels), rate, rate * u32::from(block), pair(block, bits)].map(u32::to_le_bytes).concat()
 }
 
-fn riff(chunks: &[&[u8]]) -> Vec<u8> {
+pub fn riff(chunks: &[&[u8]]) -> Vec<u8> {
     chunk("RIFF", &[b"WAVE", &chunks.concat()[..]].concat())
 }
 
@@ -62,6 +64,41 @@ fn odd_chunks_and_wrong_sizes_lose_no_sample_and_add_none() {
         let run = decodes(&folder, "r.wav");
         assert_eq!(run.json()["samples"], samples.len(), "file {index}");
         assert_eq!(run.stderr.contains("declares"), index >= sound.len(), "file {index}");
+    }
+}
+
+#[test]
+fn a_pipe_or_another_name_is_read_as_wav_all_the_same() {
+    let (folder, samples) = signal_of_a_file();
+    let (fmt, data) = (chunk("fmt ", &format(1, 2, 5_000_000, 16)), encode(&faster(&samples, 0.0), "ci16"));
+    let followed = riff(&[&fmt, &chunk("data", &data), &chunk("LIST", &[b'x'; 400])]);
+    // The sizes that SDRangel, sox and FFmpeg put before they know the true ones.
+    let streamed = [(0, 0), (0x7fff_f024, 0x7fff_f000), (u32::MAX, u32::MAX)].map(|(whole, size)| {
+        [sized("RIFF", whole, b"WAVE"), fmt.clone(), sized("data", size, &data)].concat()
+    });
+    for file in streamed.iter().chain([&followed]) {
+        decodes_piped(&folder, file, "--format cu8 --record copy.cs16").says(&["WAV", "5 MS/s"]);
+        assert!(folder.read("copy.cs16") == data);
+    }
+    folder.write("r.cf32", &followed);
+    decodes(&folder, "r.cf32");
+}
+
+#[test]
+fn a_header_that_comes_after_the_run_has_started_still_gives_the_rate_and_centre() {
+    let (folder, samples) = signal_of_a_file();
+    let auxi = chunk("auxi", &[&[0; 32][..], &432_700_000u32.to_le_bytes(), &[0; 128]].concat());
+    let data = chunk("data", &encode(&faster(&samples, 1.3 / 5.0), "ci16"));
+    let file = riff(&[&chunk("fmt ", &format(1, 2, 5_000_000, 16)), &auxi, &data]);
+    for flags in ["", "--rate 5M"] {
+        let mut child = folder.spawn(&format!("rx ofdm --from - -o out --frequency 434M --monitor {flags}"));
+        // The monitor's address is printed once the run is set up.
+        let mut lines = BufReader::new(child.stderr.take().unwrap()).lines();
+        assert!(lines.any(|line| line.unwrap().contains("http://")));
+        child.stdin.as_mut().unwrap().write_all(&file).unwrap();
+        finish(child).expect(0);
+        folder.assert_arrived();
+        std::fs::remove_file(folder.path("out")).unwrap();
     }
 }
 

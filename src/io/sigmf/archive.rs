@@ -12,29 +12,30 @@ use std::time::SystemTime;
 
 use tar::{EntryType, Header};
 
-use super::names::{DATA, META, has_extension};
+use super::names::{COLLECTION, DATA, META, has_extension};
 use super::ration::Rationed;
-use crate::io::dataset::open_file;
+use crate::io::dataset::{ENDLESS, Store};
 use crate::{Error, Result};
 
 pub(super) const BLOCK: usize = 512;
 /// Of the members' headers and names together: those of about 30,000.
 const MAX_INDEX_BYTES: u64 = 16 << 20;
-const ENDLESS: u64 = 1 << 60;
 
-/// The plain files of an archive.
+/// A plain file of an archive, and where its bytes lie.
+pub(super) type Member = (PathBuf, Range<u64>);
+
 pub(super) struct Index {
     name: String,
-    members: Vec<(PathBuf, Range<u64>)>,
-    /// The member that is the metadata.
-    meta: usize,
+    members: Vec<Member>,
 }
 
 impl Index {
-    pub(super) fn read(path: &Path) -> Result<Self> {
-        let (name, (file, length)) = (path.display().to_string(), open_file(path)?);
+    /// A pipe is listed only as far as its first recording.
+    pub(super) fn read(store: &Store) -> Result<Self> {
+        let (name, length) = (store.name.clone(), store.length().unwrap_or(u64::MAX));
         let left = Cell::new(MAX_INDEX_BYTES);
-        let (mut archive, mut members) = (tar::Archive::new(Rationed(file, &left)), Vec::new());
+        let (mut archive, mut members) = (tar::Archive::new(Rationed(store.cursor(0), &left)), Vec::new());
+        let mut parts_seen = [false; 2];
         let mut list = || -> io::Result<()> {
             for entry in archive.entries_with_seek()? {
                 let entry = entry?;
@@ -44,10 +45,16 @@ impl Index {
                 let is_shadow =
                     member.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"._"));
                 if entry.header().entry_type().is_file() && !is_shadow {
+                    for (is_seen, extension) in parts_seen.iter_mut().zip([META, DATA]) {
+                        *is_seen |= has_extension(&member, extension);
+                    }
                     members.push((member, start..end.min(length)));
                 }
                 if end > length {
                     tracing::warn!("{name} is cut short; reading what is there");
+                    break;
+                }
+                if end >= ENDLESS || store.is_pipe() && parts_seen == [true; 2] {
                     break;
                 }
             }
@@ -60,36 +67,54 @@ impl Index {
                 "{name} lists its members in more than {limit} MiB; unpack it, and read one recording"
             )));
         }
-        let metas: Vec<usize> =
-            (0..members.len()).filter(|&at| has_extension(&members[at].0, META)).collect();
-        let Some(&first) = metas.first() else {
+        if !parts_seen[0] {
             return Err(Error::invalid(if is_damaged && members.is_empty() {
                 format!(
-                    "{name} is not a tar file, as a SigMF archive must be; if it is compressed, unpack it first"
+                    "{name} is not a tar file, as a SigMF archive must be; check that it is the right file"
                 )
             } else {
                 format!(
                     "{name} holds no .{META} file; if it was cut short, unpack it and read the data with --format"
                 )
             }));
-        };
-        let is_first = |at: &&usize| members[**at].0 == members[first].0;
-        if !metas.iter().all(|at| is_first(&at)) {
-            let chosen = &members[first].0;
-            tracing::warn!("{name} holds several recordings; reading {chosen:?}; unpack it to read another");
         }
-        // Of members with one name, the last counts.
-        let meta = *metas.iter().rfind(is_first).unwrap_or(&first);
-        Ok(Self { name, members, meta })
+        Ok(Self { name, members })
     }
 
-    pub(super) fn meta(&self) -> Range<u64> {
-        self.members[self.meta].1.clone()
+    /// Of members with one name, the last counts.
+    pub(super) fn member(&self, path: &Path) -> Option<&Member> {
+        self.members.iter().rfind(|(member, _)| member == path)
     }
 
-    /// The member beside the metadata with the name `dataset`, or else with the usual name.
-    pub(super) fn data(&self, dataset: Option<&Path>) -> Result<Range<u64>> {
-        let meta = &self.members[self.meta].0;
+    fn with_extension(&self, extension: &str) -> impl Iterator<Item = &Path> {
+        self.members
+            .iter()
+            .map(|(member, _)| member.as_path())
+            .filter(move |member| has_extension(member, extension))
+    }
+
+    pub(super) fn collection(&self) -> Option<&Member> {
+        self.member(self.with_extension(COLLECTION).next()?)
+    }
+
+    /// The metadata of the recording that a collection calls `name`. It may lie in a folder of that name.
+    pub(super) fn meta_named(&self, name: &Path) -> Option<&Member> {
+        self.member(self.with_extension(META).find(|member| member.with_extension("").ends_with(name))?)
+    }
+
+    pub(super) fn first_meta(&self) -> Result<&Member> {
+        let first = self.with_extension(META).next().unwrap_or(Path::new(""));
+        if self.with_extension(META).any(|other| other != first) {
+            tracing::warn!(
+                "{} holds several recordings; reading {first:?}; unpack it to read another",
+                self.name
+            );
+        }
+        self.member(first).ok_or_else(|| Error::invalid(format!("{} holds no .{META} file", self.name)))
+    }
+
+    /// The member beside `meta` with the name `dataset`, or else with the usual name.
+    pub(super) fn data(&self, meta: &Path, dataset: Option<&Path>) -> Result<Range<u64>> {
         let (named, usual) = (dataset.map(|name| meta.with_file_name(name)), meta.with_extension(DATA));
         let is_usual = |member: &Path| has_extension(member, DATA) && member.with_extension(DATA) == usual;
         let found = self.members.iter().rfind(|(member, _)| Some(member) == named.as_ref());

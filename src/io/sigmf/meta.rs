@@ -1,9 +1,8 @@
 //! SigMF metadata, read as leniently as is safe. Annotations are skipped, however many there are.
 
 use std::cell::Cell;
-use std::io::{BufReader, Read, Seek, SeekFrom};
+use std::io::{BufReader, Read};
 use std::ops::Range;
-use std::path::Path;
 
 use serde::Deserialize;
 use serde::de::{Deserializer, IgnoredAny, MapAccess, Visitor};
@@ -11,7 +10,7 @@ use serde_json::{Map, Value};
 
 use super::ration::Rationed;
 use super::{EXTENSION, EXTENSION_VERSION};
-use crate::io::dataset::{open_file, unreadable};
+use crate::io::dataset::Store;
 use crate::io::datatype::{Datatype, Number};
 use crate::io::decode_text;
 use crate::{Error, Result};
@@ -67,7 +66,7 @@ impl<'de> Visitor<'de> for Sections<'_> {
 }
 
 /// With its keys, and those of all that it holds, in lower case.
-fn lower_case(object: Object) -> Object {
+pub(super) fn lower_case(object: Object) -> Object {
     fn within(value: Value) -> Value {
         match value {
             Value::Object(object) => lower_case(object).into(),
@@ -84,15 +83,15 @@ fn parse(text: impl Read, left: &Cell<u64>) -> serde_json::Result<Meta> {
 }
 
 impl Meta {
-    /// Reads the file, or a `span` of it.
-    pub(super) fn read(path: &Path, span: Option<Range<u64>>) -> Result<Self> {
-        let (name, fail) = (path.display().to_string(), |error| unreadable(path, error));
-        let (mut file, length) = open_file(path)?;
-        let span = span.unwrap_or(0..length);
-        file.seek(SeekFrom::Start(span.start)).map_err(fail)?;
-        let (mut rest, mut head) = (file.take(span.end - span.start), Vec::new());
-        let is_large = rest.limit() > MAX_TEXT_BYTES;
-        rest.by_ref().take(if is_large { 3 } else { MAX_TEXT_BYTES }).read_to_end(&mut head).map_err(fail)?;
+    /// Reads a `span` of a file.
+    pub(super) fn read(store: &Store, span: Range<u64>) -> Result<Self> {
+        let (name, mut head) = (store.name.clone(), Vec::new());
+        let mut rest = store.cursor(span.start).take(span.end - span.start);
+        rest.by_ref()
+            .take(MAX_TEXT_BYTES + 1)
+            .read_to_end(&mut head)
+            .map_err(|error| store.unreadable(error))?;
+        let is_large = head.len() as u64 > MAX_TEXT_BYTES;
         let left = Cell::new(MAX_KEPT_BYTES);
         let parsed = if is_large {
             let head = head.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&head);
@@ -168,7 +167,7 @@ impl Meta {
                 if order.is_empty() && bytes > 1 {
                     tracing::warn!("{}: {KEY} {kind} gives no byte order; assuming little-endian", self.name);
                 }
-                Ok(Some(Datatype { number, bytes, is_big_endian: order == "be" && bytes > 1 }))
+                Ok(Some(Datatype { is_big_endian: order == "be" && bytes > 1, ..Datatype::new(number, bytes) }))
             }
             (Some("r"), Some(_), _) => Err(self.error(
                 KEY,

@@ -2,6 +2,7 @@
 
 mod annotations;
 mod archive;
+mod collection;
 mod meta;
 mod names;
 mod ration;
@@ -9,10 +10,13 @@ mod read;
 mod write;
 
 pub(crate) use annotations::{Annotation, Annotations};
+pub(super) use collection::Collection;
 pub(crate) use names::find;
-pub(super) use names::{files, is_named, refuse_compressed};
+pub(super) use names::{
+    files, is_archive, is_collection, is_half_of_pair, is_named, refuse_compressed, sibling,
+};
 pub(crate) use read::flowgraph;
-pub(super) use read::open;
+pub(super) use read::{open_archive, open_pair};
 pub(super) use write::Sink;
 
 /// The name of our extension, and its version. A reader takes any with the same first number.

@@ -1,33 +1,28 @@
 //! Finds the samples in a WAV file, believing its sizes only where the file bears them out.
 
-use std::fs::File;
-use std::io::{Read, Seek, SeekFrom};
-use std::path::Path;
-
 use super::{AUXI_CENTRE, EXTENSIBLE, FLOAT, PCM};
-use crate::io::dataset::{Dataset, open_file, unreadable};
+use crate::io::dataset::{Dataset, ENDLESS, Store};
 use crate::io::datatype::{Datatype, Number};
-use crate::io::recording::Recording;
+use crate::io::decode_text;
+use crate::io::recording::{Recording, Stated};
 use crate::{Error, Result};
 
 const MAX_CHUNKS: usize = 10_000;
-/// As much of a chunk as has any field that is read.
-const FIELD_BYTES: u64 = 64;
+/// As much of a chunk as has any field that is read. SDR Console's XML is the longest.
+const FIELD_BYTES: u64 = 1 << 14;
+/// A writer that cannot go back to fill in a 32-bit size puts one of about 2 or 4 GiB.
+const PLACEHOLDER: u64 = 0x7fff_0000;
 
 struct Riff<'a> {
-    path: &'a Path,
-    file: File,
+    store: &'a Store,
+    /// A stream's is not known.
     length: u64,
 }
 
 impl Riff<'_> {
     /// Fewer than `count` at the end of the file.
     fn bytes(&self, at: u64, count: u64) -> Result<Vec<u8>> {
-        let (mut file, mut bytes) = (&self.file, Vec::new());
-        file.seek(SeekFrom::Start(at.min(self.length)))
-            .and_then(|_| file.take(count).read_to_end(&mut bytes))
-            .map_err(|error| unreadable(self.path, error))?;
-        Ok(bytes)
+        self.store.look(at, count as usize)
     }
 
     /// The name and size of the chunk at `at`, if that looks like one.
@@ -54,17 +49,26 @@ fn field<const N: usize>(bytes: &[u8], at: usize) -> Option<u64> {
     Some(bytes.get(at..at + N)?.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte)))
 }
 
-pub(in crate::io) fn open(path: &Path) -> Result<Recording> {
-    let (name, (file, length)) = (path.display().to_string(), open_file(path)?);
+/// The centre frequency in an `auxi` chunk: SDR#'s, HDSDR's and SDRangel's fields, or SDR Console's XML.
+fn auxi_centre(body: &[u8]) -> Option<f64> {
+    if !matches!(body, [b'<', ..] | [0xff, 0xfe, ..] | [0xef, 0xbb, 0xbf, ..]) {
+        return field::<4>(body, AUXI_CENTRE).map(|hz| hz as f64);
+    }
+    let text = decode_text(body);
+    text.split_once(" RadioCenterFreq=")?.1.split(['"', '\'']).nth(1)?.trim().parse().ok()
+}
+
+pub(in crate::io) fn open(store: &Store) -> Result<Recording> {
+    let (name, length) = (&store.name, store.length().unwrap_or(ENDLESS));
     let (riff, refuse) =
-        (Riff { path, file, length }, |problem: &str| Error::invalid(format!("{name} {problem}")));
+        (Riff { store, length }, |problem: &str| Error::invalid(format!("{name} {problem}")));
     let head = riff.bytes(0, 12)?;
     match (head.get(..4), head.get(8..)) {
         (Some(b"RIFF" | b"RF64" | b"BW64"), Some(b"WAVE")) => {}
         (Some(b"RIFX"), _) => {
             return Err(refuse("is a big-endian WAV file; convert it with `sox IN -L OUT.wav`"));
         }
-        (None, _) if length == 0 => return Err(refuse("is empty; record it again")),
+        _ if head.is_empty() => return Err(refuse("is empty; record it again")),
         _ => {
             return Err(refuse(
                 "has no WAV header; if it holds raw samples, rename it to .cf32, .cs16, .cs8 or .cu8",
@@ -72,19 +76,25 @@ pub(in crate::io) fn open(path: &Path) -> Result<Recording> {
         }
     }
     let (mut format, mut data, mut long_size, mut centre_hz, mut at) = (None, None, None, None, 12);
+    let mut riff_size = field::<4>(&head, 4).filter(|&size| size < PLACEHOLDER);
     for _ in 0..MAX_CHUNKS {
         let Some((id, mut size)) = riff.chunk(at)? else { break };
         let start = at + 8;
-        let body = riff.bytes(start, size.min(FIELD_BYTES))?;
+        let body = || riff.bytes(start, size.min(FIELD_BYTES));
         match &id {
-            b"fmt " => format = Some(body),
-            b"ds64" => long_size = field::<8>(&body, 8),
-            // Some programs put XML here.
-            b"auxi" if !matches!(body[..], [b'<', ..] | [0xff, 0xfe, ..]) => {
-                centre_hz = field::<4>(&body, AUXI_CENTRE).filter(|&hz| hz > 0).map(|hz| hz as f64);
+            b"fmt " => format = Some(body()?),
+            b"ds64" => {
+                (riff_size, long_size) = body().map(|body| (field::<8>(&body, 0), field::<8>(&body, 8)))?
             }
+            b"auxi" => centre_hz = auxi_centre(&body()?),
             b"data" if data.is_none() => {
-                size = long_size.filter(|_| size == u64::from(u32::MAX)).unwrap_or(size);
+                size = long_size.filter(|_| size == u64::from(u32::MAX)).unwrap_or(size).min(ENDLESS);
+                if store.length().is_none() {
+                    // A stream's size is believed only if the header says that another chunk follows.
+                    let is_followed = size > 0 && riff_size.is_some_and(|whole| whole >= start + size);
+                    data = Some(start..if is_followed { start + size } else { ENDLESS });
+                    break;
+                }
                 let there = length.saturating_sub(start);
                 let is_sound =
                     size <= there && (there - size <= 1 || riff.fits(riff.after(start + size, size)?)?);
@@ -108,14 +118,9 @@ pub(in crate::io) fn open(path: &Path) -> Result<Recording> {
     };
     let (datatype, channels, rate) = read_format(&format).map_err(|problem| refuse(&problem))?;
     Ok(Recording {
-        name,
-        files: vec![path.to_owned()],
-        dataset: Dataset { path: path.to_owned(), spans: vec![data], datatype, channels },
-        sample_rate: (rate > 0).then_some(rate as f64),
-        centre_hz,
-        tuning_offset_hz: None,
-        ppm: None,
-        flowgraph: None,
+        sample_rate: Stated::new(Some(rate as f64), "its header"),
+        centre_hz: Stated::new(centre_hz, "its auxi chunk"),
+        ..Recording::new("WAV", Dataset::new(store.clone(), data, datatype, Some(channels)), "its header")
     })
 }
 
@@ -149,6 +154,6 @@ fn read_format(chunk: &[u8]) -> std::result::Result<(Datatype, usize, u64), Stri
             ));
         }
     };
-    let datatype = Datatype { number, bytes: bytes as usize, is_big_endian: false };
+    let datatype = Datatype::new(number, bytes as usize);
     Ok((datatype, channels as usize / 2, field::<4>(chunk, 4).unwrap_or(0)))
 }
