@@ -26,8 +26,8 @@ Examples:
 pub(super) struct Args {
     /// A built-in name, a flowgraph file, or a SigMF recording that Kaskad made.
     flowgraph: PathBuf,
-    /// A radio (soapy:driver=...), a recording (.sigmf-meta, .sigmf, .wav), a raw file (.cf32, .cs16,
-    /// .sc16q11, .cs8, .cu8), or - for standard input.
+    /// A radio (soapy:driver=...), a recording (SigMF, WAV or another SDR program's, also in gzip or zstd), a
+    /// raw file (.cf32, .cs16, .sc16q11, .cs8, .cu8), or - for standard input.
     #[arg(long, value_name = "SOURCE")]
     from: PathBuf,
     /// The file for what arrives, - for standard output, or udp://ADDRESS:PORT for datagrams. Each of

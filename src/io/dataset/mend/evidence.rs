@@ -48,6 +48,7 @@ pub(super) fn judge(declared: Datatype, window: &[u8]) -> Finding {
         return Finding::Confirmed;
     }
     let others = candidates().filter(|other| !other.has_layout_of(declared));
+    let others = others.filter(|&other| other.number != Number::Float || has_float_shape(other, window));
     let (votes, other) = strongest(others.map(|other| (support(other, window), other)), declared);
     let (slip_votes, kept) = best_alignment(declared, window);
     // Numbers that have slipped by a byte have their top bytes where those of the other byte order do.
@@ -78,6 +79,8 @@ pub(super) fn watch(datatype: Datatype, window: &[u8]) -> Finding {
     else {
         return Finding::Unclear;
     };
+    // One piece is too little to tell anything by.
+    let start = start.min((window.len() / width).saturating_sub(8 * PIECE) * width);
     let after = &window[start..window.len().min(start + 2 * STEP)];
     match best_alignment(datatype, after) {
         (SURE.., kept) if support(datatype, after) == 0 => {
@@ -131,60 +134,62 @@ fn magnitude(value: i32) -> usize {
     value.max(!value) as usize
 }
 
-/// A histogram of whole numbers, in the zones that tell a signal from its misreadings.
+/// A histogram of the magnitudes of whole numbers, which tells a signal from its misreadings.
 #[derive(Default)]
 struct Spread {
-    /// The magnitudes in the eighth of full scale nearest to zero, and their signs in each of four lanes.
+    /// The count in each eighth of full scale.
+    eighths: [usize; 8],
+    /// The magnitudes in the first, and their signs in each of four lanes.
     near: Vec<usize>,
     signs: [[usize; 2]; 4],
-    /// Counts in the third eighth and the last.
-    middle: usize,
-    far: usize,
-    last: [usize; 4],
+    /// How often a lane has come to the codes at zero from elsewhere.
+    landings: usize,
 }
 
 impl Spread {
     /// The codes at zero and at full scale are left out, as silence in one reading is clipping in the other. So are
     /// repeats, which a clipped or a constant signal makes.
     fn of(values: impl Iterator<Item = i32>, full_scale: usize) -> Self {
-        let mut spread = Self::default();
+        let (mut spread, mut last) = (Self::default(), [0; 4]);
         for (lane, value) in (0..4).cycle().zip(values) {
             let size = magnitude(value);
-            let is_repeat = std::mem::replace(&mut spread.last[lane], size).abs_diff(size) <= 1;
-            if is_repeat || !(2..full_scale - 2).contains(&size) {
+            if std::mem::replace(&mut last[lane], size).abs_diff(size) <= 1 || size >= full_scale - 2 {
                 continue;
             }
-            match 8 * size / full_scale {
-                0 => {
-                    spread.near.push(size);
-                    spread.signs[lane][usize::from(value < 0)] += 1;
-                }
-                2 => spread.middle += 1,
-                7 => spread.far += 1,
-                _ => {}
+            if size < 2 {
+                spread.landings += 1;
+                continue;
+            }
+            let eighth = (8 * size) >> full_scale.ilog2();
+            spread.eighths[eighth] += 1;
+            if eighth == 0 {
+                spread.near.push(size);
+                spread.signs[lane][usize::from(value < 0)] += 1;
             }
         }
         spread
     }
 
-    /// Whether every lane crosses zero, and the counts fall all the way to full scale.
+    /// Whether every lane crosses zero, and the counts fall smoothly from there to full scale.
+    ///
+    /// A limited signal that is read with the wrong sign is near zero too. But it has a spike at zero or a hole
+    /// there, and its crossings leave an even floor.
     fn is_bell(&self) -> bool {
-        let near = self.near.len();
+        let [near, second, third, .., far] = self.eighths;
+        let up_to = |limit: usize| self.near.iter().filter(|&&size| size <= limit).count();
         let crosses = self.signs.as_flattened().iter().all(|&count| count >= near / 64);
-        crosses && near >= CONTRAST * self.far.max(1) && self.middle >= 4 * self.far
+        let has_floor =
+            third < 4 * far || 8 * second < near && second < 2 * self.eighths[3..].iter().sum::<usize>();
+        let has_spike = || self.landings > 2 * up_to(3) + near / 32;
+        let has_hole = || up_to((self.near.iter().sum::<usize>() / near / 2).max(3)) < near / 12;
+        crosses && near >= CONTRAST * far.max(1) && !has_floor && !has_spike() && !has_hole()
     }
-}
-
-/// Whether a signal that is limited just short of full scale could not have left these magnitudes.
-fn reaches_zero(near: &[usize], smallest: usize) -> bool {
-    let half_mean = near.iter().sum::<usize>() / near.len().max(1) / 2;
-    near.iter().filter(|&&size| size <= half_mean.max(smallest)).count() >= near.len() / 12
 }
 
 fn support_bytes(datatype: Datatype, bytes: &[u8]) -> usize {
     let value = |code: &u8| i32::from(byte(datatype, std::slice::from_ref(code), 0) as i8);
     let spread = Spread::of(bytes.iter().map(value), 128);
-    if !spread.is_bell() || !reaches_zero(&spread.near, 3) {
+    if !spread.is_bell() {
         return 0;
     }
     // Eight bits that were scaled to sixteen have a low byte that follows from the high one. Q does not follow from I.
@@ -193,30 +198,42 @@ fn support_bytes(datatype: Datatype, bytes: &[u8]) -> usize {
         changes += usize::from(std::mem::replace(&mut partner[usize::from(q)], i) != i);
     }
     let seen = partner.iter().filter(|&&i| i != 0).count();
-    if changes.saturating_sub(seen) >= spread.near.len() / 8 { spread.near.len() } else { 0 }
+    if changes.saturating_sub(seen) < spread.near.len() / 8 {
+        return 0;
+    }
+    // The few values of a clean tone can fall anywhere by chance, so only different ones count.
+    let mut is_seen = [false; 1 << 13];
+    let hash = |&four: &[u8; 4]| (u32::from_le_bytes(four).wrapping_mul(0x9e37_79b1) >> 19) as usize;
+    let different =
+        bytes.as_chunks().0.iter().filter(|four| !std::mem::replace(&mut is_seen[hash(four)], true));
+    spread.near.len().min(2 * different.count())
 }
 
 fn support_words(datatype: Datatype, bytes: &[u8]) -> usize {
     let words = || bytes.chunks_exact(2).map(|word| (byte(datatype, word, 0) as i8, byte(datatype, word, 1)));
     let spread = Spread::of(words().map(|(high, low)| i32::from(high) << 8 | i32::from(low)), 32768);
-    if !spread.is_bell() || !reaches_zero(&spread.near, 3) {
+    if !spread.is_bell() {
         return 0;
     }
-    let (mut lows, mut quiet, mut extended) = ([0; 8], 0, 0);
+    // The low bytes of the numbers near zero: of all, and of those that need their high byte.
+    let (mut all, mut loud, mut quiet, mut extended) = ([0; 8], [0; 8], 0, [0; 2]);
     for (high, low) in words() {
         match magnitude(high.into()) {
             0 if magnitude((low as i8).into()) >= 2 => {
                 quiet += 1;
-                extended += usize::from(high == low as i8 >> 7);
+                extended[usize::from(high < 0)] += usize::from(high == low as i8 >> 7);
             }
-            1..16 => lows[usize::from(low >> 5)] += 1,
-            _ => {}
+            1..16 => loud[usize::from(low >> 5)] += 1,
+            _ => continue,
         }
+        all[usize::from(low >> 5)] += 1;
     }
     // In a loud signal the low byte is noise. In a quiet one the high byte is only the sign of the low one.
-    let loud: usize = lows.iter().sum();
-    let by_noise = if is_flat(&lows) && loud >= CONTRAST * spread.far { loud } else { 0 };
-    let by_sign = if 2 * quiet >= spread.near.len() && 4 * extended >= 3 * quiet { extended } else { 0 };
+    let flat = [all, loud].into_iter().filter(is_flat).map(|counts| counts.iter().sum());
+    let by_noise = flat.filter(|&count: &usize| count >= CONTRAST * spread.eighths[7]).max().unwrap_or(0);
+    let (rarer, extended) = (extended[0].min(extended[1]), extended[0] + extended[1]);
+    let is_sign = 2 * quiet >= spread.near.len() && 4 * extended >= 3 * quiet && 8 * rarer >= quiet;
+    let by_sign = if is_sign { extended } else { 0 };
     by_noise.max(by_sign).min(spread.near.len())
 }
 
@@ -261,6 +278,30 @@ fn support_floats(datatype: Datatype, bytes: &[u8]) -> usize {
     } else {
         0
     }
+}
+
+/// Whole numbers that stay near half of full scale have the top bytes of floats too. But floats that cross zero fill
+/// their highest exponents and trail off below, alike for both signs and for I and Q.
+fn has_float_shape(datatype: Datatype, bytes: &[u8]) -> bool {
+    let (mut counts, mut lanes, mut sums) = ([0usize; 128], [0; 2], [(0, 0); 2]);
+    for (lane, number) in (0..2).cycle().zip(bytes.chunks_exact(datatype.bytes)) {
+        let top = byte(datatype, number, 0);
+        if is_usual_exponent(datatype, top) {
+            let (exponent, sum) = (usize::from(top & 0x7f), &mut sums[usize::from(top >> 7)]);
+            *sum = (sum.0 + exponent, sum.1 + 1);
+            counts[exponent] += 1;
+            lanes[lane] += 1;
+        }
+    }
+    let all: usize = lanes[0] + lanes[1];
+    let [positive, negative] = sums.map(|(sum, count)| sum as f64 / count as f64);
+    let Some(highest) = counts.iter().rposition(|&count| count > all / 256) else { return false };
+    let is_full = 3 * (counts[highest] + counts[highest - 1]) >= all;
+    let (next, rest) = (counts[highest - 2], counts[..highest - 2].iter().sum::<usize>());
+    let trails_off = next >= all / 64 && rest >= next / 8;
+    // In eight bytes the top byte hardly changes, and the noise of the low bytes is evidence enough.
+    let has_shape = datatype.bytes == 8 || is_full && trails_off;
+    has_shape && (positive - negative).abs() < 1.0 && lanes[0].min(lanes[1]) >= all / 4
 }
 
 /// By how many standard deviations the second byte of each number goes with its top byte.

@@ -101,10 +101,11 @@ fn awkward_signals() -> Vec<(String, Vec<f64>)> {
 fn a_right_datatype_is_never_changed() {
     let mut wrong = Vec::new();
     let wider = [Datatype::new(Number::Signed, 3), Datatype::new(Number::Signed, 4)];
-    for (name, parts) in awkward_signals() {
+    for (index, (name, parts)) in awkward_signals().into_iter().enumerate() {
         for datatype in datatypes().into_iter().chain(wider) {
             let bytes = encode(&parts[..PARTS * 2 / datatype.bytes.max(2)], datatype);
-            let (_, given, repairs) = mend(&bytes, datatype, READ_BYTES);
+            let piece = [READ_BYTES, 2777][index % 2];
+            let (_, given, repairs) = mend(&bytes, datatype, piece);
             if !repairs.is_empty() || given != bytes {
                 wrong.push(format!("{name} in {datatype}: {repairs:?}"));
             }
@@ -154,7 +155,7 @@ fn lost_bytes_are_made_up_and_cost_only_the_numbers_near_them() {
                 let is_named =
                     repairs.len() == 1 && repairs[0].contains(&format!("2 times, first by {lost} byte"));
                 if given.len() != sound.len()
-                    || spoilt > if piece == READ_BYTES { 40 } else { 500 }
+                    || spoilt > if piece == READ_BYTES { 40 } else { 300 }
                     || !is_named
                 {
                     wrong.push(format!(
