@@ -43,8 +43,9 @@ pub(super) fn judge(declared: Datatype, window: &[u8]) -> Finding {
     if window.len() < 8 || window[8..] == window[..window.len() - 8] || is_still(window) {
         return Finding::Silent;
     }
-    // A slip may spoil the rest of the window.
-    if [window, &window[..window.len().min(STEP)]].iter().any(|bytes| support(declared, bytes) >= SURE) {
+    // The start is enough, as a slip may spoil the rest.
+    let own = support(declared, window);
+    if own >= SURE || support(declared, &window[..window.len().min(STEP)]) >= SURE {
         return Finding::Confirmed;
     }
     let others = candidates().filter(|other| !other.has_layout_of(declared));
@@ -60,7 +61,7 @@ pub(super) fn judge(declared: Datatype, window: &[u8]) -> Finding {
         Finding::Slipped { at: locate(declared, window, kept), kept }
     } else if votes >= SURE {
         Finding::Belied(other)
-    } else if votes.max(slip_votes) >= HINT {
+    } else if votes.max(slip_votes) >= HINT.max(own + 1) {
         Finding::Doubt
     } else {
         Finding::Unclear
