@@ -96,7 +96,8 @@ impl Recording {
         // What Kaskad recorded is replayed as it was heard, even if it lay over the edge of the band.
         let may_pass_edge = is_own_offset || is_bare && centre_hz.is_none();
         check_offset(&self.name, radio, signal, if may_pass_edge { 0.0 } else { signal.bandwidth_hz })?;
-        Ok(Tuning { sample_rate, centre_hz, offset_hz: radio.tuning_offset_hz, is_frequency_given })
+        let (offset_hz, is_mirrored) = (radio.tuning_offset_hz, radio.swap_iq == Some(true));
+        Ok(Tuning { sample_rate, centre_hz, offset_hz, is_frequency_given, is_mirrored })
     }
 
     /// Bare samples hold each antenna in turn.

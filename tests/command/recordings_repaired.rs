@@ -108,6 +108,9 @@ fn captures_are_shifted_to_one_centre_without_a_jump_in_phase() {
             assert!(copy.chunks(channels).zip(&steady).all(|(a, b)| a.iter().all(|a| (a - b).norm() < 1e-4)));
         }
     }
+    folder.write("r.sigmf-meta", meta(json!({ "core:sample_rate": 5e6 }), captures(&list)));
+    folder.write_samples("r.sigmf-data", &retuned.iter().map(Complex32::conj).collect::<Vec<_>>());
+    decodes(&folder, "r --swap-iq");
 }
 
 #[test]

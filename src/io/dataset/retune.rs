@@ -31,6 +31,8 @@ pub(in crate::io) struct Tuning {
     pub(in crate::io) offset_hz: f64,
     /// The user asked for one frequency, and wants nothing that was heard elsewhere.
     pub(in crate::io) is_frequency_given: bool,
+    /// The user says that I and Q are exchanged, so a retune moves the signal the other way.
+    pub(in crate::io) is_mirrored: bool,
 }
 
 pub(super) struct Retuner {
@@ -82,12 +84,12 @@ impl Retuner {
     fn follow(&mut self, store: &Store) -> u64 {
         let mut coming = lock(&self.coming);
         while let Some(Retune { centre_hz, .. }) = coming.pop_front_if(|next| next.sample <= self.position) {
-            let Tuning { sample_rate, offset_hz, is_frequency_given, .. } = self.tuning;
+            let Tuning { sample_rate, offset_hz, is_frequency_given, is_mirrored, .. } = self.tuning;
             let common_hz = *self.tuning.centre_hz.get_or_insert(centre_hz);
             let step_hz = centre_hz - common_hz;
             let is_within = step_hz == 0.0 || (offset_hz - step_hz).abs() <= sample_rate / 2.0;
-            self.shift =
-                if is_within { Some(step_hz / sample_rate) } else { (!is_frequency_given).then_some(0.0) };
+            let shift = if is_mirrored { -step_hz } else { step_hz } / sample_rate;
+            self.shift = if is_within { Some(shift) } else { (!is_frequency_given).then_some(0.0) };
             if step_hz == 0.0 {
                 continue;
             }
