@@ -103,7 +103,7 @@ fn a_right_datatype_is_never_changed() {
     let wider = [Datatype::new(Number::Signed, 3), Datatype::new(Number::Signed, 4)];
     for (index, (name, parts)) in awkward_signals().into_iter().enumerate() {
         for datatype in datatypes().into_iter().chain(wider) {
-            let bytes = encode(&parts[..PARTS * 2 / datatype.bytes.max(2)], datatype);
+            let bytes = encode(&parts[..2 * (WINDOW / datatype.bytes).max(2500)], datatype);
             let piece = [READ_BYTES, 2777][index % 2];
             let (_, given, repairs) = mend(&bytes, datatype, piece);
             if !repairs.is_empty() || given != bytes {
