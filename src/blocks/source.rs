@@ -51,6 +51,7 @@ impl Kernel for Source {
             }
             flow
         });
+        self.monitor.status().repairs = self.source.repairs();
         match self.monitor.check(flow) {
             Some(Flow::Got(count)) => {
                 self.output.produce(count);

@@ -124,7 +124,6 @@ pub(crate) trait SampleSource: Send {
         Faults::default()
     }
     /// One whole sentence for each kind of fault that has been found in a recording so far, with what was done.
-    #[allow(dead_code, reason = "the report does not ask for them yet")]
     fn repairs(&self) -> Vec<String> {
         Vec::new()
     }

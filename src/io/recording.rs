@@ -48,9 +48,10 @@ pub(crate) struct Recording {
     pub(super) sample_rate: Option<Stated>,
     /// The frequency at the centre of the recording, or of its first capture.
     pub(super) centre_hz: Option<Stated>,
-    /// These three are known only of recordings that Kaskad made.
+    /// These four are known only of recordings that Kaskad made.
     pub(super) tuning_offset_hz: Option<f64>,
     pub(super) ppm: Option<f64>,
+    pub(super) search_hz: Option<f64>,
     pub(super) flowgraph: Option<Table>,
 }
 
@@ -67,6 +68,7 @@ impl Recording {
             centre_hz: None,
             tuning_offset_hz: None,
             ppm: None,
+            search_hz: None,
             flowgraph: None,
         }
     }
@@ -204,6 +206,13 @@ impl Recording {
         if let Some(ppm) = self.ppm.filter(|&ppm| ppm != 0.0 && !is_given("ppm")) {
             radio.ppm = ppm;
             tracing::info!("{name} was made for an oscillator {ppm} ppm off; correcting that");
+        }
+        if let Some(search_hz) = self.search_hz.filter(|_| radio.search_hz.is_none()) {
+            radio.search_hz = Some(search_hz);
+            tracing::info!(
+                "{name} was heard with a search of ±{}; searching the same",
+                with_prefix(search_hz, "Hz")
+            );
         }
         self.tuning_offset_hz == Some(radio.tuning_offset_hz)
     }

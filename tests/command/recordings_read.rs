@@ -240,8 +240,8 @@ fn another_rate_and_centre_are_corrected_or_refused() {
     at(json!(1e6));
     refuses(&folder, "r", &["cannot hold", "--rate"]);
     decodes(&folder, "r --rate 5M --offset 1.3M").says(&["1000000", "5000000"]);
-    at(json!(1e9));
-    refuses(&folder, "r", &["200 times"]);
+    at(json!(2e12));
+    refuses(&folder, "r", &["500000 times"]);
 }
 
 #[test]

@@ -60,26 +60,43 @@ impl Dataset {
     }
 }
 
-impl DatasetSource {
-    /// Reads once, and returns whether more can be had.
-    fn fetch(&mut self) -> Result<More> {
-        let room = self.mender.room();
-        let flow = match &mut self.feed {
-            Feed::Pipe(input) => input.read(room)?,
-            Feed::File(extract, _) => {
-                match read_some(extract, room).map_err(|error| self.store.unreadable(error))? {
+impl Feed {
+    /// Reads once, and returns how many bytes came and when more can be had.
+    fn read(&mut self, store: &Store, room: &mut [u8]) -> Result<(usize, More)> {
+        let flow = match self {
+            Self::Pipe(input) => input.read(room)?,
+            Self::File(extract, _) => {
+                match read_some(extract, room).map_err(|error| store.unreadable(error))? {
                     0 => Flow::End,
                     count => Flow::Got(count),
                 }
             }
         };
-        let (count, more) = match flow {
+        Ok(match flow {
             Flow::Got(count) => (count, More::Now),
             Flow::Idle => (0, More::Later),
             Flow::End => (0, More::Never),
-        };
+        })
+    }
+}
+
+impl DatasetSource {
+    /// Reads once, and returns how many samples went straight into `samples` and when more can be had.
+    fn fetch(&mut self, samples: &mut [Complex32]) -> Result<(usize, More)> {
+        let bytes: &mut [u8] = bytemuck::cast_slice_mut(samples);
+        let room = if self.is_every_channel() { self.mender.room_in_place(bytes.len()) } else { 0 };
+        if room > 0 {
+            let (count, more) = self.feed.read(&self.store, &mut bytes[..room])?;
+            let is_sound = self.mender.pass(&bytes[..count], more);
+            return Ok((if is_sound { count / size_of::<Complex32>() } else { 0 }, more));
+        }
+        let (count, more) = self.feed.read(&self.store, self.mender.room())?;
         self.mender.add(count, more);
-        Ok(more)
+        Ok((0, more))
+    }
+
+    fn is_every_channel(&self) -> bool {
+        self.picked.iter().copied().eq(0..self.channels)
     }
 
     fn warn_of_leftover(&mut self) {
@@ -103,16 +120,21 @@ impl SampleSource for DatasetSource {
                 self.warn_of_leftover();
                 return Ok(Flow::End);
             }
-            match self.fetch()? {
-                More::Later if self.mender.ready() == 0 => return Ok(Flow::Idle),
-                more => self.has_ended = more == More::Never,
+            match self.fetch(samples)? {
+                (count @ 1.., _) => {
+                    self.retuner.process(self.simd, &self.store, self.channels, &mut samples[..count]);
+                    return Ok(Flow::Got(count));
+                }
+                (_, More::Later) if self.mender.ready() == 0 => return Ok(Flow::Idle),
+                (_, more) => self.has_ended = more == More::Never,
             }
         }
         let antennas = self.picked.len();
         let instants = self.mender.ready().min(samples.len() / antennas);
         let samples = &mut samples[..instants * antennas];
+        let is_every_channel = self.is_every_channel();
         let (datatype, bytes) = (self.mender.datatype(), self.mender.take(instants));
-        if self.picked.iter().copied().eq(0..self.channels) {
+        if is_every_channel {
             datatype.decode(self.simd, bytes, samples);
         } else {
             self.all.resize(instants * self.channels, Complex32::ZERO);

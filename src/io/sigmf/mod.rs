@@ -21,4 +21,4 @@ pub(super) use write::Sink;
 
 /// The name of our extension, and its version. A reader takes any with the same first number.
 const EXTENSION: &str = "kaskad";
-const EXTENSION_VERSION: &str = "1.0.0";
+const EXTENSION_VERSION: &str = "1.1.0";

@@ -100,6 +100,14 @@ fn describe(meta: &Meta, store: Store, whole: Range<u64>, format: Option<Format>
     if ppm.is_some_and(|ppm| ppm.abs() > 1000.0) {
         return Err(meta.error("kaskad:ppm", &global["kaskad:ppm"], "is not allowed; use -1000 to 1000"));
     }
+    let search_hz = own("kaskad:search_hz")?;
+    if search_hz.is_some_and(|hz| hz < 0.0) {
+        return Err(meta.error(
+            "kaskad:search_hz",
+            &global["kaskad:search_hz"],
+            "is not allowed; use 0 or more",
+        ));
+    }
     let dataset = Dataset { store, layout, datatype, channels: Some(channels as usize), retunes, hash };
     Ok(Recording {
         name: name.clone(),
@@ -107,6 +115,7 @@ fn describe(meta: &Meta, store: Store, whole: Range<u64>, format: Option<Format>
         centre_hz: Stated::new(centre_hz, "core:frequency"),
         tuning_offset_hz: own("kaskad:tuning_offset_hz")?,
         ppm,
+        search_hz,
         flowgraph: meta.flowgraph().ok(),
         ..Recording::new("SigMF", dataset, if stated.is_some() { "core:datatype" } else { "--format" })
     })

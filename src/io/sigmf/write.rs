@@ -46,7 +46,7 @@ struct Contents {
 
 impl Sink {
     pub(in crate::io) fn create(path: &Path, format: Format, radio: &Radio, signal: &Signal) -> Result<Self> {
-        let global = json!({
+        let mut global = json!({
             "core:version": SIGMF_VERSION,
             "core:datatype": match format {
                 Format::Cf32 => "cf32_le",
@@ -63,6 +63,9 @@ impl Sink {
             "kaskad:ppm": radio.ppm,
             "kaskad:flowgraph": signal.flowgraph,
         });
+        if let Some(search_hz) = radio.search_hz.filter(|&hz| hz > 0.0) {
+            global["kaskad:search_hz"] = search_hz.into();
+        }
         let annotations = Annotations::new(path, radio, signal)?;
         let contents = Contents { global, centre_hz: centre_hz(radio), captures: vec![0], annotations };
         let (draft, container, head);

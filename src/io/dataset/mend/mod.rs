@@ -6,6 +6,7 @@ mod evidence;
 
 use self::evidence::{Finding, WINDOW, judge, watch};
 use super::repairs::{Fault, Repairs};
+use crate::io::Format;
 use crate::io::datatype::{Datatype, Number};
 
 const READ_BYTES: usize = 1 << 16;
@@ -86,6 +87,33 @@ impl Mender {
         }
         self.bytes.resize(self.bytes.len().max(self.filled + READ_BYTES), 0);
         &mut self.bytes[self.filled..][..READ_BYTES]
+    }
+
+    /// How many of `room` bytes may be read straight into the samples: none, unless they would need no converting and
+    /// nothing is held. They must then go to [`pass`](Self::pass).
+    pub(super) fn room_in_place(&self, room: usize) -> usize {
+        let is_native = self.datatype == Format::Cf32.into() && Format::Cf32.is_native();
+        let is_empty = self.patience == 0 && self.taken == self.filled && self.window == self.filled;
+        if is_native && is_empty && WINDOW.is_multiple_of(self.stride()) {
+            room.min(READ_BYTES) / WINDOW * WINDOW
+        } else {
+            0
+        }
+    }
+
+    /// Whether the bytes are sound as they are. If not, they are added.
+    pub(super) fn pass(&mut self, bytes: &[u8], more: More) -> bool {
+        let is_sound = |window: &[u8]| {
+            window.len() == WINDOW
+                && !matches!(watch(self.datatype, window), Finding::Slipped { .. } | Finding::Doubt)
+        };
+        if !bytes.is_empty() && bytes.chunks(WINDOW).all(is_sound) {
+            self.origin += bytes.len() as u64;
+            return true;
+        }
+        self.room()[..bytes.len()].copy_from_slice(bytes);
+        self.add(bytes.len(), more);
+        false
     }
 
     pub(super) fn add(&mut self, count: usize, more: More) {
