@@ -62,10 +62,10 @@ impl Moments {
         })
     }
 
-    /// Scales these by `memory`, and adds others.
-    pub fn accumulate(&mut self, memory: f64, more: Self) {
-        *self =
-            Self { product: self.product * memory + more.product, power: self.power * memory + more.power };
+    /// Scales these by `memory`, and adds others with this `weight` whatever their power, so that no burst outvotes the rest.
+    pub fn accumulate(&mut self, memory: f64, more: Self, weight: f64) {
+        let ratio = Some(more.product / more.power).filter(|ratio| ratio.is_finite()).unwrap_or_default();
+        *self = Self { product: self.product * memory + ratio * weight, power: self.power * memory + weight };
     }
 
     /// The weight of the mirror image that cancels the imbalance: -v.

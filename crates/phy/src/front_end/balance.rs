@@ -1,7 +1,7 @@
 //! Decides when a blind estimate of IQ imbalance is worth using.
 //!
 //! A preamble, pilots or a real constellation can mimic an imbalance. So a first estimate is only a proposal, which
-//! must raise the SNR of the frame that it came from.
+//! must decode the frame that it came from, and raise its SNR.
 
 use kaskad_dsp::modem::balance::{Mirrored, Moments, gain_and_phase};
 use num_complex::Complex32;
@@ -51,7 +51,7 @@ impl Proposal {
         mut grade: impl FnMut([Complex32; 2]) -> Grade,
     ) -> Option<[Complex32; 2]> {
         let (before, after) = (grade(present), grade(self.balance));
-        if !after.beats(before, self.gain_needed) {
+        if !after.is_good || !after.beats(before, self.gain_needed) {
             return None;
         } else if self.chance * after.snr < NOISE_SHARE {
             return Some(self.balance);
@@ -93,7 +93,7 @@ impl Balancer {
         let memory = if is_correcting { (1.0 - count / MEMORY).max(0.5) } else { IDLE_MEMORY };
         for (moments, more) in self.moments.iter_mut().zip(Moments::measure(plan.simd, frame, plan.antennas))
         {
-            moments.accumulate(memory, more);
+            moments.accumulate(memory, more, count);
         }
         self.count = memory * self.count + count;
     }

@@ -110,3 +110,17 @@ fn a_tuning_out_of_range_is_refused_and_any_other_takes_any_samples() {
         assert!(receiver.next_packet().is_none() && receiver.counts().invalid_samples > 0);
     }
 }
+
+#[test]
+fn an_impulse_is_not_taken_for_an_imbalance() {
+    let mut link = Link::new(&["waveform.kind=golden".to_owned()], &["channel.snr_db=30"], 3);
+    for (at, sample) in link.samples[5000..5040].iter_mut().enumerate() {
+        *sample = Complex32::from_polar(1e6, (at * at) as f32);
+    }
+    let heard = link.hear();
+    assert!(
+        link.arrived(&heard).ends_with(&[1, 2]) && heard.findings == Findings::default(),
+        "{:?}",
+        heard.findings
+    );
+}
