@@ -16,8 +16,13 @@ use serde_json::Value;
 const SETTINGS: &str = "--set channel.snr_db=25 --set channel.profile=awgn --set channel.carrier_offset_hz=0 \
                         --set channel.clock_offset_ppm=0";
 /// Each case's name, its flowgraph, and the bytes that make some tens of millions of samples.
-const CASES: [(&str, &str, usize); 13] = [
+const CASES: [(&str, &str, usize); 14] = [
     ("ofdm", "ofdm --set waveform.gap_samples=240", 4_000_000),
+    (
+        "ofdm_search",
+        "ofdm --set sample_rate=12k --rate 8M --search 12k --snr 5 --set channel.carrier_offset_hz=-11k",
+        4000,
+    ),
     ("golden", "golden --set waveform.gap_samples=240", 4_000_000),
     ("golden_ldpc", "golden --set waveform.gap_samples=240 --set waveform.outer=ldpc", 1_000_000),
     ("hopping", "hopping --set channel.interferers=0", 4000),

@@ -12,6 +12,9 @@ use crate::{Error, Result};
 /// Rates this close are one rate, rounded in two ways. No crystal is as exact, so receivers track the rest.
 pub(super) const ROUNDING: f64 = 1e-6;
 
+/// A search may reach this share of a rate before a higher one is asked for, since a signal is seldom at its very end.
+const SEARCHED_BAND: f64 = 0.95;
+
 /// The band around the radio's own tuning that the signal reaches across.
 pub(super) fn occupied_hz(radio: &Radio, signal: &Signal) -> f64 {
     signal.bandwidth_hz + 2.0 * radio.tuning_offset_hz.abs()
@@ -36,7 +39,7 @@ impl Port {
             candidates.extend(offered.lowest_from(floor));
             // Room for the search is welcome, but a radio that has none can still hear a signal that is not far off.
             let searched_hz = self.searched_hz(radio, signal);
-            if searched_hz > USABLE_BAND * candidates[0] && searched_hz > occupied_hz(radio, signal) {
+            if searched_hz > SEARCHED_BAND * candidates[0] && searched_hz > occupied_hz(radio, signal) {
                 let roomy = (searched_hz / USABLE_BAND).ceil();
                 candidates.splice(..0, [roomy].into_iter().chain(offered.lowest_from(roomy)));
             }

@@ -177,14 +177,19 @@ impl FrameFinder {
                 return None;
             } else if !self.lane.is_finished {
                 self.lane.feed(&self.history, None, may_block, &mut observe);
-            } else if self.stream.last_round_after.replace(self.stream.settled) != Some(self.stream.settled)
-                && end > self.stream.settled + self.plan.silence() + self.plan.kept_count(LEAD)
-            {
+            } else if self.is_last_round_due(end) {
                 self.try_others(end, Round::FULL);
             } else {
                 return None;
             }
         }
+    }
+
+    /// Whether more than a transmission's closing silence is left at the end, and has not had its round.
+    fn is_last_round_due(&mut self, end: u64) -> bool {
+        let settled = self.stream.settled;
+        let silence = if settled == 0 { 0 } else { self.plan.silence() + self.plan.kept_count(LEAD) };
+        self.stream.last_round_after.replace(settled) != Some(settled) && end > settled + silence
     }
 
     /// What lies before `end` and may hold a frame that has not been given.
