@@ -5,6 +5,7 @@ mod adaptive_sweeps;
 mod antennas;
 mod apsk;
 mod apsk_sweeps;
+mod band;
 mod bounds;
 mod chain_targets;
 mod chains;

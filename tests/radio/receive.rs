@@ -116,3 +116,17 @@ fn a_device_that_needs_a_timed_start_gets_one() {
     receiver.finish().expect(0);
     bench.assert_arrived();
 }
+
+#[test]
+fn a_receiver_searches_30_ppm_unless_it_is_told_not_to() {
+    // At 433.92 MHz that is 12.1 kHz, where the detector alone reaches 8.
+    let bench = Bench::new(3000);
+    let (_, received) = bench.transfer("", "ppm=28");
+    assert_near(&received, "carrier_offset_ppm", -28.0, 0.1);
+
+    let bench = Bench::new(3000);
+    let receiver = bench.listen("ppm=28 --search off");
+    bench.tx("").expect(0);
+    let report = receiver.interrupt().expect(1).json();
+    assert!(report["frames_good"] == 0 && report["advice"].to_string().contains("--search"), "{report}");
+}
