@@ -18,6 +18,8 @@
 //! A [`waveform`] is a chain of [`stage`]s in each direction. A program can add a stage to one of ours, or
 //! [register](waveform::register) a waveform of its own.
 
+#[doc(hidden)]
+pub mod diagnosis;
 pub mod frame;
 pub mod front_end;
 #[cfg(feature = "protocols")]

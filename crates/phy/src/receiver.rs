@@ -8,6 +8,7 @@ use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use crate::Result;
+use crate::diagnosis::{Circumstances, Diagnosis, Examiner, Verdict};
 use crate::frame::{Header, Kind};
 use crate::front_end::{CHUNK, Findings, FrameFinder, Tuning};
 use crate::stage::{AnyStage, Detection, Envelope, Quality, Received};
@@ -112,6 +113,10 @@ pub struct Receiver {
     /// The latest frames in a row that have failed their CRC.
     failures: u64,
     counts: ReceiverCounts,
+    examiner: Examiner,
+    /// Of the present stream, and the samples that the detector has had of it.
+    diagnosis: Diagnosis,
+    heard: u64,
 }
 
 impl Receiver {
@@ -149,6 +154,9 @@ impl Receiver {
             report: None,
             failures: 0,
             counts: ReceiverCounts::default(),
+            examiner: Examiner::new(waveform, simd),
+            diagnosis: Diagnosis::default(),
+            heard: 0,
         })
     }
 
@@ -180,6 +188,7 @@ impl Receiver {
         self.finder.reset();
         self.samples.clear();
         self.earlier.clear();
+        (self.diagnosis, self.heard) = (Diagnosis::default(), 0);
         (self.taken, self.stream, self.failures) = (0, Stream::Open, 0);
     }
 
@@ -192,13 +201,17 @@ impl Receiver {
         }
         loop {
             self.next_header()?;
-            let Received { frame, info, is_for_others, .. } = self.decode();
+            let Received { frame, info, is_for_others, cut, .. } =
+                decode(&mut self.stages, &mut self.envelope);
             let (sequence, stream, quality, report) =
                 (frame.header.sequence, info.stream, info.quality, info.report.take());
-            let good = frame
-                .open()
-                .filter(|_| !is_for_others)
-                .map(|segment| (segment.kind, segment.payload.to_vec()));
+            let segment = frame.open().filter(|_| !is_for_others);
+            let good = segment.map(|segment| (segment.kind, segment.payload.to_vec()));
+            if stream == 0 {
+                let observation =
+                    self.examiner.decoded(segment.map(|segment| segment.transfer), is_for_others, info, cut);
+                self.diagnosis.add(observation, self.examiner.parameters(), &self.finder.findings());
+            }
             self.report = report.or(self.report.take());
             self.counts.frames_good += u64::from(good.is_some());
             self.failures = if good.is_some() || is_for_others { 0 } else { self.failures + 1 };
@@ -227,6 +240,17 @@ impl Receiver {
         self.finder.findings()
     }
 
+    /// Why the first transmitter's frames were lost in the present stream, if any were.
+    #[doc(hidden)]
+    pub fn diagnosis(&self) -> Option<Verdict> {
+        self.diagnosis.overall(&Circumstances {
+            findings: self.findings(),
+            search: self.finder.tuning().search,
+            has_ended: self.stream == Stream::Ended,
+            ..Circumstances::new(*self.examiner.parameters(), self.heard)
+        })
+    }
+
     /// Finds the next frame, and gives its header as the detector has it.
     #[doc(hidden)]
     pub fn next_header(&mut self) -> Option<Header> {
@@ -234,6 +258,9 @@ impl Receiver {
             if let Some(detection) = self.finder.next(&mut self.envelope, |_| {}) {
                 self.counts.frames_detected += 1;
                 self.counts.headers_good += u64::from(detection != Detection::BadHeader);
+                if let Some(observation) = self.examiner.detected(&detection, &self.envelope) {
+                    self.diagnosis.add(observation, self.examiner.parameters(), &self.finder.findings());
+                }
                 match detection {
                     Detection::Frame => return Some(self.envelope.info.header),
                     Detection::Unreadable(advice) => self.counts.advice = Some(advice),
@@ -242,6 +269,7 @@ impl Receiver {
             } else if let Some(chunk) = self.samples[self.taken..].chunks(CHUNK).next() {
                 self.finder.push(chunk);
                 self.taken += chunk.len();
+                self.heard = self.finder.position();
                 self.counts.invalid_samples = self.finder.invalid_samples();
             } else if self.stream == Stream::Ending {
                 self.finder.finish();
@@ -255,8 +283,7 @@ impl Receiver {
     /// Decodes the frame that [`next_header`](Self::next_header) has just found, whether or not its CRC holds.
     #[doc(hidden)]
     pub fn decode(&mut self) -> Received<'_> {
-        AnyStage::run_all(&mut self.stages, &mut self.envelope);
-        self.envelope.received("the receiver").expect("a chain's types are checked")
+        decode(&mut self.stages, &mut self.envelope)
     }
 
     /// Has the stages fill a view for each frame, as they do for a plot.
@@ -264,6 +291,11 @@ impl Receiver {
     pub fn fill_views(&mut self) {
         self.envelope.info.view = Some(crate::stage::View::default());
     }
+}
+
+fn decode<'a>(stages: &mut [AnyStage], envelope: &'a mut Envelope) -> Received<'a> {
+    AnyStage::run_all(stages, envelope);
+    envelope.received("the receiver").expect("a chain's types are checked")
 }
 
 impl fmt::Debug for Receiver {

@@ -115,6 +115,15 @@ impl FrameFinder {
         self.level.invalid
     }
 
+    /// How far the stream has been pushed, in samples of the waveform. [`finish`](Self::finish) adds silence to it.
+    pub fn position(&self) -> u64 {
+        (self.history.held().end as f64 / self.plan.kept.ratio) as u64
+    }
+
+    pub(crate) fn tuning(&self) -> &Tuning {
+        &self.plan.tuning
+    }
+
     pub fn finish(&mut self) {
         self.history.finish();
         self.stream.has_ended = true;

@@ -12,6 +12,33 @@ use crate::waveform::CsiReport;
 pub trait Data: Default + Send + 'static {
     /// What an error message calls it, such as `soft bits`.
     const NAME: &'static str;
+
+    /// The received samples that it holds, if it is a detector's output.
+    #[doc(hidden)]
+    fn cut(&self) -> Cut<'_> {
+        Cut::default()
+    }
+}
+
+/// A frame's samples as its detector cut them from the stream, for a diagnosis. There may be none.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Cut<'a> {
+    /// The frame and a margin at each end, or else a part of the frame, for one antenna after another.
+    pub(crate) samples: &'a [Complex32],
+    /// The envelope's kurtosis is at least this unless something has limited it.
+    pub(crate) least_kurtosis: f64,
+}
+
+impl<'a> Cut<'a> {
+    /// The sum of many subcarriers is nearly Gaussian, with a kurtosis of two.
+    pub(crate) fn multicarrier(samples: &'a [Complex32]) -> Self {
+        Self { samples, least_kurtosis: 1.7 }
+    }
+
+    /// Shaped pulses vary even when their constellation has a constant modulus.
+    pub(crate) fn single_carrier(samples: &'a [Complex32]) -> Self {
+        Self { samples, least_kurtosis: 1.08 }
+    }
 }
 
 /// A type of [`Data`] as a value, for connections that are checked at run time.
@@ -28,13 +55,17 @@ impl Port {
 }
 
 macro_rules! vectors {
-    ($($(#[$doc:meta])* $type:ident($item:ty) = $name:literal;)+) => {$(
+    ($($(#[$doc:meta])* $type:ident($item:ty) = $name:literal $(, $cut:path)?;)+) => {$(
         $(#[$doc])*
         #[derive(Clone, Debug, Default, PartialEq)]
         pub struct $type(pub Vec<$item>);
 
         impl Data for $type {
             const NAME: &'static str = $name;
+
+            $(fn cut(&self) -> Cut<'_> {
+                $cut(self)
+            })?
         }
 
         impl Deref for $type {
@@ -69,7 +100,7 @@ vectors! {
     /// The energy of each FFT bin, for noncoherent detection.
     Energies(f32) = "bin energies";
     /// Baseband samples. A transmitter's last stage gives them with a full scale of one, and the antennas interleaved.
-    Samples(Complex32) = "samples";
+    Samples(Complex32) = "samples", Cut::single_carrier;
 }
 
 /// What a transmitter's first stage takes.

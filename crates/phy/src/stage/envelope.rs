@@ -2,7 +2,7 @@
 
 use std::any::Any;
 
-use super::{Data, FrameInfo, RxFrame, Stage, TxFrame};
+use super::{Cut, Data, FrameInfo, RxFrame, Stage, TxFrame};
 use crate::frame::{Frame, Header};
 use crate::{Error, Result};
 
@@ -17,6 +17,15 @@ pub struct Envelope {
     frame: Frame,
     /// The carrier offset that the front end took out, and that the frame's quality does not include yet.
     tuning_offset: f64,
+    /// The index of the buffer that the frame started in, and what finds its samples there.
+    first: Option<(usize, FindCut)>,
+}
+
+type FindCut = fn(&dyn Any) -> Cut<'_>;
+
+/// The frame's samples, as far as the stages have left them in place.
+fn cut<'a>(buffers: &'a [Box<dyn Any + Send>], first: Option<(usize, FindCut)>) -> Cut<'a> {
+    first.map_or_else(Cut::default, |(index, find)| find(&*buffers[index]))
 }
 
 /// A frame at the end of a receiver's chain.
@@ -25,6 +34,7 @@ pub struct Received<'a> {
     pub info: &'a mut FrameInfo,
     pub is_decoded: bool,
     pub is_for_others: bool,
+    pub cut: Cut<'a>,
 }
 
 impl Envelope {
@@ -40,6 +50,7 @@ impl Envelope {
     /// Starts a new frame as a `T`, which the caller fills.
     pub fn start<T: Data>(&mut self) -> (&mut T, &mut FrameInfo) {
         self.current = (self.buffer::<T>(None), T::NAME);
+        self.first = Some((self.current.0, |buffer| buffer.downcast_ref().map_or_else(Cut::default, T::cut)));
         (
             self.buffers[self.current.0].downcast_mut().expect("the buffer was chosen by its type"),
             &mut self.info,
@@ -94,6 +105,12 @@ impl Envelope {
         if !is_for_others {
             self.frame.body.resize(self.frame.header.body_bytes(), 0);
         }
-        Ok(Received { frame: &mut self.frame, info: &mut self.info, is_decoded, is_for_others })
+        let cut = cut(&self.buffers, self.first);
+        Ok(Received { frame: &mut self.frame, info: &mut self.info, is_decoded, is_for_others, cut })
+    }
+
+    /// The samples of what the detector has just found.
+    pub fn cut(&self) -> Cut<'_> {
+        cut(&self.buffers, self.first)
     }
 }

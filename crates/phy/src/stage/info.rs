@@ -22,6 +22,8 @@ pub struct FrameInfo {
     pub view: Option<View>,
     /// The channel state that a receiver with [feedback](crate::waveform::Feedback) has measured on this frame.
     pub report: Option<CsiReport>,
+    /// Some of the frame's samples, for one antenna after another, from a detector whose output holds none.
+    pub(crate) excerpt: Vec<Complex32>,
 }
 
 /// What a receiver has measured of a frame.
@@ -38,6 +40,9 @@ pub struct Quality {
     pub snr: f64,
     /// Whether nonlinear distortion, more than noise, is what limits the SNR.
     pub is_distorted: bool,
+    /// The payload's error vector magnitude (EVM): the RMS error of its points over their RMS amplitude. OFDM measures
+    /// it on the payload's pilots, and a waveform that detects without a phase reference has none.
+    pub evm: Option<f64>,
     /// Carrier frequency offset (CFO), in cycles per sample.
     pub carrier_offset: f64,
     /// Sample clock offset in parts per million, positive if the transmitter's clock is the faster.

@@ -38,6 +38,8 @@ mod info;
 #[doc(hidden)]
 pub use chain::AnyStage;
 pub use chain::{Chain, ReceiveChain, TransmitChain};
+#[doc(hidden)]
+pub use data::Cut;
 pub(crate) use data::Port;
 pub use data::{Bits, Bytes, Data, Energies, Labels, RxFrame, Samples, SoftBits, Symbols, TxFrame};
 pub(crate) use detector::AnyDetector;

@@ -3,6 +3,11 @@
 use crate::frame::MAX_FRAME_BYTES;
 use crate::{Error, Result};
 
+/// The margins over Shannon's limit that suffice for a weak code on a selective channel, and for a receiver that has no
+/// phase reference, which is made for fading.
+pub(super) const COHERENT_MARGIN_DB: f64 = 12.0;
+pub(super) const NONCOHERENT_MARGIN_DB: f64 = 24.0;
+
 /// A waveform's sizes, rates and tolerances. Lengths are in samples of one antenna.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -37,6 +42,10 @@ pub struct Parameters {
     pub users: usize,
     #[doc(hidden)]
     pub hoppers: Option<Hoppers>,
+    /// The share of the bandwidth that is in use at any one time.
+    pub(crate) occupancy: f64,
+    /// Noise alone loses no frame this far above Shannon's limit for the frame's rate, in dB.
+    pub(crate) ample_margin_db: f64,
 }
 
 /// The scheme that the users of a hopping band share.
@@ -68,6 +77,8 @@ impl Parameters {
             max_delay_samples: 0,
             users: 1,
             hoppers: None,
+            occupancy: 1.0,
+            ample_margin_db: COHERENT_MARGIN_DB,
         }
     }
 

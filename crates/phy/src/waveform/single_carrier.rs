@@ -6,6 +6,7 @@ use kaskad_dsp::sync::single::{Finder, LEAD, MAX_CARRIER_OFFSET, MAX_CLOCK_OFFSE
 use num_complex::Complex32;
 
 use super::Parameters;
+use super::parameters::COHERENT_MARGIN_DB;
 use crate::Result;
 use crate::frame::Header;
 use crate::settings::Reader;
@@ -59,6 +60,7 @@ impl Signal {
         let samples = self.frame_samples(symbols);
         // No code mends half a frame, and decoding a long one for each preamble could cost without limit.
         if samples > usual_samples && finder.is_interrupted(samples / 2) {
+            out.clear();
             return Some(Detection::BadHeader);
         }
         info.quality.power = finder.cut(self.cut_samples(symbols), samples, out)?;
@@ -82,6 +84,8 @@ impl Signal {
             max_clock_offset_ppm: 50.0,
             max_delay_samples: SAMPLES_PER_SYMBOL * echo_symbols,
             hoppers: None,
+            occupancy: 1.0,
+            ample_margin_db: COHERENT_MARGIN_DB,
             users: 1,
         }
     }

@@ -9,7 +9,7 @@ use super::fold::Fold;
 use super::refine::{Fit, SPAN, refine, rough_slip};
 use super::whiten::{TRAINING_SAMPLES, Whitener};
 use crate::modem::fft::Fft;
-use crate::modem::hopping::FFT_SIZE;
+use crate::modem::hopping::{FFT_SIZE, PREAMBLE_SYMBOLS};
 use crate::modem::interpolate::{DB_PER_REACH, Interpolator, REACH};
 use crate::modem::mixer::{rotate, rotate_in_place};
 use crate::simd::Simd;
@@ -28,6 +28,8 @@ const STRONG: f32 = 0.3;
 /// A squared peak below this may be chance, and is judged by its mean, of which each symbol replaces a share.
 const FAINT: f32 = 0.01;
 const FAINT_UPDATE: f32 = 0.05;
+/// The symbols that stay at hand once they have been given.
+const KEPT_SYMBOLS: usize = PREAMBLE_SYMBOLS;
 const SHORTEST_REACH: usize = 2;
 
 #[derive(Clone, Copy, Debug)]
@@ -136,7 +138,7 @@ impl Tracker {
 
     /// Takes whole instants, with the antennas interleaved.
     pub fn push(&mut self, samples: &[Complex32]) {
-        let periods = (self.expected / self.period()).saturating_sub(1);
+        let periods = (self.expected / self.period()).saturating_sub(1 + KEPT_SYMBOLS);
         if periods > 2 * LATENCY_SYMBOLS {
             let count = periods * self.period();
             self.antennas.iter_mut().for_each(|antenna| drop(antenna.samples.drain(..count)));
@@ -155,6 +157,15 @@ impl Tracker {
     #[inline]
     pub fn spectra(&self) -> &[Spectrum] {
         &self.spectra
+    }
+
+    /// Copies the samples of the last few symbols, for one antenna after another.
+    pub fn copy_last_symbols(&self, out: &mut Vec<Complex32>) {
+        let first = self.expected.saturating_sub(KEPT_SYMBOLS * self.period());
+        out.clear();
+        self.antennas
+            .iter()
+            .for_each(|antenna| out.extend_from_slice(&antenna.samples[first..self.expected]));
     }
 
     /// The next symbol, once enough of the stream has come.

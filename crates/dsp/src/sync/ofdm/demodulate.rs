@@ -236,13 +236,14 @@ impl Demodulator {
     }
 
     /// The power of the body's distortion over the signal's, on the scale of [`SyncEstimate::snr`], or zero if none shows.
-    /// `cells` are those that were last demodulated.
-    pub fn distortion(&mut self, cells: &[Complex32]) -> f32 {
+    /// Gives the error vector magnitude (EVM) of the body's pilots too. `cells` are those that were last demodulated.
+    pub fn distortion(&mut self, cells: &[Complex32]) -> (f32, f32) {
         let (grid, length) = (&self.grid, cells.len() / self.antennas);
         let steps = (length / grid.fft_size - grid.training_symbols()) / grid.beams;
         let routes =
             self.routes.iter().map(|route| (&*route.grid, &route.measured, &cells[route.antenna * length..]));
-        self.distortion.measure(grid, routes, steps) / grid.occupancy()
+        let (distortion, evm) = self.distortion.measure(grid, routes, steps);
+        (distortion / grid.occupancy(), evm)
     }
 
     /// Pairs each pilot with the one a period before it, and those of the first with the preamble.

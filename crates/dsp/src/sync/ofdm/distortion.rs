@@ -52,8 +52,9 @@ fn intervals([first, second, third]: [Symbol; 3]) -> (f32, f32, f32) {
     (before, after, 1.0 / (before * before + after * after + (before + after).powi(2)))
 }
 
-/// The power of the second differences of one step's pilots, and the part of it that the preamble's noise explains.
-fn error_and_noise((grid, measured, cells): RouteCells<'_>, step: usize) -> (f32, f32) {
+/// The power of the second differences of one step's pilots, the part of it that the preamble's noise explains, and the
+/// power of the pilots themselves.
+fn error_and_noise((grid, measured, cells): RouteCells<'_>, step: usize) -> [f32; 3] {
     let (symbols, pilots) = (successive_symbols(grid, step), grid.pilots(step));
     let (before, after, scale) = intervals(symbols);
     let (mut error, mut noise, mut along, mut channel) = (0.0, 0.0, Complex32::ZERO, f32::MIN_POSITIVE);
@@ -69,7 +70,8 @@ fn error_and_noise((grid, measured, cells): RouteCells<'_>, step: usize) -> (f32
         channel += trust * sum.norm_sqr();
     }
     let count = pilots.len() as f32;
-    ((error - along.norm_sqr() / channel) * scale * count / (count - 1.0), noise)
+    let error = (error - along.norm_sqr() / channel) * scale * count / (count - 1.0);
+    [error, noise, channel / 9.0 - error / 3.0]
 }
 
 /// What tells distortion from fading: sums over the pilots examined, each weighted by the trust in its subcarrier.
@@ -138,13 +140,14 @@ pub(super) struct DistortionMeter {
 }
 
 impl DistortionMeter {
-    /// The power of the distortion over that of the signal, in a body of `steps`, or zero if none shows.
+    /// The power of the distortion over that of the signal, in a body of `steps`, or zero if none shows. Gives the
+    /// pilots' EVM too, which is not finite if they are lost in their errors.
     pub(super) fn measure<'a>(
         &mut self,
         grid: &Grid,
         routes: impl Iterator<Item = RouteCells<'a>> + Clone,
         steps: usize,
-    ) -> f32 {
+    ) -> (f32, f32) {
         // One symbol's distortion is a poor sample, so the preamble takes part only in a short frame.
         let first = (steps.saturating_sub(PILOT_PERIOD / 2) / PILOT_PERIOD).min(2) * PILOT_PERIOD;
         let per_step = grid.pilots(0).len();
@@ -152,19 +155,19 @@ impl DistortionMeter {
         // A stride of whole periods would meet the same subcarriers each time.
         let stride = stride + usize::from(stride.is_multiple_of(PILOT_PERIOD));
         let examined = (first..steps).step_by(stride);
-        let (mut error, mut noise, count) = (0.0, 0.0, examined.len());
+        let (mut error, mut noise, mut power, count) = (0.0, 0.0, 0.0, examined.len());
         for route in routes.clone() {
-            for (more_error, more_noise) in examined.clone().map(|step| error_and_noise(route, step)) {
-                (error, noise) = (error + more_error, noise + more_noise);
+            for more in examined.clone().map(|step| error_and_noise(route, step)) {
+                (error, noise, power) = (error + more[0], noise + more[1], power + more[2]);
             }
         }
         let body_freedom = count * (per_step - 1);
         let preamble_freedom = (count * per_step).min(grid.used.len()) * (grid.preamble_symbols() - 2);
         let variance =
             (1.0 / body_freedom as f32 + 1.0 / preamble_freedom as f32) / routes.clone().count() as f32;
-        let (excess, uncertainty) = (error - noise, variance.sqrt());
+        let (excess, uncertainty, evm) = (error - noise, variance.sqrt(), (error.max(0.0) / power).sqrt());
         if excess <= SIGNIFICANCE * uncertainty * noise {
-            return 0.0;
+            return (0.0, evm);
         }
 
         let mut sums = Sums::default();
@@ -179,6 +182,6 @@ impl DistortionMeter {
         let is_distortion = distortion < MOST_DISTORTION * signal
             && excess > FADING_MARGIN * sums.fading(grid, distortion, noise, uncertainty)
             && distortion + noise / sums.weight < MOST_UNEVENNESS * lower_quartile;
-        if is_distortion { distortion / signal } else { 0.0 }
+        (if is_distortion { distortion / signal } else { 0.0 }, evm)
     }
 }

@@ -11,7 +11,7 @@ use num_complex::Complex32;
 use super::CoherentCarrier;
 use super::layout::Layout;
 use crate::frame::{Header, HeaderFault};
-use crate::stage::{Data, Detection, Detector, FrameInfo, Quality};
+use crate::stage::{Cut, Data, Detection, Detector, FrameInfo, Quality};
 use crate::waveform::carrier::Carrier;
 
 /// The timing is fitted through the correlation this many samples to each side.
@@ -29,6 +29,10 @@ pub(super) struct TimedSamples {
 
 impl Data for TimedSamples {
     const NAME: &'static str = "single-carrier samples";
+
+    fn cut(&self) -> Cut<'_> {
+        Cut::single_carrier(&self.samples)
+    }
 }
 
 /// What a frame's opening told.
@@ -167,6 +171,7 @@ impl Detect {
             power,
             snr: f64::from(snr) / (signal.receive_antennas * SAMPLES_PER_SYMBOL) as f64,
             is_distorted: false,
+            evm: None,
             carrier_offset: sync.cfo,
             clock_offset_ppm: 0.0,
         };
@@ -195,7 +200,10 @@ impl Detector for Detect {
         let Opened { header, first_peak, quality } = self.opened?;
         (info.quality, output.first_peak) = (quality, first_peak);
         let heard = match self.carrier.accept(header) {
-            Err(detection) => detection,
+            Err(detection) => {
+                output.samples.clone_from(&self.samples);
+                detection
+            }
             Ok(header) => {
                 let symbols = self.carrier.symbols(self.carrier.scheme().cells_of(&header));
                 self.carrier.signal.cut(

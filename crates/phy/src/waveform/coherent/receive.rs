@@ -73,6 +73,9 @@ impl Stage for Equalise {
                 }
             }
         }
+        // The sum over the antennas is the SNR of the combined symbols.
+        quality.evm = Some((quality.snr * (antennas * SAMPLES_PER_SYMBOL) as f64).sqrt().recip())
+            .filter(|evm| evm.is_finite());
         output.weights.resize(cells.next_multiple_of(LANES), 0.0);
         if let Some(view) = &mut info.view {
             view.points.clone_from(&output.cells);

@@ -97,6 +97,7 @@ impl AirInterface for Hopped {
             max_carrier_offset: MAX_CARRIER_OFFSET,
             max_clock_offset_ppm: 50.0,
             max_delay_samples: plan.echo_samples(),
+            occupancy: 1.0 / plan.channels as f64,
             ..Parameters::new(self.payload.frame_bytes, frame_samples, self.power)
         }
     }

@@ -9,7 +9,7 @@ use num_complex::Complex32;
 
 use super::{HEADER_CELLS, Hopped, margin};
 use crate::frame::{Header, HeaderFault};
-use crate::stage::{Chart, ChartStyle, Data, Detection, Detector, FrameInfo, Quality, Stage};
+use crate::stage::{Chart, ChartStyle, Cut, Data, Detection, Detector, FrameInfo, Quality, Stage};
 use crate::waveform::alphabet::Equalised;
 use crate::waveform::carrier::Carrier;
 use crate::waveform::header_code::HeaderDecoder;
@@ -23,6 +23,10 @@ pub(super) struct HoppedSamples {
 
 impl Data for HoppedSamples {
     const NAME: &'static str = "hopped OFDM samples";
+
+    fn cut(&self) -> Cut<'_> {
+        Cut::multicarrier(&self.samples)
+    }
 }
 
 /// What a frame's first cycle told.
@@ -132,7 +136,10 @@ impl Detector for Detect {
         let Opened { header, sync, quality } = self.opened?;
         info.quality = quality;
         let heard = match self.hopped.accept(header) {
-            Err(detection) => detection,
+            Err(detection) => {
+                output.samples.clone_from(&self.samples);
+                detection
+            }
             Ok(header) => {
                 let samples =
                     self.hopped.plan.frame_samples(self.hopped.hops(self.hopped.scheme().cells_of(&header)));
@@ -176,6 +183,9 @@ impl Stage for Equalise {
         let fit =
             demodulator.receive(&input.samples, &input.sync, info.header.sequence, self.hopped.hops(cells));
         info.quality = measured(fit, info.quality);
+        // A hop puts all the power into the subcarriers of one channel.
+        let share = plan.width() as f64 / plan.fft_size as f64;
+        info.quality.evm = Some((share / fit.snr).sqrt()).filter(|evm| evm.is_finite());
         self.hopped.body_places(cells, &mut self.places);
         let points = self.places.iter().map(|&place| (demodulator.cells[place], demodulator.weights[place]));
         output.set(scheme.alphabet(scheme.mode_of(&info.header)), points, info);

@@ -21,6 +21,8 @@ struct Gathering {
     shift: isize,
     symbols: usize,
     energies: Vec<f32>,
+    /// The preamble's samples, for a diagnosis.
+    excerpt: Vec<Complex32>,
     quality: Quality,
     /// The weighted sum of the symbols' clock errors, and the sum of the weights.
     clock_offset: (f64, f64),
@@ -35,6 +37,8 @@ pub(super) struct Detect {
     search: Search,
     frames: Vec<Gathering>,
     spare: Vec<Vec<f32>>,
+    spare_excerpt: Vec<Complex32>,
+    has_ended: bool,
 }
 
 impl Detect {
@@ -52,6 +56,8 @@ impl Detect {
             search: Search::new(simd, hopping.receive_antennas),
             frames: Vec::new(),
             spare: Vec::new(),
+            spare_excerpt: Vec::new(),
+            has_ended: false,
         }
     }
 
@@ -80,6 +86,8 @@ impl Detect {
                 }
                 let mut energies = self.spare.pop().unwrap_or_default();
                 energies.clear();
+                let mut excerpt = std::mem::take(&mut self.spare_excerpt);
+                self.tracker.copy_last_symbols(&mut excerpt);
                 let quality = Quality {
                     start: symbol
                         .start
@@ -95,6 +103,7 @@ impl Detect {
                     shift: found.shift,
                     symbols,
                     energies,
+                    excerpt,
                     quality,
                     clock_offset: (0.0, 0.0),
                 });
@@ -110,6 +119,7 @@ impl Detector for Detect {
         self.tracker.reset();
         self.search.reset();
         self.frames.clear();
+        self.has_ended = false;
     }
 
     fn push(&mut self, samples: &[Complex32]) {
@@ -119,6 +129,7 @@ impl Detector for Detect {
     fn finish(&mut self) {
         let instants = LATENCY_SYMBOLS * self.hopping.symbol_samples();
         self.tracker.push(&vec![Complex32::ZERO; instants * self.hopping.receive_antennas]);
+        self.has_ended = true;
     }
 
     fn next(&mut self, output: &mut Energies, info: &mut FrameInfo) -> Option<Detection> {
@@ -126,7 +137,9 @@ impl Detector for Detect {
             if let Some(index) =
                 self.frames.iter().position(|frame| frame.energies.len() == frame.symbols * BINS)
             {
-                let Gathering { stream, energies, quality, clock_offset, .. } = self.frames.remove(index);
+                let Gathering { stream, energies, excerpt, quality, clock_offset, .. } =
+                    self.frames.remove(index);
+                self.spare_excerpt = std::mem::replace(&mut info.excerpt, excerpt);
                 self.spare.push(std::mem::replace(output, energies));
                 let clock_offset_ppm =
                     if clock_offset.1 > 0.0 { -1e6 * clock_offset.0 / clock_offset.1 } else { 0.0 };
@@ -134,7 +147,12 @@ impl Detector for Detect {
                 info.quality = Quality { clock_offset_ppm, ..quality };
                 return Some(Detection::Frame);
             }
-            let symbol = self.tracker.next_symbol()?;
+            let Some(symbol) = self.tracker.next_symbol() else {
+                // The stream has ended within this frame.
+                let frame = (self.has_ended && !self.frames.is_empty()).then(|| self.frames.remove(0))?;
+                (info.stream, info.quality, info.excerpt) = (frame.stream, frame.quality, frame.excerpt);
+                return Some(Detection::BadHeader);
+            };
             self.search.take(self.tracker.spectra(), symbol.shift);
             self.gather(&symbol);
             self.look_for_preambles(&symbol);

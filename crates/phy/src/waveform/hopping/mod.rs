@@ -22,6 +22,7 @@ use crate::Result;
 use crate::frame::{Fields, PAYLOAD_SLACK, compact};
 use crate::settings::{Reader, as_number};
 use crate::stage::{Chain, ReceiveChain, TransmitChain};
+use crate::waveform::parameters::NONCOHERENT_MARGIN_DB;
 pub use code::{Code, Coder};
 pub use decode::{Decoder, Metric};
 
@@ -125,6 +126,8 @@ impl AirInterface for Hopping {
             users: 1,
 
             hoppers: Some(self.hoppers()),
+            occupancy: self.code.rows as f64 / SUBCARRIERS as f64,
+            ample_margin_db: NONCOHERENT_MARGIN_DB,
         }
     }
 

@@ -191,6 +191,7 @@ impl<F: Framing> Detect<F> {
             power: f64::from(power),
             snr: f64::from(sync.snr),
             is_distorted: false,
+            evm: None,
             carrier_offset: header_sync.cfo,
             clock_offset_ppm: -1e6 * header_sync.clock_offset,
         };
@@ -290,6 +291,7 @@ impl<F: Framing> Detector for Detect<F> {
             } else if found.sync.is_certain || !is_bad {
                 self.cursor = found.at + self.search.span(found.preamble);
                 if failure.is_some() {
+                    output.samples.clone_from(&self.head);
                     return failure;
                 }
             }
@@ -300,6 +302,7 @@ impl<F: Framing> Detector for Detect<F> {
         (self.state, info.quality) = (State::Searching, quality);
         // No code mends half a frame, and decoding a long one for each preamble could cost without limit.
         if quality.samples > self.usual_samples && self.is_interrupted(cut.start + quality.samples / 2) {
+            output.samples.clear();
             return Some(Detection::BadHeader);
         }
         let start = sync.start(&self.framing.opening(&header).0[0]).max(0.0) as usize;

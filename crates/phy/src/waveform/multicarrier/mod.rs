@@ -14,10 +14,11 @@ use kaskad_dsp::sync::ofdm::{Demodulator, MAX_CARRIER_OFFSET, MAX_CLOCK_OFFSET, 
 use num_complex::Complex32;
 
 use super::Parameters;
+use super::parameters::COHERENT_MARGIN_DB;
 use crate::Result;
 use crate::frame::Header;
 use crate::settings::Reader;
-use crate::stage::{Data, FrameInfo, Stage};
+use crate::stage::{Cut, Data, FrameInfo, Stage};
 pub(super) use demap::{Demapper, header_bits};
 pub(super) use detect::Detect;
 pub(super) use layout::Layout;
@@ -39,6 +40,10 @@ pub struct OfdmSamples {
 
 impl Data for OfdmSamples {
     const NAME: &'static str = "OFDM samples";
+
+    fn cut(&self) -> Cut<'_> {
+        Cut::multicarrier(&self.samples)
+    }
 }
 
 /// One OFDM frame after the FFT, before equalisation.
@@ -165,6 +170,8 @@ pub(super) fn parameters(
         max_clock_offset_ppm: 50.0,
         max_delay_samples: grid.prefix - (grid.beams - 1) * modulate::CYCLIC_DELAY,
         hoppers: None,
+        occupancy: 1.0,
+        ample_margin_db: COHERENT_MARGIN_DB,
         users: 1,
     }
 }
@@ -205,7 +212,8 @@ impl<F: Framing> Stage for Demodulate<F> {
         *sync = input.sync;
         let undone = demodulator.correct_clock_offset(samples, sync);
         demodulator.demodulate(samples, sync, self.framing.symbols(&info.header), cells);
-        let distortion = demodulator.distortion(cells);
+        let (distortion, evm) = demodulator.distortion(cells);
+        quality.evm = Some(f64::from(evm)).filter(|evm| evm.is_finite());
         // The preamble's distortion repeats, so it was taken for a part of the signal.
         let noise = (1.0 + distortion * self.framing.grid().occupancy()) / sync.snr;
         quality.snr = f64::from(noise + distortion).recip();

@@ -25,6 +25,7 @@ use crate::waveform::carrier::{Carrier, Payload};
 use crate::waveform::codes::{self, EncodeLabels, SoftMapping};
 use crate::waveform::header_code::{HeaderDecoder, encode_header};
 use crate::waveform::interleave::Interleaver;
+use crate::waveform::parameters::NONCOHERENT_MARGIN_DB;
 use crate::waveform::scheme::Mode;
 use crate::waveform::single_carrier::{MAX_FRAME_SAMPLES, Shape, Signal};
 use crate::waveform::{AirInterface, Parameters};
@@ -92,7 +93,9 @@ impl Carrier for NoncoherentCarrier {
 
 impl AirInterface for NoncoherentCarrier {
     fn parameters(&self) -> Parameters {
-        self.signal.parameters(self.symbols(self.full_cells()), self.payload.frame_bytes, self.postfix)
+        let parameters =
+            self.signal.parameters(self.symbols(self.full_cells()), self.payload.frame_bytes, self.postfix);
+        Parameters { ample_margin_db: NONCOHERENT_MARGIN_DB, ..parameters }
     }
 
     fn transmit_chain(&self, simd: Simd) -> TransmitChain {

@@ -55,7 +55,10 @@ impl Detector for Detect {
             Quality { start: peak.start(), samples, carrier_offset: peak.cfo, ..Quality::default() };
         // No code mends half a frame, and decoding one for each preamble could cost without limit.
         let (heard, power) = match self.finder.is_interrupted(samples / 2) {
-            true => (Detection::BadHeader, f64::NAN),
+            true => {
+                output.clear();
+                (Detection::BadHeader, f64::NAN)
+            }
             false => (Detection::Frame, self.finder.cut(self.cut_samples, samples, output)?),
         };
         (info.header, info.quality) = (Header::default(), Quality { power, ..quality });

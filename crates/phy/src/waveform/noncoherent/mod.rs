@@ -23,6 +23,7 @@ use crate::Result;
 use crate::frame::{BODY_OVERHEAD, Header, MAX_FRAME_BYTES, PAYLOAD_SLACK};
 use crate::settings::Reader;
 use crate::stage::{Chain, ReceiveChain, TransmitChain};
+use crate::waveform::parameters::NONCOHERENT_MARGIN_DB;
 pub(super) use carrier::NoncoherentCarrier;
 pub use code::{Code, Coder, OUTER_LENGTH, detect};
 pub(super) use code::{MAX_POSTFIX, POSTFIX, read_words};
@@ -147,6 +148,7 @@ impl AirInterface for Noncoherent {
         let parameters = self.signal.parameters(self.symbols(), self.frame_bytes(), self.code.postfix);
         Parameters {
             repaired_frame_bytes: parameters.frame_bytes.saturating_sub(PAYLOAD_SLACK),
+            ample_margin_db: NONCOHERENT_MARGIN_DB,
             ..parameters
         }
     }
