@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use futuresdr::runtime::dev::prelude::*;
 use kaskad_dsp::random::Random;
+use kaskad_phy::diagnosis::Examiner;
 use kaskad_phy::stage::{Envelope, Received};
 
 use super::Kit;
@@ -39,6 +40,7 @@ pub struct Deframe {
     /// The receivers that send it frames, and those of them that have not ended.
     branches: usize,
     open: usize,
+    examiner: Examiner,
     monitor: Arc<Monitor>,
     meter: Arc<Meter>,
 }
@@ -59,6 +61,7 @@ impl Deframe {
             loss: Loss::new(0.0, 0),
             branches,
             open: branches,
+            examiner: Examiner::new(&kit.waveform, kit.simd),
             monitor,
             meter,
         }
@@ -88,7 +91,7 @@ impl Deframe {
     }
 
     fn accept(&mut self, envelope: &mut Envelope) {
-        let Some(Received { frame, info, is_for_others, .. }) =
+        let Some(Received { frame, info, is_for_others, cut, .. }) =
             self.monitor.check(envelope.received("deframe"))
         else {
             return;
@@ -98,6 +101,10 @@ impl Deframe {
             self.monitor.show(info);
         }
         info.report.take().into_iter().for_each(|report| self.monitor.feedback.report(report));
+        let packet = if is_for_others { None } else { frame.open() };
+        let observation =
+            self.examiner.decoded(packet.map(|packet| packet.transfer), is_for_others, info, cut);
+        self.monitor.status().observe(info.stream, observation, &self.examiner);
         if is_for_others {
             self.monitor
                 .status()
@@ -108,7 +115,7 @@ impl Deframe {
         } else if info.stream >= self.outputs {
             return;
         }
-        let packet = frame.open().filter(|_| self.loss.spares());
+        let packet = packet.filter(|_| self.loss.spares());
         if let Some(packet) = packet {
             self.monitor.check(self.courier.post(info.stream, header.sequence, packet));
         }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use futuresdr::runtime::dev::prelude::*;
 
+use kaskad_phy::diagnosis::Examiner;
 use kaskad_phy::front_end::{FrameFinder, Tuning};
 use kaskad_phy::stage::Detection;
 
@@ -36,6 +37,7 @@ pub struct Detect<I: CpuBufferReader<Item = Complex32> = DefaultCpuReader<Comple
     pool: Pool,
     /// The envelope that the next frame will fill.
     spare: Option<Parcel>,
+    examiner: Examiner,
     monitor: Arc<Monitor>,
     meter: Arc<Meter>,
 }
@@ -60,6 +62,7 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
             has_ended: false,
             pool: Pool::new(kit),
             spare: None,
+            examiner: Examiner::new(&kit.waveform, kit.simd),
             monitor: kit.monitor.clone(),
             meter: kit.monitor.meter("detect", "samples"),
         }
@@ -83,6 +86,9 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
                     quality.start,
                     10.0 * quality.snr.log10()
                 );
+                if let Some(frame) = parcel.with(|envelope| self.examiner.detected(&detection, envelope)) {
+                    self.monitor.status().observe(stream, frame, &self.examiner);
+                }
                 if let Some(stream) = self.monitor.status().stream(stream) {
                     stream.funnel.detected(detection, &quality);
                     self.finder.note_failures(stream.funnel.failures_in_a_row);
@@ -117,6 +123,9 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
                 self.input.consume(count);
                 self.unsettled = count;
                 self.meter.count(count);
+                if self.branch == 0 {
+                    self.monitor.status().searched = self.finder.position();
+                }
             } else if is_last && !self.has_ended {
                 // A radio that is stopped once the file is whole may cut a spare frame short, which is no loss.
                 if !(self.monitor.is_stopping() && self.monitor.status().is_complete()) {

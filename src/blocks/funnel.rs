@@ -1,13 +1,12 @@
 //! How many frames got how far through the receiver, and what it measured of them.
 
+use kaskad_phy::diagnosis::Diagnosis;
 use kaskad_phy::frame::SEQUENCE_MODULUS;
 use kaskad_phy::stage::{Detection, Quality};
 
 /// A header alone is believed about this many lost frames at most.
 const BELIEVABLE_JUMP: u32 = 1024;
 const MAX_TRANSMITTERS: usize = 16;
-/// No modulation loses frames at this SNR, which is 35 dB, so distortion that is weaker explains no loss.
-const AMPLE_SNR: f64 = 3162.0;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Funnel {
@@ -17,12 +16,11 @@ pub(crate) struct Funnel {
     /// The latest frames in a row that have failed their CRC.
     pub(super) failures_in_a_row: u64,
     /// Frames with a good header that these settings cannot read, and what to change for the last.
-    pub(crate) frames_unreadable: u64,
-    pub(crate) objection: Option<String>,
+    frames_unreadable: u64,
+    objection: Option<String>,
     /// Frames that were read, and had nothing for this user.
     pub(crate) frames_for_others: u64,
-    /// Frames that failed their CRC, and whose SNR was limited by distortion.
-    pub(crate) frames_lost_to_distortion: u64,
+    pub(crate) diagnosis: Diagnosis,
     /// Frames that the sequence numbers show were sent.
     frames_expected: u64,
     /// The transfer and the sequence number that each transmitter was last heard with. The latest is the last.
@@ -43,6 +41,9 @@ struct Sums {
     /// A long frame shows the clock far better than a short one.
     clock_weight: f64,
     clock_offset_ppm: f64,
+    /// The frames that have an EVM, and the sum of its logarithms.
+    evm_frames: f64,
+    evm_logs: f64,
 }
 
 impl Sums {
@@ -57,6 +58,10 @@ impl Sums {
         self.carrier_offset += quality.carrier_offset;
         self.clock_weight += weight;
         self.clock_offset_ppm += weight * quality.clock_offset_ppm;
+        if let Some(evm) = quality.evm.filter(|&evm| evm > 0.0) {
+            self.evm_frames += 1.0;
+            self.evm_logs += evm.ln();
+        }
     }
 }
 
@@ -81,8 +86,6 @@ impl Funnel {
         let is_good = transfer.is_some();
         self.frames_good += u64::from(is_good);
         self.failures_in_a_row = if is_good { 0 } else { self.failures_in_a_row + 1 };
-        self.frames_lost_to_distortion +=
-            u64::from(!is_good && quality.is_distorted && quality.snr < AMPLE_SNR);
         self.sound.add(quality);
         // A frame is of the transmitter that last sent its transfer, or else of the one that it follows most closely.
         let from_zero = if self.joins_late { 1 } else { sequence + 1 };
@@ -114,6 +117,22 @@ impl Funnel {
 
     pub(crate) fn snr_db(&self) -> Option<f64> {
         self.sums().map(|sums| 10.0 * (sums.signal / sums.noise).log10())
+    }
+
+    /// The signal's own mean power, in frames with a good header.
+    pub(crate) fn signal_dbfs(&self) -> Option<f64> {
+        (self.sound.signal > 0.0).then(|| 10.0 * (self.sound.signal / self.sound.frames).log10())
+    }
+
+    /// The geometric mean of the payloads' error vector magnitudes, which one broken frame cannot swamp.
+    pub(crate) fn evm(&self) -> Option<f64> {
+        (self.sound.evm_frames > 0.0).then(|| (self.sound.evm_logs / self.sound.evm_frames).exp())
+    }
+
+    /// What to change in order to read the frames that were sent with other settings, if there were any.
+    pub(crate) fn objection(&self) -> Option<String> {
+        let objection = self.objection.as_ref()?;
+        Some(format!("{} frames were sent with other settings: {objection}.", self.frames_unreadable))
     }
 
     /// As a fraction of the sample rate.

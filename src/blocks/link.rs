@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use futuresdr::runtime::dev::prelude::*;
+use kaskad_phy::diagnosis::Examiner;
 use kaskad_phy::frame::{Kind, Segment};
 use kaskad_phy::link::Endpoint;
 use kaskad_phy::mutex::lock;
@@ -141,13 +142,20 @@ impl Kernel for LinkOut {
 pub(crate) struct LinkIn {
     link: Arc<Link>,
     loss: Loss,
+    examiner: Examiner,
     monitor: Arc<Monitor>,
     meter: Arc<Meter>,
 }
 
 impl LinkIn {
     pub(crate) fn new(kit: &Kit, link: Arc<Link>, loss: Loss) -> Self {
-        Self { link, loss, monitor: kit.monitor.clone(), meter: kit.monitor.meter("unpack", "frames") }
+        Self {
+            link,
+            loss,
+            examiner: Examiner::new(&kit.waveform, kit.simd),
+            monitor: kit.monitor.clone(),
+            meter: kit.monitor.meter("unpack", "frames"),
+        }
     }
 
     async fn r#in(
@@ -168,12 +176,14 @@ impl LinkIn {
     }
 
     fn accept(&mut self, envelope: &mut Envelope) {
-        let Some(Received { frame, info, .. }) = self.monitor.check(envelope.received("unpack")) else {
+        let Some(Received { frame, info, cut, .. }) = self.monitor.check(envelope.received("unpack")) else {
             return;
         };
         self.monitor.show(info);
-        let (sequence, mut endpoint) = (frame.header.sequence, lock(&self.link.endpoint));
-        let (met, packet) = (endpoint.counts.connections, frame.open().filter(|_| self.loss.spares()));
+        let (sequence, packet) = (frame.header.sequence, frame.open());
+        let observation = self.examiner.decoded(packet.map(|packet| packet.transfer), false, info, cut);
+        let mut endpoint = lock(&self.link.endpoint);
+        let (met, packet) = (endpoint.counts.connections, packet.filter(|_| self.loss.spares()));
         info.report.take().into_iter().for_each(|report| endpoint.report(report));
         if let Some(Segment { kind: Kind::Data, transfer: TRANSFER, payload, .. }) = packet {
             // The kernel refuses what is no packet, or comes while the interface is down. Either is as good as lost.
@@ -189,6 +199,7 @@ impl LinkIn {
             tracing::info!("The link is up{}.", if met > 0 { " again" } else { "" });
         }
         let mut status = self.monitor.status();
+        status.observe(0, observation, &self.examiner);
         status.first.funnel.decoded(sequence, packet.map(|packet| packet.transfer), &info.quality);
         (status.first.delivery.bytes, status.link) = (counts.bytes_received, Some(counts));
         self.link.pool.notifier.notify();

@@ -10,6 +10,7 @@ use futuresdr::futures::future::select_all;
 use futuresdr::runtime::Timer;
 use futuresdr::runtime::dev::WorkIo;
 use kaskad_dsp::modem::level::Level;
+use kaskad_phy::diagnosis::{Examiner, Observation};
 use kaskad_phy::front_end::Findings;
 use kaskad_phy::link::Counts;
 use kaskad_phy::mutex::lock;
@@ -38,6 +39,8 @@ pub(crate) struct Status {
     pub(crate) emitted: Level,
     pub(crate) received: Level,
     pub(crate) written: Level,
+    /// The samples of one antenna that the detector has had, at the waveform's rate.
+    pub(crate) searched: u64,
     pub(crate) source_faults: Faults,
     pub(crate) sink_faults: Faults,
     /// What the source has had to mend in its bytes, as whole sentences.
@@ -60,6 +63,15 @@ pub(crate) struct Stream {
 impl Status {
     pub(super) fn stream(&mut self, index: usize) -> Option<&mut Stream> {
         std::iter::once(&mut self.first).chain(&mut self.more).nth(index)
+    }
+
+    /// Adds a frame to its stream's diagnosis.
+    pub(super) fn observe(&mut self, index: usize, frame: Observation, examiner: &Examiner) {
+        let (findings, is_link) = (self.findings, self.link.is_some());
+        if let Some(stream) = self.stream(index) {
+            stream.funnel.diagnosis.joins_late = stream.funnel.joins_late || is_link;
+            stream.funnel.diagnosis.add(frame, examiner.parameters(), &findings);
+        }
     }
 
     pub(crate) fn is_complete(&self) -> bool {

@@ -2,9 +2,9 @@
 
 use kaskad_phy::settings::with_prefix;
 
-use super::report::{Lines, signed_hz};
+use super::report::Lines;
 use crate::check::{Clipping, Figures, Report, Step};
-use crate::graph::Config;
+use crate::graph::{Config, signed_hz};
 
 pub(super) fn text(report: &Report, config: &Config, has_receiver: bool) -> String {
     let mut lines = Lines::default();

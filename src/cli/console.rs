@@ -4,6 +4,7 @@ use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde::Serialize;
@@ -14,9 +15,10 @@ use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
 
+use super::alerts::Alerts;
 use super::flags::Shared;
 use crate::blocks::Status;
-use crate::graph::Job;
+use crate::graph::{Explanation, Job};
 use crate::io::{is_standard_output, watch_for_stop};
 use crate::{Error, Result};
 
@@ -125,7 +127,7 @@ impl Console {
     /// Runs a job under a progress bar, until it ends or the user stops it.
     pub(super) fn run(&self, job: Job<'_>, progress: Progress) -> Result<Status> {
         tracing::debug!("blocks: {}", job.names().join(" > "));
-        let antennas = job.antennas();
+        let (antennas, config) = (job.antennas(), job.config());
         let (length, template) = match progress {
             Progress::BytesSent(length @ Some(_)) => {
                 (length, "{wide_bar} {decimal_bytes} of {decimal_total_bytes}, {eta} left{msg}")
@@ -145,14 +147,16 @@ impl Console {
         length.inspect(|&length| bar.set_length(length));
         bar.reset();
         bar.set_draw_target(target);
+        let (started, mut alerts) = (Instant::now(), Alerts::new());
         let status = job.run(|status| {
-            let funnel = &status.first.funnel;
-            if let Some(snr_db) = funnel.snr_db() {
-                bar.set_message(format!(
-                    ", {} frames good, {} lost, {snr_db:.0} dB",
-                    funnel.frames_good,
-                    funnel.frames_lost()
-                ));
+            let (funnel, found) = (&status.first.funnel, Explanation::recent(config, status));
+            let counts = funnel.snr_db().map(|snr_db| {
+                format!(", {} frames good, {} lost, {snr_db:.0} dB", funnel.frames_good, funnel.frames_lost())
+            });
+            let cause = found.as_ref().map(|found| format!(": {}", found.label()));
+            bar.set_message(counts.unwrap_or_default() + &cause.unwrap_or_default());
+            if let Some(line) = alerts.line(started.elapsed(), found.as_ref(), funnel.frames_good > 0) {
+                bar.suspend(|| tracing::info!("{}", printable(&line)));
             }
             bar.set_position(match progress {
                 Progress::BytesSent(_) => status.sent.bytes,

@@ -117,6 +117,7 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     let job = Job::link(&config, options, (endpoint, interface), source, (sink, &sending.radio), args.drop)?;
     announce(server, &job, &config, false)?;
     tracing::info!("{} is ready. Waiting for the other end; Ctrl-C ends the link.", args.tun);
+    job.monitor().status().link = Some(Counts::default());
     let status = console.run_until_stopped(job, Progress::SamplesRead(None))?;
 
     let (heard, counts) = (Received::new(&config, &status, None), status.link.unwrap_or_default());
@@ -144,13 +145,16 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
         ),
     );
     lines.frames(&heard);
+    let mut advice = heard.advice.clone();
     if frames_ignored > 0 {
-        lines.add("Note", format!("{frames_ignored} good frames were not of this link."));
+        advice.push(format!("{frames_ignored} good frames were not of this link."));
     }
     if counts.connections == 0 {
-        lines.add("Note", "The other end never answered. Check that it runs the same flowgraph, with the frequencies swapped.");
+        let unanswered = "The other end never answered. Check that it runs the same flowgraph, with the frequencies swapped.";
+        advice.push(unanswered.to_owned());
     }
-    let report = json!({
+    lines.advice(&advice);
+    let mut report = json!({
         "version": REPORT_VERSION,
         "level": "samples",
         "samples": heard.samples,
@@ -160,11 +164,16 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
         "frames_good": heard.frames_good,
         "frames_lost": heard.frames_lost,
         "snr_db": heard.snr_db,
+        "evm_percent": heard.evm_percent,
         "carrier_offset_hz": heard.carrier_offset_hz,
+        "carrier_offset_ppm": heard.carrier_offset_ppm,
         "overflows": heard.overflows,
         "underruns": status.sink_faults.underruns,
         "link": counts,
+        "diagnosis": heard.diagnosis,
+        "advice": advice,
     });
+    heard.findings.add_to(&mut report);
     console.report(&report, &lines.0, counts.connections > 0)?;
     Ok(Outcome::of(counts.connections > 0))
 }

@@ -1,5 +1,6 @@
 //! The `kaskad` command, for a program that [registers](crate::waveform::register) waveforms of its own.
 
+mod alerts;
 mod bound;
 mod channel;
 mod check;

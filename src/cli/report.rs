@@ -3,7 +3,7 @@
 use kaskad_phy::settings::with_prefix;
 use kaskad_phy::transfer::FolderCounts;
 
-use crate::graph::{ChannelReport, Config, Received, Sent};
+use crate::graph::{ChannelReport, Config, Received, Sent, signed_hz};
 
 /// The text lists this many gaps or unfinished files; the JSON has them all.
 const LISTED: usize = 20;
@@ -101,7 +101,12 @@ impl Lines {
         if let (Some(snr), Some(carrier), Some(clock)) =
             (report.snr_db, report.carrier_offset_hz, report.clock_offset_ppm)
         {
-            self.add("", format!("SNR {snr:.1} dB, carrier {}, clock {clock:+.1} ppm", signed_hz(carrier)));
+            let evm = report.evm_percent.map(|evm| format!(", EVM {evm:.1}%")).unwrap_or_default();
+            let ppm = report.carrier_offset_ppm.map(|ppm| format!(" ({ppm:+.2} ppm)")).unwrap_or_default();
+            self.add(
+                "",
+                format!("SNR {snr:.1} dB, carrier {}{ppm}, clock {clock:+.1} ppm{evm}", signed_hz(carrier)),
+            );
         }
         if report.overflows + report.restarts > 0 {
             self.add("Radio", format!("{} overflows, {} restarts", report.overflows, report.restarts));
@@ -195,8 +200,4 @@ impl Lines {
 
 fn held_repair(bytes: u64) -> String {
     if bytes == 0 { String::new() } else { format!(" and {bytes} of repair frames") }
-}
-
-pub(super) fn signed_hz(hz: f64) -> String {
-    format!("{}{}", if hz < 0.0 { "" } else { "+" }, with_prefix(hz, "Hz"))
 }

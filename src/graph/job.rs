@@ -289,6 +289,10 @@ impl<'a> Job<'a> {
         self.kit.monitor().clone()
     }
 
+    pub(crate) fn config(&self) -> &'a Config {
+        self.config
+    }
+
     /// Has the receiver gather what a plot shows.
     pub(crate) fn probe(&self) -> Arc<Probe> {
         self.kit.monitor().attach(Probe::new(self.options.simd))

@@ -2,10 +2,11 @@
 //!
 //! Counts of samples are for each antenna: the mean, rounded up, where the antennas differ.
 
+use kaskad_phy::diagnosis::Cause;
 use kaskad_phy::transfer::FolderCounts;
 use serde::Serialize;
 
-use super::{Config, REPORT_VERSION, advice};
+use super::{Config, FindingsReport, REPORT_VERSION, advice};
 use crate::blocks::{Status, Stream, Tally};
 
 /// The report of `tx`, and the transmitter's part in that of `loopback`.
@@ -97,7 +98,10 @@ pub(crate) struct Received {
     pub(crate) bytes: u64,
     pub(crate) complete: bool,
     pub(crate) snr_db: Option<f64>,
+    pub(crate) evm_percent: Option<f64>,
     pub(crate) carrier_offset_hz: Option<f64>,
+    /// Of the radio's frequency, if that is known.
+    pub(crate) carrier_offset_ppm: Option<f64>,
     pub(crate) clock_offset_ppm: Option<f64>,
     pub(crate) level_dbfs: Option<f64>,
     pub(crate) clipped_samples: u64,
@@ -123,6 +127,10 @@ pub(crate) struct Received {
     pub(crate) folder: Option<FolderCounts>,
     #[serde(flatten)]
     pub(crate) datagrams: Option<ReceivedDatagrams>,
+    #[serde(flatten)]
+    pub(crate) findings: FindingsReport,
+    /// The name of what most frames were lost to.
+    pub(crate) diagnosis: Option<&'static str>,
     /// What is likely wrong, and what to try.
     pub(crate) advice: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -171,7 +179,9 @@ impl Received {
             missing.push(Gap { start: delivery.reached, end: delivery.length });
         }
         let antennas = config.waveform.parameters().antennas_at_receiver() as u64;
-        let mut report = Self {
+        let carrier_offset_hz = funnel.carrier_offset().map(|offset| offset * config.sample_rate);
+        let frequency_hz = config.radio.frequency_hz.filter(|&hz| hz > 0.0);
+        let report = Self {
             version: REPORT_VERSION,
             level: "samples",
             samples: received.samples / antennas,
@@ -185,7 +195,9 @@ impl Received {
             bytes: delivery.bytes,
             complete: delivery.is_complete,
             snr_db: funnel.snr_db(),
-            carrier_offset_hz: funnel.carrier_offset().map(|offset| offset * config.sample_rate),
+            evm_percent: funnel.evm().map(|evm| 100.0 * evm),
+            carrier_offset_hz,
+            carrier_offset_ppm: carrier_offset_hz.zip(frequency_hz).map(|(offset, hz)| 1e6 * offset / hz),
             clock_offset_ppm: funnel.clock_offset_ppm(),
             level_dbfs: received.power_dbfs(),
             clipped_samples: received.clipped().div_ceil(antennas),
@@ -204,13 +216,15 @@ impl Received {
             datagrams: delivery
                 .datagrams
                 .map(|counts| ReceivedDatagrams { datagrams: counts.passed, datagrams_lost: counts.lost }),
+            findings: FindingsReport::new(config, status, stream),
+            diagnosis: None,
             advice: Vec::new(),
             sent,
             stream: None,
             more_streams: Vec::new(),
         };
-        report.advice = advice::for_reception(config, status, stream, &report);
-        report
+        let (cause, advice) = advice::for_reception(config, status, stream, &report);
+        Self { diagnosis: cause.map(Cause::name), advice, ..report }
     }
 }
 

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use crate::blocks::{Monitor, Snapshot, Steering};
-use crate::graph::{Config, Job, REPORT_VERSION};
+use crate::graph::{Config, Explanation, FindingsReport, Job, REPORT_VERSION, notes};
 use crate::plot::{spectrum, spread};
 
 const POINTS: usize = 1500;
@@ -19,8 +19,7 @@ const SNRS_DB: std::ops::RangeInclusive<f64> = -60.0..=200.0;
 
 pub(super) struct Subject {
     monitor: Arc<Monitor>,
-    name: String,
-    sample_rate: f64,
+    config: Config,
     antennas: u64,
     joints: Vec<[usize; 2]>,
     /// Zero if the channel does not fade.
@@ -54,8 +53,7 @@ impl Subject {
             live.steer(Steering { snr_db: channel.snr_db, doppler_hz: channel.doppler_hz });
         }
         Self {
-            name: config.name.clone(),
-            sample_rate: config.sample_rate,
+            config: config.clone(),
             antennas: job.antennas(),
             joints: job.joints(),
             max_doppler_hz: if channel.is_scattered() {
@@ -97,44 +95,49 @@ impl Subject {
 
     pub(super) fn state(&self) -> Value {
         let Snapshot { samples, view, quality } = self.monitor.go_live().look();
-        let status = self.monitor.status();
-        let (funnel, bytes, link) = (status.first.funnel.clone(), status.first.delivery.bytes, status.link);
-        let (sent, heard, level) =
-            (status.frames_sent, status.received.samples / self.antennas, status.received.power_dbfs());
-        drop(status);
+        let (status, config) = (self.monitor.status().clone(), &self.config);
+        let (funnel, found) = (&status.first.funnel, Explanation::recent(config, &status));
+        let advice =
+            found.iter().map(|found| found.advice.clone()).chain(notes(config, &status, &status.first));
         let last_frame = quality.map(|(quality, at)| {
             json!({
                 "age_s": at.elapsed().as_secs_f64(),
                 "snr_db": 10.0 * quality.snr.log10(),
-                "carrier_offset_hz": quality.carrier_offset * self.sample_rate,
+                "evm_percent": quality.evm.map(|evm| 100.0 * evm),
+                "carrier_offset_hz": quality.carrier_offset * config.sample_rate,
                 "clock_offset_ppm": quality.clock_offset_ppm,
             })
         });
         let response = spread(&view.response, CHART_POINTS)
             .map(|(at, gain)| [short(*at), short(10.0 * gain.norm_sqr().log10())]);
         let meters = self.monitor.meters();
-        json!({
+        let mut state = json!({
             "version": REPORT_VERSION,
-            "name": self.name,
-            "sample_rate": self.sample_rate,
+            "name": config.name,
+            "sample_rate": config.sample_rate,
             "seconds": self.started.elapsed().as_secs_f64(),
-            "samples": heard,
-            "level_dbfs": level,
-            "frames_sent": sent,
+            "samples": status.received.samples / self.antennas,
+            "level_dbfs": status.received.power_dbfs(),
+            "frames_sent": status.frames_sent,
             "frames_detected": funnel.frames_detected,
             "headers_good": funnel.headers_good,
             "frames_good": funnel.frames_good,
             "frames_lost": funnel.frames_lost(),
-            "bytes": bytes,
+            "bytes": status.first.delivery.bytes,
+            "evm_percent": funnel.evm().map(|evm| 100.0 * evm),
+            "diagnosis": found.as_ref().map(|found| found.cause.name()),
+            "advice": Vec::from_iter(advice),
             "last_frame": last_frame,
             "channel": self.channel(),
-            "link": link,
+            "link": status.link,
             "spectrum_dbfs": Vec::from_iter(spectrum(&samples, self.simd).into_iter().map(|db| (10.0 * db).round() / 10.0)),
             "points": Vec::from_iter(spread(&view.points, POINTS).map(|point| [short(point.re), short(point.im)])),
             "response_db": Vec::from_iter(response),
             "charts": Vec::from_iter(view.charts.iter().map(chart)),
             "blocks": Vec::from_iter(meters.iter().map(|meter| json!({ "name": meter.name, "busy_seconds": meter.cpu_seconds() }))),
             "joints": self.joints,
-        })
+        });
+        FindingsReport::new(config, &status, &status.first).add_to(&mut state);
+        state
     }
 }

@@ -31,15 +31,17 @@ fn hear(folder: &Folder, flowgraph: &str, settings: &str, samples: &[Complex32])
     folder.run(&format!("rx {flowgraph} --from heard.cf32 --json {}", sets(settings))).json()
 }
 
+/// Only the advice on distortion and on noise may ask for what helps against each.
 #[track_caller]
-fn assert_blames(report: &Value, is_distortion: bool) {
-    let advice = report["advice"].to_string();
+fn assert_blames(report: &Value, causes: &[&str]) {
+    let (advice, cause) = (report["advice"].to_string(), report["diagnosis"].as_str().unwrap_or_default());
+    assert!(causes.contains(&cause), "{report}");
+    let names_distortion = advice.contains("distortion") && advice.contains("waveform.level_dbfs");
     assert_eq!(
-        advice.contains("distortion") && advice.contains("waveform.level_dbfs"),
-        is_distortion,
+        (names_distortion, advice.contains("SNR")),
+        (cause == "distortion", cause == "noise"),
         "{report}"
     );
-    assert_eq!(advice.contains("Raise the SNR"), !is_distortion, "{report}");
 }
 
 #[test]
@@ -85,12 +87,12 @@ fn losses_are_put_down_to_clipping_or_to_noise_of_the_same_power() {
         let sent = folder.transmit_as(flowgraph, &sets(settings));
         let clipped = overdrive(&sent, limit_db, 40.0);
         let report = hear(&folder, flowgraph, settings, &clipped);
-        assert_blames(&report, true);
+        assert_blames(&report, &["distortion"]);
         assert!(!report["advice"].to_string().contains("receiver's gain"), "{report}");
 
         let snr_db = true_ratio_db(&sent, &clipped);
         let report = hear(&folder, flowgraph, settings, &impair(&sent, 0.0, snr_db as f32));
-        assert_blames(&report, false);
+        assert_blames(&report, &["noise"]);
         assert_near(&report, "snr_db", snr_db, 1.0);
     }
 }
@@ -104,7 +106,7 @@ fn samples_that_clip_point_to_the_receivers_gain_too() {
         impair(&sent, 0.0, 40.0).iter().map(|it| Complex32::new(convert(it.re), convert(it.im))),
     );
     let report = hear(&folder, "ofdm", DENSE_OFDM, &heard);
-    assert_blames(&report, true);
+    assert_blames(&report, &["distortion"]);
     assert!(report["advice"].to_string().contains("Lower the receiver's gain"), "{report}");
     assert_near(&report, "snr_db", true_ratio_db(&sent, &heard), 1.0);
 }
@@ -116,17 +118,21 @@ fn distortion_shows_through_a_channel_and_no_channel_is_taken_for_it() {
         folder.json(&format!("loopback {flowgraph} -i in --snr 35 {}", sets(settings)), 1)
     };
     for (flowgraph, settings) in [("ofdm", DENSE_OFDM), ("golden", "")] {
-        assert_blames(&run(flowgraph, &format!("{settings} c.profile=etu c.amplifier_backoff_db=0")), true);
+        assert_blames(
+            &run(flowgraph, &format!("{settings} c.profile=etu c.amplifier_backoff_db=0")),
+            &["distortion"],
+        );
     }
     for (flowgraph, settings) in [("ofdm", DENSE_OFDM), ("golden", ""), ("apsk", "c.fading=true")] {
-        for channel in [
-            "c.profile=etu c.doppler_hz=600",
-            "c.profile=two-path c.doppler_hz=1000",
-            "c.profile=etu sample_rate=10M",
-            "c.profile=awgn c.phase_noise_hz=2000",
-            "c.profile=awgn c.pulse_jammer_db=0",
+        for (channel, causes) in [
+            ("c.profile=etu c.doppler_hz=600", &["fast_fading"][..]),
+            ("c.profile=two-path c.doppler_hz=1000", &["fast_fading"]),
+            ("c.profile=etu sample_rate=10M", &["unknown"]),
+            ("c.profile=awgn c.phase_noise_hz=2000", &["unknown"]),
+            // A pulse that covers most of a short frame leaves no floor to show it against.
+            ("c.profile=awgn c.pulse_jammer_db=0", &["neighbour", "unknown"]),
         ] {
-            assert_blames(&run(flowgraph, &format!("{settings} {channel}")), false);
+            assert_blames(&run(flowgraph, &format!("{settings} {channel}")), causes);
         }
     }
     // These frames are lost because the channel changes between pilots, which the preamble's SNR does not suffer from.
@@ -139,5 +145,5 @@ fn a_gap_in_a_mildly_clipped_signal_is_not_put_down_to_distortion() {
     let mut heard = overdrive(&folder.transmit(""), 3.0, 40.0);
     let middle = heard.len() / 2;
     heard.drain(middle..middle + 5030);
-    assert_blames(&hear(&folder, "ofdm", "", &heard), false);
+    assert_blames(&hear(&folder, "ofdm", "", &heard), &["dropped_samples"]);
 }

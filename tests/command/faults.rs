@@ -207,7 +207,7 @@ fn a_failure_comes_with_its_likely_cause() {
     let samples = folder.transmit("");
     assert!(cause(&[]).contains("no samples"));
     assert!(cause(&[Complex32::ZERO; 9999]).contains("Every sample is zero"));
-    assert!(cause(&impair(&samples, 0.2, 20.0)).contains("carrier is within ±80 kHz"));
+    assert!(cause(&impair(&samples, 0.2, 20.0)).contains("lies at +400 kHz, past the ±80 kHz"));
     assert!(cause(&impair(&samples, 0.0, -2.0)).contains("Raise the SNR"));
     assert!(cause(&samples[..samples.len() / 2]).contains("ends before the file does"));
     let overdriven = folder.json("loopback ofdm -i in --set channel.gain_db=20 --set channel.adc_bits=8 --set waveform.modulation=qam64", 1);

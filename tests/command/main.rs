@@ -10,6 +10,7 @@ mod chain_targets;
 mod chains;
 mod check;
 mod datagrams;
+mod diagnosis;
 mod distortion;
 mod errors;
 mod every_waveform;

@@ -100,6 +100,7 @@ fn lossless_pipes_with_a_round_trip_of_600_ms_need_next_to_no_repeats() {
     // One end's last frame would go unanswered if the other were stopped first.
     [&mut first, &mut second].into_iter().for_each(|end| signal(end.0.child(), "INT"));
     for report in [first, second].map(|end| end.0.finish().json()) {
+        assert!(report["advice"].is_array() && report.get("diagnosis").is_some(), "{report}");
         let (repeats, frames) = (number(&report["link"], "frames_resent"), number(&report, "frames_sent"));
         println!("{repeats} of {frames} frames were repeats, with TCP at {bit_rate:.0} bit/s");
         assert!(frames > 100.0 && repeats < 0.02 * frames, "{report}");

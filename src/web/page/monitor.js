@@ -150,6 +150,7 @@ function showCounts(state, rate) {
   const last = state.last_frame?.age_s < 3 ? state.last_frame : {};
   showTerms(byId("figures"), [
     ["Measured SNR", fixed(last.snr_db, "dB")],
+    ["EVM", fixed(last.evm_percent, "%")],
     ["Carrier offset", prefixed(last.carrier_offset_hz, "Hz")],
     ["Clock offset", fixed(last.clock_offset_ppm, "ppm")],
     ["Goodput", prefixed(8 * rate((state) => state.bytes), "bit/s")],
@@ -164,6 +165,14 @@ function showCounts(state, rate) {
     element("tr", element("th", name), element("td", bar(each / most)), element("td", fixed(each, "/s")), element("td", String(total)))));
   const label = (key) => key[0].toUpperCase() + key.slice(1).replaceAll("_", " ");
   showTerms(byId("link"), Object.entries(state.link ?? {}).map(([key, count]) => [label(key), count]));
+}
+
+/** Text that has not changed is left alone, so that it can be selected. @param {object} state */
+function showAdvice(state) {
+  const [advice, text] = [byId("advice"), state.advice.join("\n")];
+  if (advice.textContent !== text) advice.textContent = text;
+  const isPause = state.diagnosis === "no_signal" && state.frames_good > 0;
+  advice.classList.toggle("bad", state.diagnosis !== null && !isPause);
 }
 
 /** A row for each run of blocks that follow one another. @param {object} state @param {Function} rate */
@@ -211,6 +220,7 @@ function show(state) {
   document.title = `Kaskad: ${state.name}`;
   showControls(state.channel);
   showCounts(state, rate);
+  showAdvice(state);
   showSpectrum(state);
   showPictures(state);
   showGraph(state, rate);
