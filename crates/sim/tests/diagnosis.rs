@@ -214,6 +214,13 @@ impl Trial<'_> {
         receiver.push(&heard);
         receiver.finish();
         let arrived = std::iter::from_fn(|| receiver.next_packet()).count();
+        let findings = receiver.findings();
+        assert!(
+            findings.slips == 0 && !findings.is_mirrored,
+            "{} with {}: {findings:?}",
+            self.link.name,
+            self.both
+        );
         (arrived, receiver.diagnosis().map(|verdict| verdict.cause))
     }
 }

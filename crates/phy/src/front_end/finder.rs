@@ -9,10 +9,11 @@ use num_complex::Complex32;
 use super::balance::{Balancer, Proposal, imbalance};
 use super::history::History;
 use super::lane::Lane;
-use super::plan::{Orientation, Plan, Setting, is_due};
+use super::plan::{Plan, Setting, is_due};
 use super::rounds::{Round, Rounds};
 use super::scout::Scout;
 use super::suspicion::Suspicion;
+use super::verdict::Verdict;
 use super::{Findings, Interferer, Tuning};
 use crate::Result;
 use crate::frame::Header;
@@ -58,8 +59,7 @@ struct Stream {
     suspicion: Suspicion,
     /// Frames that start before this have been checked.
     checked: u64,
-    /// The orientation in which frames have arrived.
-    known: Option<Orientation>,
+    verdict: Verdict,
     /// In samples of the waveform: findings that start before this may be repeats, and for each transmitter, where
     /// the first new frame and the first new preamble can start.
     replayed: u64,
@@ -148,7 +148,9 @@ impl FrameFinder {
         for (kept, seen) in kept.into_iter().zip(self.lane.survey.others()) {
             *kept = seen.map(|seen| Interferer { offset: seen.offset + setting.offset, ..seen }).or(*kept);
         }
-        Findings { imbalance: imbalance(setting.balance), ..findings }
+        let Verdict { was_mirrored_at_first, slips, .. } = self.stream.verdict;
+        let is_mirrored = was_mirrored_at_first && self.plan.tuning.swap_iq.is_none();
+        Findings { is_mirrored, slips, imbalance: imbalance(setting.balance), ..findings }
     }
 
     /// The next finding. If it is a frame, `envelope` is ready for the stages. `observe` sees the samples at the
@@ -293,26 +295,32 @@ impl FrameFinder {
     }
 
     /// The setting that decodes this frame best, if it is not the present one.
-    fn reconsider(&mut self, range: Range<u64>, is_proven: bool) -> Option<Setting> {
-        let (present, is_known) = (self.lane.setting, self.stream.known.is_some());
+    fn reconsider(&mut self, range: Range<u64>, has_header: bool) -> Option<Setting> {
+        let (present, is_known) = (self.lane.setting, self.stream.verdict.is_known());
         let others = self.plan.other_orientations(present.orientation, is_known);
-        if others.is_empty() && (is_proven || self.plan.search == 0.0) {
+        if others.is_empty() && (has_header || self.plan.search == 0.0) {
             return None;
         }
         let (scout, history) = self.scout();
         let mut best = (scout.grade(history, range.clone(), &present), None);
         if best.0.is_good {
             self.stream.suspicion.acquit();
-        } else if !is_proven {
+        } else if !has_header {
             return self.seek(range, Round::FULL, true);
         }
-        let (scout, history) = self.scout();
+        let (mut highest_snr, (scout, history)) = (best.0.preamble_snr, self.scout());
         for orientation in others {
             let setting = Setting { orientation, offset: present.offset, ..Setting::default() };
             let grade = scout.grade(history, range.clone(), &setting);
+            highest_snr = highest_snr.max(grade.preamble_snr);
             if grade.is_good && grade.beats(best.0, CLEAR_GAIN) {
                 best = (grade, Some(setting));
             }
+        }
+        // A frame may also decode by luck where the preamble is far weaker than in another orientation.
+        // An image that repeats with the preamble passes for signal, so this holds only for a waveform without a header.
+        if best.0.is_good && (has_header || CLEAR_GAIN * best.0.preamble_snr >= highest_snr) {
+            self.stream.verdict.prove(best.1.unwrap_or(present).orientation);
         }
         best.1
     }
@@ -334,29 +342,25 @@ impl FrameFinder {
         let stream = &mut self.stream;
         stream.settled = stream.settled.max(end);
         stream.rounds.postpone(&self.plan, stream.settled);
-        let may_skip = samples > CACHED_SAMPLES
-            && !self.has_overlaps
-            && !stream.suspicion.is_raised()
-            && !is_due(stream.frames + 1);
+
         let skipped = stream.skipped_until.take().unwrap_or(0);
         if !stream.suspicion.believes_carrier() {
             return;
         }
         stream.suspicion.carrier = present.offset + carrier_offset;
         stream.findings = Findings { signal_out_of_range: None, ..findings };
-        match stream.known.replace(present.orientation) {
-            Some(known) => stream.findings.slips += u64::from(known != present.orientation),
-            None => {
-                stream.findings.is_mirrored =
-                    present.orientation.is_mirrored && self.plan.tuning.swap_iq.is_none();
-                stream.findings.slips = present.orientation.is_slipped.into();
-            }
+        if stream.verdict.note_frame(present.orientation) {
+            stream.suspicion.raise();
         }
         let is_filter_idle = present.stop.is_some() && self.lane.survey.is_neighbour_gone();
         let followed = self.following(present.offset + carrier_offset);
         if let Some(next) = followed.or(is_filter_idle.then_some(Setting { stop: None, ..present })) {
             self.replay(self.unsettled(end).start.max(skipped).min(self.lane.fed), next);
-        } else if may_skip {
+        } else if samples > CACHED_SAMPLES
+            && !self.has_overlaps
+            && !self.stream.suspicion.is_raised()
+            && !is_due(self.stream.frames + 1)
+        {
             let shortest = samples.min(self.waveform.parameters().frame_samples) as u64;
             self.stream.skipped_until = Some(end + self.plan.kept_count(shortest.saturating_sub(2 * LEAD)));
         }
@@ -390,7 +394,7 @@ impl FrameFinder {
     /// Unless the present one `has_failed`, it is kept if it finds a frame too, which the lane is then still gathering.
     fn seek(&mut self, range: Range<u64>, round: Round, has_failed: bool) -> Option<Setting> {
         let (present, search) = (self.lane.setting, self.plan.search);
-        let others = self.plan.other_orientations(present.orientation, self.stream.known.is_some());
+        let others = self.plan.other_orientations(present.orientation, self.stream.verdict.is_known());
         let others = others.into_iter().map(|orientation| Setting {
             orientation,
             offset: present.offset,

@@ -39,6 +39,7 @@ mod scout;
 mod survey;
 mod suspicion;
 mod tuning;
+mod verdict;
 
 #[doc(hidden)]
 pub use finder::FrameFinder;

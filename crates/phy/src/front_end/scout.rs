@@ -25,6 +25,8 @@ pub(super) struct Sighting {
 pub(super) struct Grade {
     pub(super) is_good: bool,
     pub(super) snr: f64,
+    /// As the detector has it, which is zero if it measures none.
+    pub(super) preamble_snr: f64,
 }
 
 impl Grade {
@@ -229,11 +231,13 @@ impl Listener {
     }
 
     fn decode(&mut self) -> Grade {
+        let preamble_snr = self.envelope.info.quality.snr;
         AnyStage::run_all(&mut self.chain.stages, &mut self.envelope);
         let received = self.envelope.received("the front end").expect("a chain's types are checked");
         Grade {
             is_good: received.is_for_others || received.frame.open().is_some(),
             snr: received.info.quality.snr,
+            preamble_snr,
         }
     }
 }
