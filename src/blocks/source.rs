@@ -51,7 +51,10 @@ impl Kernel for Source {
             }
             flow
         });
-        self.monitor.status().repairs = self.source.repairs();
+        let repairs = self.source.repairs();
+        if !repairs.is_empty() {
+            self.monitor.status().repairs = repairs;
+        }
         match self.monitor.check(flow) {
             Some(Flow::Got(count)) => {
                 self.output.produce(count);

@@ -50,15 +50,16 @@ impl Instants {
     }
 }
 
-/// Adds each antenna's samples among these whole instants to the end of its plane.
+/// Adds each antenna's samples among these whole instants to the end of its plane. There are one or two.
 #[inline]
 pub fn append(instants: &[Complex32], planes: &mut [Vec<Complex32>]) {
     if let [only] = planes {
         return copy::extend(only, instants);
     }
-    let antennas = planes.len();
     for (antenna, plane) in planes.iter_mut().enumerate() {
-        plane.extend(instants.chunks_exact(antennas).map(|instant| instant[antenna]));
+        // As bytes, each sample moves whole.
+        let pairs = bytemuck::cast_slice::<_, [[u8; 8]; 2]>(instants).iter();
+        plane.extend(pairs.map(|pair| bytemuck::cast::<_, Complex32>(pair[antenna])));
     }
 }
 

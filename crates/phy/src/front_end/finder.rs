@@ -329,7 +329,10 @@ impl FrameFinder {
     fn propose_balance(&mut self, frame: Range<u64>, setting: &Setting, snr: f64) -> Option<Proposal> {
         let (is_correcting, is_due) = (setting.balance != [Complex32::ZERO; 2], is_due(self.stream.frames));
         if is_correcting || is_due {
-            let samples = self.history.stream(frame, setting.orientation.is_slipped);
+            let latest =
+                frame.start.max(frame.end.saturating_sub(self.plan.kept_count(CACHED_SAMPLES as u64)))
+                    ..frame.end;
+            let samples = self.history.stream(latest, setting.orientation.is_slipped);
             self.stream.balancer.add(&self.plan, samples, is_correcting);
         }
         is_due.then(|| self.stream.balancer.propose(&self.plan, setting, snr))?

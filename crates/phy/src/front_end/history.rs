@@ -16,6 +16,9 @@ use super::plan::{Plan, Setting};
 /// The time constant of the DC estimate, in samples of the waveform. It is far longer than any symbol.
 const DC_MEMORY: f64 = 65_536.0;
 
+/// So many spent samples still fit the cache.
+const SHORT_HISTORY: u64 = 24_576;
+
 /// Samples with the antennas interleaved. The first instant is only there for a slipped read to reach back to.
 struct Plane {
     samples: Vec<Complex32>,
@@ -108,7 +111,9 @@ impl History {
     pub(super) fn release(&mut self, position: u64) {
         let held = self.held();
         let spent = position.min(held.end).saturating_sub(held.start);
-        if 2 * spent > held.end - held.start {
+        // What is left has to be moved, so a short history waits until that is little.
+        let left = held.end - held.start - spent;
+        if spent > left && (spent > 6 * left || spent > SHORT_HISTORY) {
             self.planes
                 .iter_mut()
                 .for_each(|plane| drop(plane.samples.drain(..spent as usize * self.antennas)));

@@ -4,6 +4,7 @@
 //! what is found does not depend on how the stream is split.
 
 use kaskad_dsp::modem::band_stop::BandStop;
+use kaskad_dsp::modem::copy;
 use kaskad_dsp::modem::spectrum::Periodogram;
 use num_complex::Complex32;
 
@@ -13,10 +14,10 @@ use super::plan::Plan;
 /// The samples of an excerpt, and of a probe of the power, which is made once in each stride.
 const SIZE: usize = 512;
 const PROBE: usize = 32;
-const STRIDE: usize = 1024;
+const STRIDE: usize = 2048;
 /// Strides between excerpts: usually, and while something is suspected.
 const SLOW: u32 = 32;
-const QUICK: u32 = 2;
+const QUICK: u32 = 1;
 /// A probe this many times stronger than the recent excerpts calls for another.
 const JUMP: f32 = 4.0;
 /// A bin holds a neighbour if it is this many times stronger than the mean bin of the signal's band.
@@ -27,7 +28,7 @@ const HARMLESS_BINS: f32 = 60.0;
 /// Excerpts in a row that must show a neighbour where a carrier offset could have put our own signal.
 const CLOSE_EXCERPTS: u32 = 4;
 /// Excerpts in a row without a neighbour, after which its filter can go.
-const ABSENT_EXCERPTS: u32 = 64;
+const ABSENT_EXCERPTS: u32 = 32;
 /// A narrow interferer has this share of the band's power within so many bins, in so many excerpts in a row.
 const NARROW_SHARE: f32 = 0.3;
 const NARROW_BINS: usize = 6;
@@ -121,7 +122,7 @@ impl Survey {
         loop {
             let skipped = self.skip.min(samples.len() - taken);
             let gathered = (self.wanted - self.excerpt.len()).min(samples.len() - taken - skipped);
-            self.excerpt.extend_from_slice(&samples[taken + skipped..][..gathered]);
+            copy::extend(&mut self.excerpt, &samples[taken + skipped..][..gathered]);
             (self.skip, taken) = (self.skip - skipped, taken + skipped + gathered);
             if self.excerpt.len() < self.wanted {
                 return None;

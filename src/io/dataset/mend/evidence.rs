@@ -317,6 +317,7 @@ fn pairing(datatype: Datatype, bytes: &[u8]) -> f64 {
 }
 
 /// How unlike a top byte the top byte of `number` is.
+#[inline(always)]
 fn stray(datatype: Datatype, number: &[u8]) -> i32 {
     let top = byte(datatype, number, 0);
     match datatype.number {
@@ -326,13 +327,20 @@ fn stray(datatype: Datatype, number: &[u8]) -> i32 {
     }
 }
 
+/// `piece` has `PIECE` numbers.
 fn looks_slipped(datatype: Datatype, piece: &[u8]) -> bool {
-    let total = |from: usize| -> i32 {
-        let numbers = piece[from..].chunks_exact(datatype.bytes).take(PIECE - 1);
+    #[inline(always)]
+    fn total(datatype: Datatype, piece: &[u8], from: usize) -> i32 {
+        let numbers = piece[from..][..(PIECE - 1) * datatype.bytes].chunks_exact(datatype.bytes);
         numbers.map(|number| stray(datatype, number)).sum()
+    }
+    // Every clean stream comes this way, so the usual datatypes get a copy of the loop with their own constants.
+    let own = match [Format::Cf32, Format::Cs16].map(Datatype::from) {
+        [usual, _] if usual == datatype => total(usual, piece, 0),
+        [_, usual] if usual == datatype => total(usual, piece, 0),
+        _ => total(datatype, piece, 0),
     };
-    let own = total(0);
-    own > 4 && (1..datatype.bytes).any(|kept| total(kept) + 4 < own)
+    own > 4 && (1..datatype.bytes).any(|kept| total(datatype, piece, kept) + 4 < own)
 }
 
 /// The number before which the old alignment fits best, and after which one that is `kept` bytes later does.

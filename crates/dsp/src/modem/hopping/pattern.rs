@@ -49,12 +49,13 @@ impl Pattern {
 
     fn draw<const N: usize>(&mut self, labels: [u64; 3]) -> [u16; N] {
         let (mut random, mut others) = (Random::derive(&labels), [0; N]);
-        let drawn = std::array::from_fn(|place| {
+        let (subcarriers, mut drawn) = (&mut self.subcarriers[..SUBCARRIERS], [0; N]);
+        for place in 0..N {
             others[place] = place + random.below(SUBCARRIERS - place);
-            self.subcarriers.swap(place, others[place]);
-            self.subcarriers[place]
-        });
-        others.into_iter().enumerate().rev().for_each(|(place, other)| self.subcarriers.swap(place, other));
+            subcarriers.swap(place, others[place]);
+            drawn[place] = subcarriers[place];
+        }
+        others.into_iter().enumerate().rev().for_each(|(place, other)| subcarriers.swap(place, other));
         drawn
     }
 }

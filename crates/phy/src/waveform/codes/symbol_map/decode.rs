@@ -117,10 +117,7 @@ impl WordDecoder {
             self.code.add_syndromes(place, labels, &mut self.syndromes);
             // A symbol that no check covers can differ alone.
             let alone = f32::from(self.code.outer.syndromes_at(place)[1] == 0);
-            for ((single, several), doubt) in single.iter_mut().zip(several.iter_mut()).zip(doubts) {
-                *several += (*single + *several + alone) * doubt;
-                *single += doubt;
-            }
+            add_doubts(self.simd, doubts, alone, single, several);
         }
         self.doubtful.clear();
         self.doubtful.extend((0..words).filter(|&word| self.syndromes[word] != 0 || several[word] >= 1.0));
@@ -179,6 +176,14 @@ fn posteriors(
 }
 
 kernel! {
+    /// The compiler vectorises this loop for each path by itself.
+    fn add_doubts<L: Lanes>(_l: L, doubts: &[f32], alone: f32, single: &mut [f32], several: &mut [f32]) {
+        for ((single, several), doubt) in single.iter_mut().zip(several).zip(doubts) {
+            *several += (*single + *several + alone) * doubt;
+            *single += doubt;
+        }
+    }
+
     /// Each lane's LLR of each bit of a label, from the most significant on.
     fn soft_bits<L: Lanes>(l: L, posteriors: &[[f32; LANES]]) -> [[i8; LANES]; 8] {
         let mut llrs = [[0; LANES]; 8];
