@@ -127,7 +127,7 @@ impl Balancer {
 
 /// The greater of the antennas' imbalances.
 pub(super) fn imbalance(balance: [Complex32; 2]) -> Option<Imbalance> {
-    let greater = balance.into_iter().max_by(|a, b| a.norm_sqr().total_cmp(&b.norm_sqr()))?;
-    let (gain_db, phase_deg) = gain_and_phase(greater);
-    (greater != Complex32::ZERO).then_some(Imbalance { gain_db, phase_deg })
+    let weights = balance.into_iter().filter(|&weight| weight != Complex32::ZERO);
+    let (gain_db, phase_deg) = gain_and_phase(weights.max_by(|a, b| a.norm_sqr().total_cmp(&b.norm_sqr()))?);
+    Some(Imbalance { gain_db, phase_deg })
 }

@@ -16,6 +16,8 @@ use crate::simd::Simd;
 
 /// Samples of a cut that lie before the peak of its first symbol.
 pub const LEAD: usize = 64;
+/// What is left has to be moved, so spent samples are dropped no fewer than so many at a time.
+const LEAST_DROPPED: usize = 20_000;
 /// Positions that are passed over together if none stands out.
 const SKIP_BLOCK: usize = 128;
 /// A score is a correlation's power over that of noise. It stands out above the first of these, and what
@@ -101,7 +103,7 @@ impl Finder {
     pub fn push(&mut self, samples: &[Complex32]) {
         let needed = self.peaks.front().or(self.best.as_ref()).map_or(self.searched, |peak| peak.position);
         let spent = (needed - self.dropped) as usize;
-        if 2 * spent > self.samples[0].len() {
+        if 2 * spent > self.samples[0].len().max(2 * LEAST_DROPPED) {
             self.samples.iter_mut().for_each(|samples| drop(samples.drain(..spent)));
             self.dropped = needed;
         }
