@@ -8,6 +8,8 @@ pub mod antennas;
 pub mod balance;
 #[doc(hidden)]
 pub mod band_stop;
+#[doc(hidden)]
+pub mod chirp;
 pub mod constellation;
 #[doc(hidden)]
 pub mod copy;

@@ -1,6 +1,7 @@
 //! The way from the kept samples to the receiver's own detector.
 
 use kaskad_dsp::modem::band_stop::BandStop;
+use kaskad_dsp::modem::chirp::Chirp;
 use kaskad_dsp::modem::tuner::Tuner;
 use num_complex::Complex32;
 
@@ -15,6 +16,7 @@ pub(super) struct Lane {
     pub(super) setting: Setting,
     pub(super) survey: Survey,
     tuner: Tuner,
+    chirp: Option<Chirp>,
     filter: Option<BandStop>,
     /// The kept samples up to this one have gone in.
     pub(super) fed: u64,
@@ -38,6 +40,7 @@ impl Lane {
             setting: plan.first_setting(),
             survey: Survey::new(plan),
             tuner: Tuner::down(plan.simd, plan.antennas, plan.kept),
+            chirp: None,
             filter: None,
             fed: 0,
             origin: 0,
@@ -65,6 +68,8 @@ impl Lane {
         );
         self.detector.reset();
         self.tuner.restart(self.plan.kept.centre + setting.offset);
+        self.chirp = (setting.drift != 0.0)
+            .then(|| Chirp::new(self.plan.simd, self.plan.antennas, 0.0, -setting.drift));
         self.filter = setting.stop.map(|stop| stop.filter(&self.plan));
         self.origin = (position as f64 / self.plan.kept.ratio).round() as u64;
         (self.setting, self.fed, self.reached) = (setting, position, self.origin);
@@ -84,12 +89,13 @@ impl Lane {
         self.fed =
             end.map_or(first, |end| end.min(first + self.plan.kept_count((CHUNK / antennas) as u64).max(1)));
         let mut samples = history.read(first..self.fed, &self.setting, &mut self.corrected);
-        if !self.tuner.placement().is_direct() {
+        if !self.tuner.placement().is_direct() || self.chirp.is_some() {
             self.tuned.clear();
             match end {
                 Some(_) => self.tuner.process(samples, &mut self.tuned),
                 None => self.tuner.flush(&mut self.tuned),
             }
+            self.chirp.iter_mut().for_each(|chirp| chirp.process(&mut self.tuned));
             samples = &self.tuned;
         }
         let taken = may_block.then(|| self.survey.scan(samples, &mut self.setting.stop)).flatten();
@@ -114,6 +120,11 @@ impl Lane {
         if self.is_finished {
             self.detector.finish();
         }
+    }
+
+    /// The offset that is taken out at this sample of the waveform.
+    pub(super) fn offset_at(&self, position: u64) -> f64 {
+        self.setting.offset + self.setting.drift * position.saturating_sub(self.origin) as f64
     }
 
     /// The detector's next finding, with its position in the whole stream.

@@ -27,6 +27,7 @@
 //! frame that shows a fault is not lost to it, and only a good header or CRC ever changes the tuning.
 
 mod balance;
+mod drift;
 #[doc(hidden)]
 mod finder;
 mod findings;

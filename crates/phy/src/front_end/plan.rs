@@ -60,6 +60,8 @@ pub(super) struct Setting {
     pub(super) balance: [Complex32; 2],
     /// From where the signal was expected.
     pub(super) offset: f64,
+    /// What the offset gains with each sample from there on. A scout leaves it out.
+    pub(super) drift: f64,
     pub(super) stop: Option<StopBand>,
 }
 

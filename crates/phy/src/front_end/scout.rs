@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use kaskad_dsp::modem::level::mean_and_variance;
 use kaskad_dsp::modem::tuner::{Placement, Tuner};
 use num_complex::Complex32;
 
@@ -13,11 +14,20 @@ use super::survey::Survey;
 use crate::frame::Header;
 use crate::stage::{AnyStage, Detection, Envelope, ReceiveChain};
 
+/// A resampler lets through a millionth of the power that it stops.
+const FAINT: f64 = 1e-4;
+
 /// A frame that proves a setting, by its header or its CRC.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Sighting {
     /// From where the signal was expected.
     pub(super) offset: f64,
+    pub(super) power: f64,
+}
+
+/// Whether a frame of this power may be no more than what a filter lets through of a signal elsewhere in a stream.
+pub(super) fn is_faint(power: f64, stream_power: f32) -> bool {
+    power < FAINT * f64::from(stream_power)
 }
 
 /// How well a setting decodes one frame.
@@ -138,7 +148,16 @@ impl Scout {
             let places = self.shapes.centres(&plan, (samples, tuner.placement().ratio), self.turn, is_within);
             offsets.splice(..0, places.into_iter().map(|place| place - centre));
         }
-        self.listener.find(samples, tuner, centre, offsets.into_iter().skip(share.index).step_by(share.count))
+        let found = self.listener.find(
+            samples,
+            tuner,
+            centre,
+            offsets.iter().copied().skip(share.index).step_by(share.count),
+        )?;
+        match share.count > 1 && is_faint(found.power, mean_and_variance(plan.simd, samples).1) {
+            true => self.listener.find(samples, tuner, centre, offsets),
+            false => Some(found),
+        }
     }
 
     /// Looks for a frame where the spectrum suggests one beyond the search.
@@ -172,7 +191,7 @@ fn tune(tuner: &mut Tuner, centre: f64, samples: &[Complex32], output: &mut Vec<
 }
 
 impl Listener {
-    /// Tries each offset from `centre` in turn.
+    /// Tries each offset from `centre` in turn, until a frame is found that is not faint, and gives the strongest.
     fn find(
         &mut self,
         samples: &[Complex32],
@@ -180,8 +199,9 @@ impl Listener {
         centre: f64,
         offsets: impl IntoIterator<Item = f64>,
     ) -> Option<Sighting> {
-        offsets.into_iter().find_map(|offset| {
-            self.listen(samples, tuner, centre + offset, |listener, detection| {
+        let mut best: Option<Sighting> = None;
+        for offset in offsets {
+            let found = self.listen(samples, tuner, centre + offset, |listener, detection| {
                 let is_proven = match detection {
                     Detection::Frame => {
                         listener.envelope.info.header != Header::default() || listener.decode().is_good
@@ -189,10 +209,17 @@ impl Listener {
                     Detection::Unreadable(_) => true,
                     Detection::BadHeader => false,
                 };
+                let quality = listener.envelope.info.quality;
                 is_proven
-                    .then_some(Sighting { offset: offset + listener.envelope.info.quality.carrier_offset })
-            })
-        })
+                    .then_some(Sighting { offset: offset + quality.carrier_offset, power: quality.power })
+            });
+            let Some(found) = found else { continue };
+            best = best.filter(|best| best.power > found.power).or(Some(found));
+            if !is_faint(found.power, mean_and_variance(self.plan.simd, samples).1) {
+                break;
+            }
+        }
+        best
     }
 
     /// Gives `judge` each finding, until it has an answer.

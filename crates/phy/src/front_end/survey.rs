@@ -28,7 +28,7 @@ const HARMLESS_BINS: f32 = 60.0;
 /// Excerpts in a row that must show a neighbour where a carrier offset could have put our own signal.
 const CLOSE_EXCERPTS: u32 = 4;
 /// Excerpts in a row without a neighbour, after which its filter can go.
-const ABSENT_EXCERPTS: u32 = 32;
+const ABSENT_EXCERPTS: u32 = 512;
 /// A narrow interferer has this share of the band's power within so many bins, in so many excerpts in a row.
 const NARROW_SHARE: f32 = 0.3;
 const NARROW_BINS: usize = 6;
@@ -176,7 +176,9 @@ impl Survey {
             true => (state.close.saturating_add(1), 0),
             false => (0, state.absent.saturating_add(1)),
         };
-        let is_unsure = state.since_jump < 2 || (1..CLOSE_EXCERPTS).contains(&state.close);
+        // Beside a strong neighbour, another makes no jump in the power.
+        let is_crowded = state.neighbour.is_some() && state.absent < ABSENT_EXCERPTS;
+        let is_unsure = is_crowded || state.since_jump < 2 || (1..CLOSE_EXCERPTS).contains(&state.close);
         self.strides_left =
             if is_unsure || (2..NARROW_EXCERPTS).contains(&state.narrow.1) { QUICK } else { SLOW };
         if state.close < CLOSE_EXCERPTS && power(self.clear) <= harmless || edge == SIZE / 2 {

@@ -5,13 +5,13 @@
 
 use std::f64::consts::TAU;
 
-use kaskad_dsp::modem::mixer::phasors;
-use kaskad_dsp::simd::{LANES, Lanes, Pair, Simd, kernel};
+use kaskad_dsp::modem::chirp::turn;
+use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::noise::Noise;
 
-pub(super) const BLOCK: usize = 256;
+const BLOCK: usize = 256;
 
 #[derive(Clone, Debug)]
 pub(super) struct PhaseNoise {
@@ -43,14 +43,6 @@ impl PhaseNoise {
                 self.phase = self.phase.wrapping_add(*step as i64 as u32);
             }
             turn(self.simd, block, phases.as_chunks().0);
-        }
-    }
-}
-
-kernel! {
-    pub(super) fn turn<L: Lanes>(l: L, samples: &mut [Complex32], phases: &[[u32; LANES]]) {
-        for (samples, &phases) in samples.chunks_mut(LANES).zip(phases) {
-            (Pair::load_some(l, samples) * phasors(l, l.words(phases))).store_some(samples);
         }
     }
 }

@@ -98,3 +98,34 @@ fn the_radios_dc_spike_does_not_become_a_tone_in_the_signal() {
         );
     }
 }
+
+#[test]
+fn what_leaks_through_the_filters_of_a_noiseless_signal_is_not_taken_for_it() {
+    for waveform in ["waveform.kind=ofdm", "waveform.kind=apsk", "waveform.kind=golden"] {
+        for (ratio, offset) in [(5.0, 0.725), (5.0, 1.0), (167.0, 0.725), (167.0, -0.99), (167.0, 0.9)] {
+            let mut link = Link::new(&[waveform.to_owned()], &[], 2);
+            link.place(ratio, offset);
+            (link.tuning.offset, link.tuning.search) = (0.0, 1.0);
+            let heard = link.hear_whole();
+            assert!(
+                heard.packets.iter().all(|packet| (packet.carrier_offset() - offset).abs() < 1e-4),
+                "{waveform} {offset}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_steady_drift_is_taken_out_within_the_frames_too() {
+    // Left in, this drift loses 3% of the frames at 2 dB.
+    let settings = [
+        "sample_rate=50k",
+        "channel.snr_db=1.5",
+        "channel.carrier_offset_hz=7k",
+        "channel.carrier_drift_hz_per_s=-150",
+    ];
+    let mut link = Link::new(&ofdm(), &settings, 320);
+    link.tuning.search = 0.2;
+    let arrived = link.arrived(&link.hear());
+    assert!(arrived.ends_with(&Vec::from_iter(10..320)), "{}", arrived.len());
+}

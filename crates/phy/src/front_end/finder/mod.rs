@@ -1,4 +1,6 @@
-//! A detector behind the front end, and the rules for when other settings are tried.
+//! A detector behind the front end: what it is fed, what is played again, and which of its findings are passed on.
+
+mod trials;
 
 use std::ops::Range;
 
@@ -6,7 +8,8 @@ use kaskad_dsp::modem::level::Level;
 use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
-use super::balance::{Balancer, Proposal, imbalance};
+use super::balance::{Balancer, imbalance};
+use super::drift::Drift;
 use super::history::History;
 use super::lane::Lane;
 use super::plan::{Plan, Setting, is_due};
@@ -16,18 +19,13 @@ use super::suspicion::Suspicion;
 use super::verdict::Verdict;
 use super::{Findings, Interferer, Tuning};
 use crate::Result;
-use crate::frame::Header;
-use crate::stage::{AnyDetector, Detection, Envelope, FrameInfo};
+use crate::stage::{AnyDetector, Detection, Envelope, FrameInfo, Quality};
 use crate::waveform::Waveform;
 
 /// Samples before a frame that a detector gets when the frame is played again.
 const LEAD: u64 = 256;
 /// To keep a longer frame than this would slow the receiver by a tenth, so only those that are to be checked are kept.
 const CACHED_SAMPLES: usize = 1 << 18;
-/// The tuning follows a carrier that has moved by this share of the detector's tolerance.
-const DRIFT_SHARE: f64 = 0.5;
-/// Another orientation must give this many times the SNR, if the frame is good with both.
-const CLEAR_GAIN: f64 = 1.5;
 
 /// The front of every receiver, be it a [`Receiver`](crate::Receiver) or a flowgraph's block.
 pub struct FrameFinder {
@@ -60,6 +58,7 @@ struct Stream {
     /// Frames that start before this have been checked.
     checked: u64,
     verdict: Verdict,
+    drift: Drift,
     /// In samples of the waveform: findings that start before this may be repeats, and for each transmitter, where
     /// the first new frame and the first new preamble can start.
     replayed: u64,
@@ -148,6 +147,13 @@ impl FrameFinder {
         for (kept, seen) in kept.into_iter().zip(self.lane.survey.others()) {
             *kept = seen.map(|seen| Interferer { offset: seen.offset + setting.offset, ..seen }).or(*kept);
         }
+        // Our own signal is no neighbour.
+        let is_ours = |other: &mut Interferer| {
+            findings.signal_out_of_range.is_some_and(|ours| {
+                (other.offset - ours).abs() < self.plan.bandwidth / 2.0 + self.plan.tolerance
+            })
+        };
+        findings.neighbour.take_if(is_ours);
         let Verdict { was_mirrored_at_first, slips, .. } = self.stream.verdict;
         let is_mirrored = was_mirrored_at_first && self.plan.tuning.swap_iq.is_none();
         Findings { is_mirrored, slips, imbalance: imbalance(setting.balance), ..findings }
@@ -163,7 +169,8 @@ impl FrameFinder {
         loop {
             let (end, may_block) = (self.history.held().end, self.stream.skipped_until.is_none());
             if let Some(detection) = self.lane.next(envelope) {
-                let offset = self.lane.setting.offset;
+                let Quality { start, samples, .. } = envelope.info.quality;
+                let offset = self.lane.offset_at(start + samples as u64 / 2);
                 if self.accept(&detection, &envelope.info) {
                     envelope.set_tuning_offset(offset, detection == Detection::Frame);
                     return Some(detection);
@@ -175,6 +182,10 @@ impl FrameFinder {
                 let latest = self.unsettled(fed).start.max(fed.saturating_sub(span))..fed;
                 if let Some(round) = self.stream.rounds.take(&self.plan, fed, || self.history.power(latest)) {
                     self.try_others(fed, round);
+                }
+                // With no frames to check it by, a drift would carry the lane away.
+                if self.lane.setting.drift != 0.0 {
+                    self.replay(self.unsettled(fed).start, Setting { drift: 0.0, ..self.lane.setting });
                 }
                 self.stream.skipped_until = None;
             } else if self.lane.fed < end {
@@ -221,12 +232,6 @@ impl FrameFinder {
         self.lane.restart(position.max(self.history.held().start), setting);
     }
 
-    fn scout(&mut self) -> (&mut Scout, &History) {
-        // Stages that a program has added may count or keep the frames, so the scout goes without them.
-        let make = || Scout::new(&self.plan, self.waveform.interface().receive_chain(self.plan.simd));
-        (self.scout.get_or_insert_with(make), &self.history)
-    }
-
     /// Whether the finding is to be passed on: it is no repeat, and is not about to be played again.
     fn accept(&mut self, detection: &Detection, info: &FrameInfo) -> bool {
         let (quality, is_preamble) = (info.quality, *detection == Detection::BadHeader);
@@ -252,94 +257,15 @@ impl FrameFinder {
             *first_new = middle.max(*first_new);
         }
         if !is_preamble {
-            self.settle(frame.end, quality.samples, quality.carrier_offset);
+            self.settle(frame.end, &quality);
         }
         true
     }
 
-    /// A better setting for the frame that the lane has found, if there is cause to look for one.
-    fn check(&mut self, frame: Range<u64>, info: &FrameInfo) -> Option<Setting> {
-        let (present, range) =
-            (self.lane.setting, frame.start.saturating_sub(self.plan.kept_count(LEAD))..frame.end);
-        let carrier = present.offset + info.quality.carrier_offset;
-        if frame.start < self.unsettled(frame.end).start {
-            // The frame has not been kept, so the next one answers for it.
-            if self.stream.suspicion.examine(info, carrier, self.plan.tolerance, false) {
-                self.stream.suspicion.raise();
-            }
-            return None;
-        }
-        let mut proposal = self.propose_balance(frame.clone(), &present, info.quality.snr);
-        let has_image = proposal.as_ref().is_some_and(Proposal::is_large);
-        let is_in_doubt = self.stream.suspicion.examine(info, carrier, self.plan.tolerance, has_image);
-        let oriented =
-            is_in_doubt.then(|| self.reconsider(range.clone(), info.header != Header::default())).flatten();
-        if let Some(setting) = &oriented {
-            (self.stream.balancer, self.stream.frames) = (Balancer::default(), 1);
-            proposal = self.propose_balance(frame, setting, info.quality.snr);
-        }
-        // A detector may find a frame beyond its tolerance, but decodes it better from the centre.
-        let is_far = self.stream.suspicion.believes_carrier()
-            && info.quality.carrier_offset.abs() > self.plan.tolerance;
-        let oriented = oriented.or(self.following(carrier).filter(|_| is_far));
-        let setting = oriented.unwrap_or(present);
-        let balance = proposal.and_then(|proposal| {
-            let (scout, history) = self.scout();
-            let tried = proposal.try_out(setting.balance, |balance| {
-                scout.grade(history, range.clone(), &Setting { balance, ..setting })
-            });
-            self.stream.balancer.note(&proposal, tried.is_some());
-            tried
-        });
-        balance.map(|balance| Setting { balance, ..setting }).or(oriented)
-    }
-
-    /// The setting that decodes this frame best, if it is not the present one.
-    fn reconsider(&mut self, range: Range<u64>, has_header: bool) -> Option<Setting> {
-        let (present, is_known) = (self.lane.setting, self.stream.verdict.is_known());
-        let others = self.plan.other_orientations(present.orientation, is_known);
-        if others.is_empty() && (has_header || self.plan.search == 0.0) {
-            return None;
-        }
-        let (scout, history) = self.scout();
-        let mut best = (scout.grade(history, range.clone(), &present), None);
-        if best.0.is_good {
-            self.stream.suspicion.acquit();
-        } else if !has_header {
-            return self.seek(range, Round::FULL, true);
-        }
-        let (mut highest_snr, (scout, history)) = (best.0.preamble_snr, self.scout());
-        for orientation in others {
-            let setting = Setting { orientation, offset: present.offset, ..Setting::default() };
-            let grade = scout.grade(history, range.clone(), &setting);
-            highest_snr = highest_snr.max(grade.preamble_snr);
-            if grade.is_good && grade.beats(best.0, CLEAR_GAIN) {
-                best = (grade, Some(setting));
-            }
-        }
-        // A frame may also decode by luck where the preamble is far weaker than in another orientation.
-        // An image that repeats with the preamble passes for signal, so this holds only for a waveform without a header.
-        if best.0.is_good && (has_header || CLEAR_GAIN * best.0.preamble_snr >= highest_snr) {
-            self.stream.verdict.prove(best.1.unwrap_or(present).orientation);
-        }
-        best.1
-    }
-
-    /// A better correction of IQ imbalance than the setting's, if this frame is one that is measured and shows one.
-    fn propose_balance(&mut self, frame: Range<u64>, setting: &Setting, snr: f64) -> Option<Proposal> {
-        let (is_correcting, is_due) = (setting.balance != [Complex32::ZERO; 2], is_due(self.stream.frames));
-        if is_correcting || is_due {
-            let latest =
-                frame.start.max(frame.end.saturating_sub(self.plan.kept_count(CACHED_SAMPLES as u64)))
-                    ..frame.end;
-            let samples = self.history.stream(latest, setting.orientation.is_slipped);
-            self.stream.balancer.add(&self.plan, samples, is_correcting);
-        }
-        is_due.then(|| self.stream.balancer.propose(&self.plan, setting, snr))?
-    }
-
     /// Takes note of a frame that ends at `end`, and follows its carrier.
-    fn settle(&mut self, end: u64, samples: usize, carrier_offset: f64) {
+    fn settle(&mut self, end: u64, quality: &Quality) {
+        let (samples, carrier) =
+            (quality.samples, self.lane.offset_at(quality.start) + quality.carrier_offset);
         let (present, findings) = (self.lane.setting, self.findings());
         self.plan.expect_frames_of(samples);
         let stream = &mut self.stream;
@@ -350,13 +276,19 @@ impl FrameFinder {
         if !stream.suspicion.believes_carrier() {
             return;
         }
-        stream.suspicion.carrier = present.offset + carrier_offset;
+        stream.suspicion.carrier = carrier;
         stream.findings = Findings { signal_out_of_range: None, ..findings };
         if stream.verdict.note_frame(present.orientation) {
             stream.suspicion.raise();
         }
         let is_filter_idle = present.stop.is_some() && self.lane.survey.is_neighbour_gone();
-        let followed = self.following(present.offset + carrier_offset);
+        let drift = self
+            .stream
+            .drift
+            .note(quality.start, samples, carrier, present.drift)
+            .filter(|_| self.plan.search > 0.0);
+        let moved = self.following(carrier);
+        let followed = drift.map(|drift| Setting { drift, ..moved.unwrap_or(present) }).or(moved);
         if let Some(next) = followed.or(is_filter_idle.then_some(Setting { stop: None, ..present })) {
             self.replay(self.unsettled(end).start.max(skipped).min(self.lane.fed), next);
         } else if samples > CACHED_SAMPLES
@@ -367,55 +299,5 @@ impl FrameFinder {
             let shortest = samples.min(self.waveform.parameters().frame_samples) as u64;
             self.stream.skipped_until = Some(end + self.plan.kept_count(shortest.saturating_sub(2 * LEAD)));
         }
-    }
-
-    /// The present setting moved to this carrier offset, if that has drifted within the search.
-    fn following(&self, carrier: f64) -> Option<Setting> {
-        let (present, offset) = (self.lane.setting, carrier.clamp(-self.plan.search, self.plan.search));
-        ((offset - present.offset).abs() > DRIFT_SHARE * self.plan.tolerance).then_some(Setting {
-            offset,
-            stop: None,
-            ..present
-        })
-    }
-
-    /// Tries other settings on what no frame has explained, up to `end`.
-    fn try_others(&mut self, end: u64, round: Round) {
-        let range = self.unsettled(end);
-        if let Some(found) = self.seek(range.clone(), round, false) {
-            self.replay(range.start, found);
-        } else if round.is_thorough && round.share.index == 0 && self.plan.tuning.looks_out_of_range {
-            let (setting, (scout, history)) = (self.lane.setting, self.scout());
-            let found = scout.look_beyond(history, range.clone(), &setting);
-            if found.is_some() && scout.look(history, range, &setting).is_none() {
-                self.stream.findings.signal_out_of_range = found.map(|found| found.offset);
-            }
-        }
-    }
-
-    /// A setting with which `range` holds a frame: at another offset, or in a thorough round in another orientation.
-    /// Unless the present one `has_failed`, it is kept if it finds a frame too, which the lane is then still gathering.
-    fn seek(&mut self, range: Range<u64>, round: Round, has_failed: bool) -> Option<Setting> {
-        let (present, search) = (self.lane.setting, self.plan.search);
-        let others = self.plan.other_orientations(present.orientation, self.stream.verdict.is_known());
-        let others = others.into_iter().map(|orientation| Setting {
-            orientation,
-            offset: present.offset,
-            ..Setting::default()
-        });
-        let own = (search > 0.0).then_some(Setting { stop: None, ..present });
-        let found = own.into_iter().chain(others.filter(|_| round.is_thorough)).find_map(|setting| {
-            let (scout, history) = self.scout();
-            Some((setting, scout.search(history, range.clone(), &setting, round.share)?.offset))
-        });
-        let ((setting, carrier), (scout, history)) = (found?, self.scout());
-        if !has_failed && scout.look(history, range, &present).is_some() {
-            return None;
-        }
-        if setting.orientation != present.orientation {
-            self.stream.balancer = Balancer::default();
-        }
-        self.stream.suspicion = Suspicion::of_new_setting(carrier);
-        Some(Setting { offset: carrier.clamp(-search, search), ..setting })
     }
 }
