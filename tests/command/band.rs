@@ -84,7 +84,8 @@ fn a_mirrored_spectrum_is_named_unless_a_flag_gave_it() {
     assert_eq!(folder.transmit(&format!("{options} --swap-iq")), mirrored);
     assert!(advice(&folder.receive(&mirrored, options, 0)).contains("mirrored"));
     assert_eq!(advice(&folder.receive(&mirrored, &format!("{options} --swap-iq"), 0)), "[]");
-    assert_eq!(folder.receive(&mirrored, &format!("{options} --swap-iq=false"), 1)["frames_good"], 0);
+    let centred = folder.transmit("--swap-iq");
+    assert_eq!(folder.receive(&centred, "--swap-iq=false", 1)["frames_good"], 0);
 }
 
 #[test]
