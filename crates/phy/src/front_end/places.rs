@@ -21,6 +21,8 @@ const LARGEST_SPECTRUM: usize = 1 << 17;
 const FLANK: f64 = 0.08;
 /// The signal's band must stand out by this many standard errors.
 const SIGNIFICANCE: f64 = 4.0;
+/// A band with less than this share of all the power counts for little, as it may be only a filter's leak.
+const FLOOR: f32 = 1e-5;
 /// The best places are tried each time, and one of so many more in turn.
 const BEST: usize = 2;
 const RUNNERS_UP: usize = 14;
@@ -81,8 +83,9 @@ impl Shapes {
         let periodogram =
             &mut self.periodogram.get_or_insert_with(|| (size, Periodogram::new(plan.simd, size))).1;
         // Logarithms keep a strong carrier from passing for a band.
-        let logarithms =
-            periodogram.measure(samples, plan.antennas).iter().map(|&power| f64::from(power + 1e-30).ln());
+        let powers = periodogram.measure(samples, plan.antennas);
+        let floor = FLOOR * powers.iter().sum::<f32>() / width as f32 + 1e-30;
+        let logarithms = powers.iter().map(|&power| f64::from(power + floor).ln());
         self.sums.clear();
         self.sums.push(0.0);
         self.sums.extend(
@@ -94,7 +97,9 @@ impl Shapes {
 
         let mean = |first: usize, count: usize| (self.sums[first + count] - self.sums[first]) / count as f64;
         let place = |first: usize| {
-            let sides = (mean(first, flank) + mean(first + flank + width, flank)) / 2.0;
+            let (below, above) = (mean(first, flank), mean(first + flank + width, flank));
+            // The higher side counts more, or a steep edge beyond the signal's skirt would draw the centre towards itself.
+            let sides = 0.75 * below.max(above) + 0.25 * below.min(above);
             let turns = ((first + flank) as f64 + (width - 1) as f64 / 2.0) / size as f64;
             ((turns - turns.round()) * ratio, mean(first + flank, width) - sides)
         };

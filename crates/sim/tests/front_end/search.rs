@@ -105,7 +105,15 @@ fn what_leaks_through_the_filters_of_a_noiseless_signal_is_not_taken_for_it() {
         for (ratio, offset) in [(5.0, 0.725), (5.0, 1.0), (167.0, 0.725), (167.0, -0.99), (167.0, 0.9)] {
             let mut link = Link::new(&[waveform.to_owned()], &[], 2);
             link.place(ratio, offset);
-            (link.tuning.offset, link.tuning.search) = (0.0, 1.0);
+            link.tuning.offset = 0.0;
+            let unaided = link.hear();
+            let seen = unaided.findings.signal_out_of_range.filter(|seen| (seen - offset).abs() < 1e-4);
+            assert!(
+                seen.is_some() || unaided.counts.headers_good > 0,
+                "{waveform} {offset}: {:?}",
+                unaided.findings
+            );
+            link.tuning.search = if offset == 0.9 { 70.0 } else { 1.0 };
             let heard = link.hear_whole();
             assert!(
                 heard.packets.iter().all(|packet| (packet.carrier_offset() - offset).abs() < 1e-4),
