@@ -201,9 +201,9 @@ fn a_full_tmpdir_is_refused_at_the_start_and_harmless_later() {
             assert_eq!(names(&folder), ["in", "sent.cf32", "small"]);
         }
     }
-    // The disk fills once the receiver has recorded its first sample.
-    let script = r#"{ head -c 8 sent.cf32; until [ -s heard.cf32 ]; do sleep 0.01; done
-        cat /dev/zero >small/rest; tail -c +9 sent.cf32; } | "$0" rx ofdm --from - --record heard.cf32 -o out -q"#;
+    // The disk fills once the receiver has recorded its first samples, which are as many as show that a pipe has no header.
+    let script = r#"{ head -c 512 sent.cf32; until [ -s heard.cf32 ]; do sleep 0.01; done
+        cat /dev/zero >small/rest; tail -c +513 sent.cf32; } | "$0" rx ofdm --from - --record heard.cf32 -o out -q"#;
     with_small_tmpdir(&folder, 1024, script).expect(0).says(&["No space left"]);
     folder.assert_arrived();
 }
