@@ -3,15 +3,16 @@
 use std::sync::{LazyLock, Mutex};
 
 use kaskad_phy::mutex::lock;
-use kaskad_phy::waveform::Waveform;
 use kaskad_phy::waveform::adaptive::Adaptive;
 use kaskad_phy::waveform::apsk::Apsk;
 use kaskad_phy::waveform::golden::Golden;
 use kaskad_phy::waveform::hopping::Hopping;
 use kaskad_phy::waveform::noncoherent::Noncoherent;
 use kaskad_phy::waveform::ofdm::Ofdm;
+use kaskad_phy::waveform::{Level, Waveform};
 
 use crate::bounds::Bounded;
+use crate::channel::{Scope, Scoped};
 use crate::trial::SymbolLevel;
 use crate::{Error, Result, Scenario};
 use kaskad_phy::waveform::chain::Chained;
@@ -31,11 +32,27 @@ static SYMBOL_LEVELS: Table<dyn SymbolLevel> = LazyLock::new(|| {
     ])
 });
 
+static SCOPED: Table<dyn Scoped> = LazyLock::new(|| {
+    Mutex::new(vec![
+        as_scoped::<Ofdm>,
+        as_scoped::<Golden>,
+        as_scoped::<Hopping>,
+        as_scoped::<Noncoherent>,
+        as_scoped::<Apsk>,
+        as_scoped::<Adaptive>,
+        as_scoped::<Chained>,
+    ])
+});
+
 static BOUNDED: Table<dyn Bounded> = LazyLock::new(|| {
     Mutex::new(vec![as_bounded::<Golden>, as_bounded::<Hopping>, as_bounded::<Noncoherent>])
 });
 
 fn as_symbol_level<T: SymbolLevel>(waveform: &Waveform) -> Option<&dyn SymbolLevel> {
+    Some(waveform.downcast_ref::<T>()?)
+}
+
+fn as_scoped<T: Scoped + SymbolLevel>(waveform: &Waveform) -> Option<&(dyn Scoped + 'static)> {
     Some(waveform.downcast_ref::<T>()?)
 }
 
@@ -65,6 +82,11 @@ pub(crate) fn symbol_level(scenario: &Scenario) -> Result<&dyn SymbolLevel> {
             scenario.name
         ))
     })
+}
+
+/// What a waveform meets of the channel. A program's own symbols level may use all of it.
+pub(crate) fn scope(waveform: &Waveform, level: Level) -> Scope {
+    find(&SCOPED, waveform).filter(|_| level == Level::Symbols).map_or(Scope::SIGNAL, Scoped::scope)
 }
 
 pub(crate) fn bounded(scenario: &Scenario) -> Result<&dyn Bounded> {

@@ -77,6 +77,13 @@ impl Scenario {
         Channel::new(&self.channel, self.sample_rate, seed, simd)
     }
 
+    /// The channel in one short line, with only what acts at this level: `ETU, 70 Hz Doppler`. The SNR is left out.
+    #[doc(hidden)]
+    pub fn channel_name(&self) -> String {
+        let keys = self.resolved.get("channel").and_then(toml::Value::as_table).cloned().unwrap_or_default();
+        self.channel.name(&keys, models::scope(&self.waveform, self.level))
+    }
+
     /// What the receiver is told of the channel's output. A simulated stream is never mirrored and never slips.
     #[doc(hidden)]
     pub fn tuning(&self) -> Tuning {

@@ -10,7 +10,7 @@ use kaskad_dsp::simd::Simd;
 use kaskad_phy::waveform::adaptive::{Adaptive, Allocator, Coder, Mode, Model};
 use num_complex::Complex32;
 
-use crate::channel::{self, CellChannel, Noise};
+use crate::channel::{self, CellChannel, Noise, Scope, Scoped};
 use crate::trial::{ErrorCount, Outcome, SymbolLevel, Trial, wrong_bits};
 use crate::{Error, Result, Scenario};
 
@@ -224,6 +224,12 @@ impl SymbolTrial {
             };
             outcome.is_wrong &= is_decoded;
         }
+    }
+}
+
+impl Scoped for Adaptive {
+    fn scope(&self) -> Scope {
+        Scope { doppler: true, ..Scope::CELLS }
     }
 }
 

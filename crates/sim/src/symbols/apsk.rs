@@ -7,7 +7,7 @@ use kaskad_dsp::simd::{LANES, Simd};
 use kaskad_phy::waveform::apsk::{Apsk, Code, WordDecoder};
 use num_complex::Complex32;
 
-use crate::channel::{self, CellChannel, Gains};
+use crate::channel::{self, CellChannel, Gains, Scope, Scoped};
 use crate::trial::{ErrorCount, Outcome, SymbolLevel, Theory, Trial};
 use crate::{Result, Scenario};
 
@@ -58,6 +58,12 @@ impl SymbolTrial {
             got: Vec::new(),
             is_wrong: vec![false; words],
         }
+    }
+}
+
+impl Scoped for Apsk {
+    fn scope(&self) -> Scope {
+        Scope { delays: false, ..Scope::CELLS }
     }
 }
 

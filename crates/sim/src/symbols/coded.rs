@@ -14,7 +14,7 @@ use kaskad_phy::waveform::ofdm::Ofdm;
 use kaskad_phy::waveform::scheme::Scheme;
 use num_complex::Complex32;
 
-use crate::channel::{CellChannel, Gains};
+use crate::channel::{CellChannel, Gains, Scope, Scoped};
 use crate::trial::{ErrorCount, Outcome, SymbolLevel, Theory, Trial, wrong_bits};
 use crate::{Error, Result, Scenario};
 
@@ -76,6 +76,12 @@ impl SymbolTrial {
     }
 }
 
+impl Scoped for Ofdm {
+    fn scope(&self) -> Scope {
+        Scope::CELLS
+    }
+}
+
 impl SymbolLevel for Ofdm {
     fn trial(&self, scenario: &Scenario, simd: Simd) -> Result<Box<dyn Trial>> {
         Ok(Box::new(SymbolTrial::new(
@@ -85,6 +91,12 @@ impl SymbolLevel for Ofdm {
             scenario,
             simd,
         )?))
+    }
+}
+
+impl Scoped for Chained {
+    fn scope(&self) -> Scope {
+        Scope { delays: (self.carrier() as &dyn Any).is::<Ofdm>(), ..Scope::CELLS }
     }
 }
 

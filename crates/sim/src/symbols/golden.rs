@@ -12,7 +12,7 @@ use kaskad_phy::waveform::golden::{
 };
 use num_complex::Complex32;
 
-use crate::channel::{self, MimoCells};
+use crate::channel::{self, MimoCells, Scope, Scoped};
 use crate::trial::{ErrorCount, Outcome, SymbolLevel, Trial, wrong_bits};
 use crate::{Result, Scenario};
 
@@ -70,6 +70,12 @@ impl SymbolTrial {
             self.code.qam.detect(self.simd, observed, known, &mut found[..rest.len()]);
             count(&|word| found[word] != rest[word]);
         }
+    }
+}
+
+impl Scoped for Golden {
+    fn scope(&self) -> Scope {
+        Scope::CELLS
     }
 }
 

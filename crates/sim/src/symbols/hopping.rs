@@ -10,7 +10,7 @@ use kaskad_dsp::simd::Simd;
 use kaskad_phy::waveform::hopping::{Coder, Decoder, Hopping, Metric};
 use num_complex::Complex32;
 
-use crate::channel::{self, HopCells};
+use crate::channel::{self, HopCells, Scope, Scoped};
 use crate::trial::{ErrorCount, Outcome, SymbolLevel, Trial, wrong_bits};
 use crate::{Result, Scenario};
 
@@ -78,6 +78,12 @@ impl SymbolTrial {
             was_right &=
                 failed != Some(layer) && self.decoder.coder.layer(layer) == self.encoder.layer(layer);
         }
+    }
+}
+
+impl Scoped for Hopping {
+    fn scope(&self) -> Scope {
+        Scope { paths: false, delays: false, ..Scope::CELLS }
     }
 }
 

@@ -11,7 +11,7 @@ use kaskad_dsp::sync::single::Estimator;
 use kaskad_phy::waveform::noncoherent::{Coder, Noncoherent, OUTER_LENGTH, detect};
 use num_complex::Complex32;
 
-use crate::channel::{self, WordChannel};
+use crate::channel::{self, Scope, Scoped, WordChannel};
 use crate::trial::{ErrorCount, Outcome, SymbolLevel, Trial, wrong_bits};
 use crate::{Result, Scenario};
 
@@ -58,6 +58,12 @@ impl SymbolTrial {
             llrs: vec![0; words * code.codebook.bits()],
             got: vec![0; blocks * code.block_bits()],
         }
+    }
+}
+
+impl Scoped for Noncoherent {
+    fn scope(&self) -> Scope {
+        Scope { doppler: true, ..Scope::CELLS }
     }
 }
 

@@ -4,6 +4,7 @@ mod antennas;
 mod chain;
 mod fading;
 mod interference;
+mod names;
 
 use std::f64::consts::TAU;
 
