@@ -11,7 +11,7 @@ use crate::Result;
 use crate::diagnosis::{Circumstances, Diagnosis, Examiner, Verdict};
 use crate::frame::{Header, Kind};
 use crate::front_end::{CHUNK, Findings, FrameFinder, Tuning};
-use crate::stage::{AnyStage, Detection, Envelope, Quality, Received};
+use crate::stage::{AnyStage, Detection, Envelope, FrameInfo, Quality, Received};
 use crate::waveform::{CsiReport, Waveform};
 
 /// The payload of a frame whose CRC held, and what the receiver measured of it.
@@ -284,6 +284,18 @@ impl Receiver {
     #[doc(hidden)]
     pub fn decode(&mut self) -> Received<'_> {
         decode(&mut self.stages, &mut self.envelope)
+    }
+
+    /// Has the stages fill a view and a detail of each frame, for [`info`](Self::info).
+    #[doc(hidden)]
+    pub fn keep_details(&mut self) {
+        self.stages[0].starts_detail = true;
+    }
+
+    /// What is known of the frame that was last decoded.
+    #[doc(hidden)]
+    pub fn info(&self) -> &FrameInfo {
+        &self.envelope.info
     }
 
     /// Has the stages fill a view for each frame, as they do for a plot.

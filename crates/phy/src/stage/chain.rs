@@ -4,7 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use super::detector::Erased;
-use super::{AnyDetector, Data, Detector, Envelope, FrameInfo, Port, RxFrame, Samples, Stage, TxFrame};
+use super::{AnyDetector, Data, Detector, Envelope, FrameInfo, Port, RxFrame, Samples, Stage, Tap, TxFrame};
 use crate::Result;
 
 /// A [`Stage`] with its types erased, which checks them on each frame instead.
@@ -14,9 +14,13 @@ pub struct AnyStage {
     pub(crate) input: Port,
     pub(crate) output: Port,
     run: Run,
+    /// They run in this order, both before the stage and after it.
+    pub(crate) taps: Vec<Box<dyn Tap>>,
+    /// It is the first stage of a chain that has taps.
+    pub(crate) starts_detail: bool,
 }
 
-type Run = Box<dyn FnMut(&mut Envelope) -> Result<()> + Send>;
+type Run = Box<dyn FnMut(&mut Envelope, &mut [Box<dyn Tap>]) -> Result<()> + Send>;
 
 impl AnyStage {
     pub fn new<S: Stage>(mut stage: S) -> Self {
@@ -24,7 +28,9 @@ impl AnyStage {
             name: stage.name(),
             input: Port::of::<S::Input>(),
             output: Port::of::<S::Output>(),
-            run: Box::new(move |envelope| envelope.apply(&mut stage)),
+            run: Box::new(move |envelope, taps| envelope.apply(&mut stage, taps)),
+            taps: Vec::new(),
+            starts_detail: false,
         }
     }
 
@@ -34,7 +40,10 @@ impl AnyStage {
 
     /// Fails, and leaves the frame alone, if it is not in the form that the stage takes.
     pub fn run(&mut self, envelope: &mut Envelope) -> Result<()> {
-        (self.run)(envelope)
+        if self.starts_detail {
+            envelope.info.start_detail();
+        }
+        (self.run)(envelope, &mut self.taps)
     }
 
     /// Runs stages that are known to fit each other and the frame.

@@ -5,6 +5,7 @@ use std::ops::{Deref, DerefMut};
 
 use num_complex::Complex32;
 
+use super::{Detail, Form, Values};
 use crate::frame::Frame;
 use crate::waveform::CsiReport;
 
@@ -18,6 +19,16 @@ pub trait Data: Default + Send + 'static {
     fn cut(&self) -> Cut<'_> {
         Cut::default()
     }
+
+    /// Its numbers, if they are one array that a [`Tap`](super::Tap) may change.
+    #[doc(hidden)]
+    fn values(&mut self) -> Option<Values<'_>> {
+        None
+    }
+
+    /// Adds what it holds to a frame's detail.
+    #[doc(hidden)]
+    fn describe(&self, _detail: &mut Detail) {}
 }
 
 /// A frame's samples as its detector cut them from the stream, for a diagnosis. There may be none.
@@ -45,17 +56,20 @@ impl<'a> Cut<'a> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Port {
     id: TypeId,
-    pub(crate) name: &'static str,
+    pub(crate) form: Form,
 }
 
 impl Port {
     pub(crate) fn of<T: Data>() -> Self {
-        Self { id: TypeId::of::<T>(), name: T::NAME }
+        Self {
+            id: TypeId::of::<T>(),
+            form: Form { name: T::NAME, has_values: T::default().values().is_some() },
+        }
     }
 }
 
 macro_rules! vectors {
-    ($($(#[$doc:meta])* $type:ident($item:ty) = $name:literal $(, $cut:path)?;)+) => {$(
+    ($($(#[$doc:meta])* $type:ident($item:ty) = $name:literal, $values:ident $(, $cut:path)?;)+) => {$(
         $(#[$doc])*
         #[derive(Clone, Debug, Default, PartialEq)]
         pub struct $type(pub Vec<$item>);
@@ -66,6 +80,10 @@ macro_rules! vectors {
             $(fn cut(&self) -> Cut<'_> {
                 $cut(self)
             })?
+
+            fn values(&mut self) -> Option<Values<'_>> {
+                Some(Values::$values(self))
+            }
         }
 
         impl Deref for $type {
@@ -86,21 +104,21 @@ macro_rules! vectors {
 
 vectors! {
     /// Packed bytes, whose most significant bit is sent first.
-    Bytes(u8) = "bytes";
+    Bytes(u8) = "bytes", Bytes;
     /// Bits, each stored as a byte that is 0 or 1.
-    Bits(u8) = "bits";
+    Bits(u8) = "bits", Bits;
     /// Indices of constellation points, codewords or tones.
-    Labels(u8) = "labels";
+    Labels(u8) = "labels", Labels;
     /// Log-likelihood ratios (LLRs), positive for a 0. Ahead of an LDPC decoder, one nat is
     /// [`LLR_SCALE`](kaskad_dsp::fec::ldpc::LLR_SCALE) steps.
-    SoftBits(i8) = "soft bits";
+    SoftBits(i8) = "soft bits", SoftBits;
     /// Constellation points. On OFDM they are whole symbols of `fft_size` subcarriers from the lowest frequency up, for
     /// one antenna after another.
-    Symbols(Complex32) = "symbols";
+    Symbols(Complex32) = "symbols", Complex;
     /// The energy of each FFT bin, for noncoherent detection.
-    Energies(f32) = "bin energies";
+    Energies(f32) = "bin energies", Energies;
     /// Baseband samples. A transmitter's last stage gives them with a full scale of one, and the antennas interleaved.
-    Samples(Complex32) = "samples", Cut::single_carrier;
+    Samples(Complex32) = "samples", Complex, Cut::single_carrier;
 }
 
 /// What a transmitter's first stage takes.
@@ -120,6 +138,10 @@ pub struct TxFrame {
 
 impl Data for TxFrame {
     const NAME: &'static str = "frames to send";
+
+    fn values(&mut self) -> Option<Values<'_>> {
+        Some(Values::Bytes(&mut self.frame.body))
+    }
 }
 
 /// What a receiver's last stage gives. The header is in [`FrameInfo::header`](super::FrameInfo::header).
@@ -136,4 +158,8 @@ pub struct RxFrame {
 
 impl Data for RxFrame {
     const NAME: &'static str = "decoded frames";
+
+    fn values(&mut self) -> Option<Values<'_>> {
+        Some(Values::Bytes(&mut self.body))
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::any::Any;
 
-use super::{Cut, Data, FrameInfo, RxFrame, Stage, TxFrame};
+use super::{Cut, Data, FrameInfo, RxFrame, Stage, Tap, TxFrame};
 use crate::frame::{Frame, Header};
 use crate::{Error, Result};
 
@@ -85,12 +85,19 @@ impl Envelope {
         data.ok_or(Error::Mismatch { stage: reader, takes: T::NAME, given })
     }
 
-    pub(super) fn apply<S: Stage>(&mut self, stage: &mut S) -> Result<()> {
+    pub(super) fn apply<S: Stage>(&mut self, stage: &mut S, taps: &mut [Box<dyn Tap>]) -> Result<()> {
         self.get::<S::Input>(stage.name())?;
         let (from, to) = (self.current.0, self.buffer::<S::Output>(Some(self.current.0)));
         let [input, output] = self.buffers.get_disjoint_mut([from, to]).expect("the buffers differ");
-        let (input, output) = input.downcast_mut().zip(output.downcast_mut()).expect("the types are checked");
-        stage.process(input, output, &mut self.info);
+        let (input, output): (&mut S::Input, &mut S::Output) =
+            input.downcast_mut().zip(output.downcast_mut()).expect("the types are checked");
+        let info = &mut self.info;
+        taps.iter_mut().for_each(|tap| tap.before(input.values(), info));
+        // A tap may have changed the input since the last stage described it.
+        info.detail.iter_mut().for_each(|detail| input.describe(detail));
+        stage.process(input, output, info);
+        info.detail.iter_mut().for_each(|detail| output.describe(detail));
+        taps.iter_mut().for_each(|tap| tap.after(output.values(), info));
         self.current = (to, S::Output::NAME);
         Ok(())
     }

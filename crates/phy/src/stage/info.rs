@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use super::Detail;
 use crate::frame::Header;
 use crate::waveform::CsiReport;
 
@@ -22,6 +23,9 @@ pub struct FrameInfo {
     pub(crate) is_suspect: bool,
     /// Present if a plot or the monitor wants this frame, in which case the receiver's stages fill it.
     pub view: Option<View>,
+    /// Present if the caller wants every point and soft bit, in which case the receiver's stages fill it.
+    #[doc(hidden)]
+    pub detail: Option<Box<Detail>>,
     /// The channel state that a receiver with [feedback](crate::waveform::Feedback) has measured on this frame.
     pub report: Option<CsiReport>,
     /// In a transmitter, the full frames whose bytes the waveform would have as its next frame. Zero counts as one.
@@ -29,6 +33,13 @@ pub struct FrameInfo {
     pub aggregation: usize,
     /// Some of the frame's samples, for one antenna after another, from a detector whose output holds none.
     pub(crate) excerpt: Vec<Complex32>,
+}
+
+impl FrameInfo {
+    /// Has the stages fill an empty view and an empty detail.
+    pub(crate) fn start_detail(&mut self) {
+        (self.view, self.detail) = (Some(View::default()), Some(Box::default()));
+    }
 }
 
 /// What a receiver has measured of a frame.

@@ -30,10 +30,14 @@
 
 mod chain;
 mod data;
+#[doc(hidden)]
+mod detail;
 mod detector;
 #[doc(hidden)]
 mod envelope;
 mod info;
+#[doc(hidden)]
+mod tap;
 
 #[doc(hidden)]
 pub use chain::AnyStage;
@@ -42,11 +46,15 @@ pub use chain::{Chain, ReceiveChain, TransmitChain};
 pub use data::Cut;
 pub(crate) use data::Port;
 pub use data::{Bits, Bytes, Data, Energies, Labels, RxFrame, Samples, SoftBits, Symbols, TxFrame};
+#[doc(hidden)]
+pub use detail::Detail;
 pub(crate) use detector::AnyDetector;
 pub use detector::{Detection, Detector};
 #[doc(hidden)]
 pub use envelope::{Envelope, Received};
 pub use info::{Chart, ChartStyle, FrameInfo, Quality, View};
+#[doc(hidden)]
+pub use tap::{Form, Tap, Values};
 
 /// One step of a transmitter or a receiver, which works a whole frame at a time.
 ///

@@ -11,7 +11,7 @@ use super::codes::SoftMapping;
 use super::scheme::Scheme;
 use crate::Result;
 use crate::settings::{Reader, as_complex_list};
-use crate::stage::{Data, FrameInfo};
+use crate::stage::{Data, Detail, FrameInfo, Values};
 
 /// In the order of their numbers in a header. The first five are those of [`Modulation`].
 pub(super) const NAMES: [&str; 12] = [
@@ -163,6 +163,14 @@ pub(super) struct Equalised {
 
 impl Data for Equalised {
     const NAME: &'static str = "equalised symbols";
+
+    fn values(&mut self) -> Option<Values<'_>> {
+        Some(Values::Complex(&mut self.cells))
+    }
+
+    fn describe(&self, detail: &mut Detail) {
+        detail.set_points(self.cells.iter().copied().zip(self.weights.iter().copied()), &self.points);
+    }
 }
 
 impl Equalised {

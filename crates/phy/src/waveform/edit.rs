@@ -6,7 +6,7 @@ use std::sync::Arc;
 use kaskad_dsp::simd::Simd;
 
 use super::Waveform;
-use crate::stage::{AnyStage, Port, Stage};
+use crate::stage::{AnyStage, Form, Port, Stage, Tap};
 use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug)]
@@ -17,15 +17,23 @@ enum Place {
 }
 
 #[derive(Clone)]
+enum Change {
+    Stage(Place, Arc<dyn Fn(Simd) -> AnyStage + Send + Sync>),
+    Tap(Arc<dyn Fn() -> Box<dyn Tap> + Send + Sync>),
+}
+
+#[derive(Clone)]
 pub(super) struct Edit {
-    place: Place,
+    change: Change,
     neighbour: &'static str,
-    make: Arc<dyn Fn(Simd) -> AnyStage + Send + Sync>,
 }
 
 impl fmt::Debug for Edit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:?} {}", self.place, self.neighbour)
+        match self.change {
+            Change::Stage(place, _) => write!(f, "{place:?} {}", self.neighbour),
+            Change::Tap(_) => write!(f, "Around {}", self.neighbour),
+        }
     }
 }
 
@@ -66,6 +74,21 @@ impl Waveform {
         make: impl Fn(Simd) -> S + Send + Sync + 'static,
     ) -> Result<Self> {
         self.edit(Place::Instead, name, Arc::new(move |simd| AnyStage::new(make(simd))))
+    }
+
+    /// The same waveform with a tap around the stage called `name`.
+    #[doc(hidden)]
+    pub fn tap<T: Tap>(&self, name: &str, make: impl Fn() -> T + Send + Sync + 'static) -> Result<Self> {
+        let (neighbour, mut edited) = (self.stage(name, Simd::SCALAR)?.name(), self.clone());
+        edited.edits.push(Edit { change: Change::Tap(Arc::new(move || Box::new(make()))), neighbour });
+        Ok(edited)
+    }
+
+    /// Each of the [`stage_names`](Self::stage_names), with what that stage takes and gives.
+    #[doc(hidden)]
+    pub fn stage_forms(&self) -> Vec<(&'static str, Form, Form)> {
+        let stages = self.all_stages(Simd::SCALAR);
+        stages.iter().map(|stage| (stage.name(), stage.input.form, stage.output.form)).collect()
     }
 
     /// The stage of this name, from either chain.
@@ -110,20 +133,22 @@ impl Waveform {
             )));
         }
         let mut edited = self.clone();
-        edited.edits.push(Edit { place, neighbour: old.name(), make });
+        edited.edits.push(Edit { change: Change::Stage(place, make), neighbour: old.name() });
         Ok(edited)
     }
 
     /// Applies those edits that belong to this chain.
     pub(super) fn edited(&self, mut stages: Vec<AnyStage>, simd: Simd) -> Vec<AnyStage> {
-        for Edit { place, neighbour, make } in &self.edits {
-            match (place, position(&stages, neighbour)) {
-                (Place::Before, Ok(index)) => stages.insert(index, make(simd)),
-                (Place::After, Ok(index)) => stages.insert(index + 1, make(simd)),
-                (Place::Instead, Ok(index)) => stages[index] = make(simd),
-                (_, Err(_)) => {}
+        for Edit { change, neighbour } in &self.edits {
+            let Ok(index) = position(&stages, neighbour) else { continue };
+            match change {
+                Change::Stage(Place::Before, make) => stages.insert(index, make(simd)),
+                Change::Stage(Place::After, make) => stages.insert(index + 1, make(simd)),
+                Change::Stage(Place::Instead, make) => stages[index] = make(simd),
+                Change::Tap(make) => stages[index].taps.push(make()),
             }
         }
+        stages[0].starts_detail = stages.iter().any(|stage| !stage.taps.is_empty());
         stages
     }
 }
@@ -136,5 +161,9 @@ fn position(stages: &[AnyStage], name: &str) -> Result<usize> {
 }
 
 fn check(stage: &'static str, takes: Port, given: Port) -> Result<()> {
-    if takes == given { Ok(()) } else { Err(Error::Mismatch { stage, takes: takes.name, given: given.name }) }
+    if takes == given {
+        Ok(())
+    } else {
+        Err(Error::Mismatch { stage, takes: takes.form.name, given: given.form.name })
+    }
 }

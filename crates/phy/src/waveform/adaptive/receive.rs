@@ -17,7 +17,7 @@ use super::map::{Map, blocks};
 use super::multilevel::Coder;
 use super::transmit::WHITENING_SEED;
 use crate::frame::{Header, SEQUENCE_MODULUS};
-use crate::stage::{Chart, ChartStyle, Data, FrameInfo, RxFrame, Stage};
+use crate::stage::{Chart, ChartStyle, Data, Detail, FrameInfo, RxFrame, Stage, Values};
 use crate::waveform::CsiReport;
 use crate::waveform::OfdmSymbols;
 use crate::waveform::alphabet::Alphabet;
@@ -38,6 +38,16 @@ pub(super) struct Slots {
 
 impl Data for Slots {
     const NAME: &'static str = "despread slots";
+
+    fn values(&mut self) -> Option<Values<'_>> {
+        Some(Values::Complex(&mut self.points))
+    }
+
+    /// Each slot has a constellation and a power of its own.
+    fn describe(&self, detail: &mut Detail) {
+        let slots = self.points.iter().copied().zip(self.weights.iter().copied());
+        detail.set_points(slots.take(self.loading.chips()), &[]);
+    }
 }
 
 /// Decodes the map, equalises and despreads the body, and reports on the channel.

@@ -4,12 +4,13 @@
 //! learnt goes back to the demapper as priors, and both run again. This is bit-interleaved coded modulation with
 //! iterative decoding (BICM-ID).
 
+use kaskad_dsp::fec::ldpc::LLR_SCALE;
 use kaskad_dsp::simd::Simd;
 
 use super::layers::{Layer, harden};
 use super::stages::{decode_bits, decode_outermost};
 use crate::stage::{Chain, Data, FrameInfo, RxFrame, SoftBits, Stage};
-use crate::waveform::interleave::Interleaver;
+use crate::waveform::interleave::{Interleaver, spread};
 use crate::waveform::scheme::Scheme;
 
 /// Rounds go on only while each raises the decoder's confidence by this factor.
@@ -39,8 +40,13 @@ pub(in crate::waveform) fn decode_mapped<I: Data, M: SoftMapping>(
     scheme: &Scheme,
     simd: Simd,
 ) -> Chain<I, RxFrame> {
-    let demap =
-        Demap { mapping, scheme: scheme.clone(), interleaver: Interleaver::default(), planes: Vec::new() };
+    let demap = Demap {
+        simd,
+        mapping,
+        scheme: scheme.clone(),
+        interleaver: Interleaver::default(),
+        planes: Vec::new(),
+    };
     let (innermost, is_gray) = (scheme.stack.codes.len() - 1, scheme.alphabet(scheme.mode).square.is_some());
     if is_gray || scheme.stack.codes[innermost].0.max_rounds() == 1 {
         return decode_bits(head.then(demap), scheme, simd);
@@ -55,6 +61,7 @@ pub(in crate::waveform) fn decode_mapped<I: Data, M: SoftMapping>(
 
 /// Gives the coded bits' LLRs in the code's order.
 struct Demap<M> {
+    simd: Simd,
     mapping: M,
     scheme: Scheme,
     interleaver: Interleaver,
@@ -66,7 +73,14 @@ impl<M: SoftMapping> Demap<M> {
         let mode = self.scheme.mode_of(&info.header);
         self.mapping.demap(input, info, priors, &mut self.planes);
         llrs.resize(self.scheme.coded_bits(mode, info.header.body_bytes()), 0);
-        self.interleaver.gather(&self.planes, self.scheme.alphabet(mode).bits, llrs);
+        let bits = self.scheme.alphabet(mode).bits;
+        self.interleaver.gather(&self.planes, bits, llrs);
+        if let (Some(detail), None) = (&mut info.detail, priors) {
+            detail.set_places((self.planes.len() / bits, bits), spread(self.planes.len()).take(llrs.len()));
+            // The detectors of whole words keep to one scale, whatever the code.
+            let scale = if detail.points.is_empty() { LLR_SCALE } else { self.scheme.soft_scale(mode) };
+            detail.set_demapped(self.simd, llrs, scale);
+        }
     }
 }
 

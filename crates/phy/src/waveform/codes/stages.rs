@@ -133,6 +133,7 @@ pub(in crate::waveform) fn decode_symbols<I: Data>(
         return decode_mapped(symbols, Points::new(scheme, simd), scheme, simd);
     };
     let decode = SymbolDecode {
+        simd,
         name,
         bits: settings.code.outer.bits(),
         decoder: WordDecoder::new(settings, simd),
@@ -209,6 +210,7 @@ impl Stage for OuterDecode {
 
 /// Decodes a symbol code that is the only code.
 struct SymbolDecode {
+    simd: Simd,
     name: &'static str,
     bits: usize,
     decoder: WordDecoder,
@@ -233,6 +235,7 @@ impl Stage for SymbolDecode {
     fn process(&mut self, input: &mut Equalised, output: &mut RxFrame, info: &mut FrameInfo) {
         output.body.resize(info.header.body_bytes(), 0);
         self.decide(input, &mut output.body);
+        info.detail.iter_mut().for_each(|detail| detail.demap_labels(self.simd));
         // Symbols are decided one by one, so the decoder vouches for no word.
         output.is_decoded = false;
     }
@@ -256,6 +259,7 @@ impl Stage for InnerSymbolDecode {
     fn process(&mut self, input: &mut Equalised, soft: &mut SoftBits, info: &mut FrameInfo) {
         let (stack, mode) = (&self.scheme.stack, self.scheme.mode_of(&info.header));
         let data_bits = stack.bits_after(stack.codes.len(), mode, info.header.body_bytes());
+        info.detail.iter_mut().for_each(|detail| detail.demap_labels(self.decode.simd));
         if stack.wants_soft(stack.codes.len(), mode) {
             self.decode.decoder.decode_soft(&input.points, &input.cells, &input.weights, soft);
             return soft.truncate(data_bits);

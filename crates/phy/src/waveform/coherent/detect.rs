@@ -11,7 +11,7 @@ use num_complex::Complex32;
 use super::CoherentCarrier;
 use super::layout::Layout;
 use crate::frame::{Header, HeaderFault};
-use crate::stage::{Cut, Data, Detection, Detector, FrameInfo, Quality};
+use crate::stage::{Cut, Data, Detection, Detector, FrameInfo, Quality, Values};
 use crate::waveform::carrier::Carrier;
 
 /// The timing is fitted through the correlation this many samples to each side.
@@ -29,6 +29,10 @@ pub(super) struct TimedSamples {
 
 impl Data for TimedSamples {
     const NAME: &'static str = "single-carrier samples";
+
+    fn values(&mut self) -> Option<Values<'_>> {
+        Some(Values::Complex(&mut self.samples))
+    }
 
     fn cut(&self) -> Cut<'_> {
         Cut::single_carrier(&self.samples)

@@ -185,6 +185,12 @@ impl Stage for Decode {
         let (block_bits, block_bytes) = (self.places.len(), self.qam.layers() * self.code.data_bits() / 8);
         output.body.resize(input.llrs.len() / block_bits * block_bytes, 0);
         output.is_decoded = true;
+        if let Some(detail) = &mut info.detail {
+            let blocks = input.llrs.chunks(block_bits);
+            let ordered =
+                blocks.flat_map(|planes| self.places.iter().map(|&place| planes[usize::from(place)]));
+            detail.set_soft_bits(&Vec::from_iter(ordered), ldpc::LLR_SCALE);
+        }
         let inputs = input.observed.chunks(BLOCK_OBSERVED).zip(input.llrs.chunks_mut(block_bits));
         for ((observed, planes), data) in inputs.zip(output.body.chunks_mut(block_bytes)) {
             output.is_decoded &= self.decode(observed, planes, data);

@@ -9,7 +9,7 @@ use num_complex::Complex32;
 
 use super::{HEADER_CELLS, Hopped, margin};
 use crate::frame::{Header, HeaderFault};
-use crate::stage::{Chart, ChartStyle, Cut, Data, Detection, Detector, FrameInfo, Quality, Stage};
+use crate::stage::{Chart, ChartStyle, Cut, Data, Detection, Detector, FrameInfo, Quality, Stage, Values};
 use crate::waveform::alphabet::Equalised;
 use crate::waveform::carrier::Carrier;
 use crate::waveform::header_code::HeaderDecoder;
@@ -23,6 +23,10 @@ pub(super) struct HoppedSamples {
 
 impl Data for HoppedSamples {
     const NAME: &'static str = "hopped OFDM samples";
+
+    fn values(&mut self) -> Option<Values<'_>> {
+        Some(Values::Complex(&mut self.samples))
+    }
 
     fn cut(&self) -> Cut<'_> {
         Cut::multicarrier(&self.samples)

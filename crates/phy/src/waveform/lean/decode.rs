@@ -15,7 +15,8 @@ use super::detect::LeanSamples;
 use super::{Layout, Lean, code};
 use crate::frame::Frame;
 use crate::frame::compact::Unpacker;
-use crate::stage::{Data, FrameInfo, RxFrame, Stage, View};
+use crate::stage::{Data, FrameInfo, RxFrame, Stage, Values, View};
+use crate::waveform::alphabet::Alphabet;
 
 /// The min-sum decoder overstates what it knows of a word that it has not decoded.
 const BELIEF: f32 = 0.75;
@@ -32,6 +33,10 @@ pub(super) struct LeanCells {
 
 impl Data for LeanCells {
     const NAME: &'static str = "received lean cells";
+
+    fn values(&mut self) -> Option<Values<'_>> {
+        Some(Values::Complex(&mut self.cells))
+    }
 }
 
 pub(super) struct Demodulate(Lean, Demodulator);
@@ -111,16 +116,25 @@ impl Equaliser {
         self.grid.bandwidth() * f64::from(signal / noise)
     }
 
-    /// Shows the cells that were last combined and are not `known`, and the first antenna's channel.
-    fn show(&self, known: &[Complex32], view: &mut View) {
+    /// The cells that were last combined and are not `known`, at unit gain and each with its weight.
+    fn points(&self, known: &[Complex32]) -> impl Iterator<Item = (Complex32, f32)> {
         let cells =
             self.sums.iter().zip(&self.snrs).zip(known).filter(|(_, known)| **known == Complex32::ZERO);
-        view.points = cells.map(|((sum, snr), _)| sum / snr.max(f32::MIN_POSITIVE)).collect();
+        cells.map(|((sum, &snr), _)| (sum / snr.max(f32::MIN_POSITIVE), snr))
+    }
+
+    /// Shows those cells, and the first antenna's channel.
+    fn show(&self, known: &[Complex32], view: &mut View) {
+        view.points = self.points(known).map(|(point, _)| point).collect();
         let (size, scale) = (self.grid.subcarriers, self.grid.bandwidth().sqrt() as f32);
         let frequency = |k: usize| (k as f32 - (size / 2) as f32) / self.grid.fft_size as f32;
         let response = |k: usize| self.estimators[0].response(known.len() / size / 2, k) * scale;
         view.response = (0..size).map(|k| (frequency(k), response(k))).collect();
     }
+}
+
+fn sign(is_inverted: bool) -> f32 {
+    if is_inverted { -1.0 } else { 1.0 }
 }
 
 pub(super) struct Decode {
@@ -150,27 +164,32 @@ impl Decode {
         }
     }
 
+    /// Makes the soft bits of a frame of so many bytes, from the cells that were last combined.
+    fn demap(&mut self, bytes: usize) {
+        let parts: &[f32] = bytemuck::cast_slice(&self.equaliser.sums);
+        let llr = |&(place, is_inverted): &(usize, bool)| {
+            2.0 * SQRT_2 * LLR_SCALE * sign(is_inverted) * parts[place]
+        };
+        self.llrs.clear();
+        let places = self.layout.of(&self.lean, bytes);
+        self.llrs.extend(places.iter().map(|place| llr(place).round().clamp(-127.0, 127.0) as i8));
+    }
+
     /// Decodes in rounds, from a channel that has been fitted to the known cells, and tells whether the code converged.
     fn decode(&mut self, LeanCells { cells, known, bytes }: &LeanCells) -> bool {
-        let places = self.layout.of(&self.lean, *bytes);
-        let (code, sign) =
-            (code(*bytes, places.len()), |is_inverted: bool| if is_inverted { -1.0 } else { 1.0 });
+        let code = code(*bytes, self.layout.of(&self.lean, *bytes).len());
         self.bytes.resize(*bytes, 0);
         self.means.clone_from(known);
         for round in 1.. {
-            let parts: &[f32] = bytemuck::cast_slice(self.equaliser.combine(cells));
-            let llr = |&(place, is_inverted): &(usize, bool)| {
-                2.0 * SQRT_2 * LLR_SCALE * sign(is_inverted) * parts[place]
-            };
-            self.llrs.clear();
-            self.llrs.extend(places.iter().map(|place| llr(place).round().clamp(-127.0, 127.0) as i8));
+            self.equaliser.combine(cells);
+            self.demap(*bytes);
             if round == self.lean.max_rounds || !code.is_plain() {
                 break;
             } else if self.decoder.decode_to_extrinsics(code, &mut self.llrs, &mut self.bytes) {
                 return true;
             }
             let parts: &mut [f32] = bytemuck::cast_slice_mut(&mut self.means);
-            for (&(place, is_inverted), &llr) in places.iter().zip(&self.llrs) {
+            for (&(place, is_inverted), &llr) in self.layout.of(&self.lean, *bytes).iter().zip(&self.llrs) {
                 parts[place] =
                     FRAC_1_SQRT_2 * sign(is_inverted) * (0.5 * BELIEF / LLR_SCALE * f32::from(llr)).tanh();
             }
@@ -198,5 +217,10 @@ impl Stage for Decode {
         info.header = self.frame.header;
         std::mem::swap(&mut output.body, &mut self.frame.body);
         info.view.iter_mut().for_each(|view| self.equaliser.show(&input.known, view));
+        if let Some(detail) = &mut info.detail {
+            detail.set_points(self.equaliser.points(&input.known), Alphabet::qpsk().points());
+            self.demap(input.bytes);
+            detail.set_soft_bits(&self.llrs, LLR_SCALE);
+        }
     }
 }

@@ -14,7 +14,7 @@ use num_complex::Complex32;
 use super::decode::Equaliser;
 use super::{Lean, margin};
 use crate::frame::{Header, PAYLOAD_SLACK, compact};
-use crate::stage::{Cut, Data, Detection, Detector, FrameInfo, Quality};
+use crate::stage::{Cut, Data, Detection, Detector, FrameInfo, Quality, Values};
 use crate::waveform::multicarrier::normalise;
 
 /// The evidence, in nats, at which a header is read, at which its frame is waited for, and at which that is given. The
@@ -37,6 +37,10 @@ pub(super) struct LeanSamples {
 
 impl Data for LeanSamples {
     const NAME: &'static str = "lean samples";
+
+    fn values(&mut self) -> Option<Values<'_>> {
+        Some(Values::Complex(&mut self.samples))
+    }
 
     fn cut(&self) -> Cut<'_> {
         Cut::multicarrier(&self.samples)

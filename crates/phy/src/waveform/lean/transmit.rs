@@ -9,7 +9,7 @@ use num_complex::Complex32;
 
 use super::{Layout, Lean, code};
 use crate::frame::compact;
-use crate::stage::{Data, FrameInfo, Samples, Stage, TxFrame};
+use crate::stage::{Data, FrameInfo, Samples, Stage, TxFrame, Values};
 
 /// The used subcarriers of each symbol, from the preamble on.
 #[derive(Default)]
@@ -17,6 +17,10 @@ pub(super) struct Cells(Vec<Complex32>);
 
 impl Data for Cells {
     const NAME: &'static str = "lean cells";
+
+    fn values(&mut self) -> Option<Values<'_>> {
+        Some(Values::Complex(&mut self.0))
+    }
 }
 
 pub(super) struct Encode {

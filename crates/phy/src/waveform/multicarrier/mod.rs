@@ -18,7 +18,7 @@ use super::parameters::COHERENT_MARGIN_DB;
 use crate::Result;
 use crate::frame::Header;
 use crate::settings::Reader;
-use crate::stage::{Cut, Data, FrameInfo, Stage};
+use crate::stage::{Cut, Data, FrameInfo, Stage, Values};
 pub(super) use demap::{Demapper, header_bits};
 pub(super) use detect::Detect;
 pub(super) use layout::Layout;
@@ -42,6 +42,10 @@ pub struct OfdmSamples {
 impl Data for OfdmSamples {
     const NAME: &'static str = "OFDM samples";
 
+    fn values(&mut self) -> Option<Values<'_>> {
+        Some(Values::Complex(&mut self.samples))
+    }
+
     fn cut(&self) -> Cut<'_> {
         Cut::multicarrier(&self.samples)
     }
@@ -57,6 +61,10 @@ pub struct OfdmSymbols {
 
 impl Data for OfdmSymbols {
     const NAME: &'static str = "OFDM symbols";
+
+    fn values(&mut self) -> Option<Values<'_>> {
+        Some(Values::Complex(&mut self.cells))
+    }
 }
 
 /// Gives the soft bits of the header, from the cells up to its end.

@@ -1,6 +1,6 @@
 //! The receiver's last stages: words to soft bits, to the frame.
 
-use kaskad_dsp::modem::noncoherent::{Statistics, WordDetector};
+use kaskad_dsp::modem::noncoherent::{LLR_SCALE, Statistics, WordDetector};
 use kaskad_dsp::modem::pulse::SAMPLES_PER_SYMBOL;
 use kaskad_dsp::random::Random;
 use kaskad_dsp::simd::Simd;
@@ -100,6 +100,12 @@ impl Stage for InnerDetect {
         }
         info.quality.carrier_offset += cfo / SAMPLES_PER_SYMBOL as f64;
         self.detect(symbols, &[], llrs);
+        if let Some(detail) = &mut info.detail {
+            let (words, bits) = (self.labels.len(), self.format.codebook.bits());
+            detail.set_places((words, bits), (0..llrs.len()).map(|at| at % words * bits + at / words));
+            // Hard decisions are one step from zero.
+            detail.set_soft_bits(llrs, if self.is_soft { LLR_SCALE } else { 1.0 });
+        }
     }
 }
 

@@ -7,6 +7,7 @@ use crate::stage::{FrameInfo, SoftBits, Stage};
 use crate::waveform::OfdmSymbols;
 use crate::waveform::alphabet::Equalised;
 use crate::waveform::carrier::Carrier;
+use crate::waveform::interleave::spread;
 use crate::waveform::multicarrier::{ByPreamble, Demapper, Framing};
 
 pub(super) struct Equalise {
@@ -48,10 +49,19 @@ impl Stage for Equalise {
     }
 
     fn process(&mut self, input: &mut OfdmSymbols, llrs: &mut SoftBits, info: &mut FrameInfo) {
-        let mode = self.ofdm.scheme().mode_of(&info.header);
-        let (ofdm, demapper, first_cell) = self.fit(input, self.ofdm.scheme().soft_scale(mode), info);
+        let (mode, simd) = (self.ofdm.scheme().mode_of(&info.header), self.simd);
+        let scale = self.ofdm.scheme().soft_scale(mode);
+        let (ofdm, demapper, first_cell) = self.fit(input, scale, info);
+        let alphabet = ofdm.scheme().alphabet(mode);
         llrs.resize(ofdm.scheme().coded_bits(mode, info.header.body_bytes()), 0);
-        demapper.read(&input.cells, ofdm.scheme().alphabet(mode), first_cell, llrs);
+        demapper.read(&input.cells, alphabet, first_cell, llrs);
+        if let Some(detail) = &mut info.detail {
+            let cells = llrs.len().div_ceil(alphabet.bits);
+            let points = demapper.points(&input.cells, first_cell, cells);
+            detail.set_points(points.map(|(point, weight)| (point, weight / scale)), alphabet.points());
+            detail.set_places((cells, alphabet.bits), spread(cells * alphabet.bits).take(llrs.len()));
+            detail.set_demapped(simd, llrs, scale);
+        }
     }
 }
 

@@ -17,7 +17,7 @@ use super::multicarrier::{Framing, Layout};
 use crate::Result;
 use crate::frame::Header;
 use crate::settings::{Reader, as_number};
-use crate::stage::Data;
+use crate::stage::{Data, Values};
 
 pub(super) use carrier::{GOLDEN, SpaceTimeOfdm};
 pub(super) use receive::{Estimate, header_bits};
@@ -72,6 +72,10 @@ pub struct Observations {
 
 impl Data for Observations {
     const NAME: &'static str = "Golden observations";
+
+    fn values(&mut self) -> Option<Values<'_>> {
+        Some(Values::Complex(&mut self.planes))
+    }
 }
 
 /// Where a frame's words lie. Buffers hold one block of words after another, each as planes.
