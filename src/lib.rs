@@ -21,6 +21,8 @@
 pub mod blocks;
 mod check;
 pub mod cli;
+#[doc(hidden)]
+pub mod embed;
 #[cfg(test)]
 mod fuzz;
 pub mod graph;

@@ -10,8 +10,8 @@ use super::flags::{Radio, Shared, parse_format};
 use super::guards::keep_all_apart;
 use super::report::Lines;
 use crate::Result;
-use crate::graph::{ChannelReport, Config, Job};
-use crate::io::{self, Endpoint, Format, Origin};
+use crate::graph::{ChannelReport, Job};
+use crate::io::{Endpoint, Format, Origin};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -36,26 +36,6 @@ pub(super) struct Args {
     radio: Radio,
 }
 
-/// Has the channel work in a wider band if its offset needs one, or if the sink has one to offer.
-fn fit_band(config: &mut Config, sink_radio: &mut io::Radio, sink: &Path) {
-    let (channel, sample_rate) = (&mut config.channel, config.sample_rate);
-    let tolerance_hz = config.waveform.parameters().max_carrier_offset * sample_rate;
-    let strays = channel.carrier_offset_hz.abs() > tolerance_hz || channel.carrier_drift_hz_per_s != 0.0;
-    if strays && sink_radio.sample_rate.is_some_and(|rate| rate > sample_rate) {
-        channel.widen(sample_rate, 0.0);
-    } else if channel.carrier_offset_hz.abs() <= sample_rate / 2.0 && sink_radio.sample_rate.is_none() {
-        channel.oversampling = 1;
-    }
-    if channel.oversampling > 1 && sink_radio.sample_rate.is_none() {
-        let rate = *sink_radio.sample_rate.insert(channel.oversampling as f64 * sample_rate);
-        tracing::warn!(
-            "the carrier offset needs a wider band, so {} is at {}; if it is raw, read it with --rate {rate}",
-            sink.display(),
-            with_prefix(rate, "S/s")
-        );
-    }
-}
-
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
     let (mut config, options) = (shared.config(&args.flowgraph, Some(&args.radio))?, shared.options()?);
     let (sent, received) = (config.sent_signal(options.simd), config.received_signal(options.simd));
@@ -77,7 +57,13 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
         }
         Endpoint::Device(_) | Endpoint::Raw { .. } => {}
     }
-    fit_band(&mut config, &mut sink_radio, &args.to);
+    if let Some(rate) = config.fit_band(&mut sink_radio) {
+        tracing::warn!(
+            "the carrier offset needs a wider band, so {} is at {}; if it is raw, read it with --rate {rate}",
+            args.to.display(),
+            with_prefix(rate, "S/s")
+        );
+    }
     let sink = endpoint.sink(&mut sink_radio, &origin.describe(&received))?;
     let progress = Progress::SamplesRead(source.length());
     let status = console.run(Job::relay(&config, options, source, sink, &sink_radio)?, progress)?;

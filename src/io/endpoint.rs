@@ -203,6 +203,11 @@ impl Origin {
             || self.recording().is_some_and(|recording| recording.audio_channels.is_some())
     }
 
+    /// The sample rate that a single recording states.
+    pub(crate) fn sample_rate(&self) -> Option<f64> {
+        self.recording()?.sample_rate.as_ref().map(|stated| stated.value)
+    }
+
     /// The antennas that it holds, if it says.
     pub(crate) fn antennas(&self) -> Option<usize> {
         match self {
