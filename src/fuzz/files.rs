@@ -1,4 +1,4 @@
-//! Recordings, saved sweeps and channel reports.
+//! Recordings, saved sweeps, channel reports and impulse responses.
 
 use std::io::Read;
 use std::path::Path;
@@ -168,4 +168,30 @@ fn a_damaged_sweep_or_channel_report_is_refused_or_read() {
             .unwrap()
             .check_reports(&[read_report(&report, &config, 0)?], "it")
     });
+}
+
+#[test]
+fn a_damaged_impulse_response_is_refused_or_run_and_stored() {
+    let (folder, floats) =
+        (tempfile::tempdir().unwrap(), [1f32, 0.0, 0.25, -0.5].map(f32::to_le_bytes).concat());
+    let header = b"\x93NUMPY\x01\x00\x38\x00{'descr': '<c8', 'fortran_order': False, 'shape': (2,)}\n";
+    let files: [(&str, &[u8]); 5] = [
+        ("named.csv", "# roof\ndelay (µs);power_db;phase_deg\n0;0;0\n1,5;-6;\"90\"\n".as_bytes()),
+        ("numpy.txt", b" (1.0e+00+0.0e+00j)\n (2.5e-01-5.0e-01j)\n (0,1)\n0.5 - 2i\n"),
+        ("plain.csv", b"0,1.0,0\n1,0.25,-0.5\n2,1e-3,0\n"),
+        ("h.npy", &[&header[..], &floats].concat()),
+        ("h.cf32", &floats),
+    ];
+    for ((name, bytes), flowgraph) in
+        files.into_iter().zip(["papers/uncoded", "papers/noncoherent"].iter().cycle())
+    {
+        let path = folder.path().join(name);
+        std::fs::write(&path, bytes).unwrap();
+        read_damaged(&path, 150, || {
+            let config = Config::load(flowgraph, &[&format!("channel.impulse_response={}", path.display())])?;
+            assert_eq!(Config::parse(&config.resolved.to_string(), &[]).unwrap().channel, config.channel);
+            super::settings::run(&config, 10.0);
+            Ok(())
+        });
+    }
 }

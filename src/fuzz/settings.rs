@@ -16,11 +16,12 @@ use crate::property::{check, damage};
 const OPTIONAL: &str = "waveform.bits_per_cell waveform.interleaver_depth channel.amplifier_backoff_db channel.rician_k_db \
                         channel.carrier_drift_hz_per_s radio.search_hz waveform.papr_db waveform.filter waveform.messages \
                         channel.clip_db channel.adc_bits channel.dc_offset_db channel.tone_jammer_db channel.band_jammer_db \
+                        channel.delay_spread_ns channel.impulse_response channel.impulse_response_sample_rate \
                         waveform.codes.1.length waveform.codes.1.data waveform.codes.1.rate waveform.codes.2.rate";
-const PROFILES: [&str; 7] =
-    ["hf-mid-disturbed", "awgn", "rayleigh", "two-path", "etu", "radio", "twisted-pair"];
+const PROFILES: [&str; 8] =
+    ["hf-mid-disturbed", "awgn", "rayleigh", "two-path", "etu", "radio", "twisted-pair", "tdl-d"];
 
-fn run(config: &Config, snr_db: f64) {
+pub(super) fn run(config: &Config, snr_db: f64) {
     config.waveform.interface().notes(config.sample_rate);
     let trial = config.scenario().trial(Simd::detect().unwrap());
     if let Some(mut trial) = trial.ok().filter(|trial| trial.work_bits() < 500_000) {

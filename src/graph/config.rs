@@ -4,14 +4,16 @@ use std::path::{Path, PathBuf};
 
 use kaskad_dsp::simd::Simd;
 use kaskad_phy::front_end::Tuning;
-use kaskad_phy::settings::{Override, Reader, suggestion, with_prefix};
+use kaskad_phy::settings::{NamedFile, Override, Reader, suggestion, with_prefix};
 use kaskad_phy::waveform::{Level, Waveform};
 use kaskad_sim::Scenario;
 use kaskad_sim::channel::{self, Channel};
 use kaskad_sim::sweep::forget_interferer;
 
 use super::{interferer, named_flowgraphs, rescale};
-use crate::io::{Radio, SampleSource, Signal, find_recording, read_text, recorded_flowgraph};
+use crate::io::{
+    Radio, SampleSource, Signal, decode_text, find_recording, read_bytes, read_text, recorded_flowgraph,
+};
 use crate::{Error, Result};
 
 const MAX_FILE_BYTES: u64 = 1 << 20;
@@ -202,12 +204,14 @@ impl Config {
 }
 
 /// A file that a key names, with its full path. A pipe or a device could block for ever, so it is refused.
-fn read_named_file(path: &Path, what: &str, limit: u64) -> Result<(PathBuf, String)> {
+fn read_named_file(path: &Path, what: &str, limit: u64) -> Result<NamedFile> {
     if path.metadata().is_ok_and(|found| !found.is_file()) {
         return Err(Error::invalid(format!(
             "{} is not a plain file; name the {what} itself",
             path.display()
         )));
     }
-    Ok((std::path::absolute(path).unwrap_or_else(|_| path.to_owned()), read_text(path, what, limit)?))
+    let (bytes, path) =
+        (read_bytes(path, what, limit)?, std::path::absolute(path).unwrap_or_else(|_| path.to_owned()));
+    Ok(NamedFile { path, text: decode_text(&bytes), bytes })
 }

@@ -48,7 +48,7 @@ pub(super) fn for_sample_rate(text: &str, overrides: &[Override]) -> Option<Stri
     );
 
     let longest = own.paths.iter().map(|path| path.delay_s * rate).fold(0.0, f64::max);
-    let is_own_profile = ["channel.profile", "channel.taps"]
+    let is_own_profile = ["channel.profile", "channel.taps", "channel.impulse_response"]
         .iter()
         .all(|key| given.raw(key).is_none() || given.is_in_file(key));
     if ratio > 1.0 && longest > parameters.max_delay_samples as f64 && is_own_profile {

@@ -62,7 +62,7 @@ pub(crate) use signals::watch_for_stop;
 pub(crate) use spare::{spare_sweep, spare_work};
 pub(crate) use stream::{is_standard_output, is_stream, write_all};
 pub(crate) use switch::Switch;
-pub(crate) use text::{decode_text, read_json, read_text, shell_word};
+pub(crate) use text::{decode_text, read_bytes, read_json, read_text, shell_word};
 pub(crate) use tune::Tuner;
 pub(crate) use tuned::Tuned;
 pub(crate) use udp::Address as UdpAddress;

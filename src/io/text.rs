@@ -8,6 +8,11 @@ use crate::{Error, Result};
 
 /// Reads a text file of at most `limit` bytes. `what` names its kind in messages.
 pub(crate) fn read_text(path: &Path, what: &str, limit: u64) -> Result<String> {
+    Ok(decode_text(&read_bytes(path, what, limit)?))
+}
+
+/// The same for a file that need not be text.
+pub(crate) fn read_bytes(path: &Path, what: &str, limit: u64) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
@@ -19,7 +24,7 @@ pub(crate) fn read_text(path: &Path, what: &str, limit: u64) -> Result<String> {
             limit / 1024
         )));
     }
-    Ok(decode_text(&bytes))
+    Ok(bytes)
 }
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and ends every line with `\n`.

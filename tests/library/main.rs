@@ -5,6 +5,7 @@ mod blocks;
 #[path = "../../examples/fsk.rs"]
 mod fsk;
 mod modem;
+mod responses;
 mod settings;
 mod stages;
 #[path = "../command/support.rs"]

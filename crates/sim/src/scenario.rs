@@ -48,7 +48,7 @@ impl Scenario {
     #[doc(hidden)]
     pub fn read(reader: &mut Reader, name: &str) -> Result<Self> {
         let (waveform, context) = Waveform::read(reader, |reader, sample_rate| {
-            let (_, paths) = channel::read_paths(reader, sample_rate)?;
+            let paths = channel::Profile::read(reader, sample_rate)?.paths;
             Ok(WordChannel::postfix(&paths, sample_rate / SAMPLES_PER_SYMBOL as f64))
         })?;
         Ok(Self {

@@ -5,7 +5,8 @@ use toml::Value;
 
 use super::as_number;
 
-fn as_complex(value: &Value) -> Option<Complex64> {
+/// A complex number in any of those forms.
+pub fn as_complex(value: &Value) -> Option<Complex64> {
     let number = match value {
         Value::Array(parts) if parts.len() == 2 => {
             Complex64::new(as_number(&parts[0], "")?, as_number(&parts[1], "")?)

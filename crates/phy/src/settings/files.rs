@@ -1,12 +1,23 @@
-//! Keys that name a text file. This crate does no I/O, so the program lends the function that reads one.
+//! Keys that name a file. This crate does no I/O, so the program lends the function that reads one.
 
 use std::path::{Path, PathBuf};
 
 use super::Reader;
 use crate::Result;
 
-/// Gives a file's full path and its text. It takes the path, what messages call the file, and its most bytes.
-type Load = fn(&Path, &str, u64) -> Result<(PathBuf, String)>;
+/// A file that a key names.
+#[derive(Clone, Debug)]
+pub struct NamedFile {
+    /// The full path.
+    pub path: PathBuf,
+    /// What the file holds.
+    pub bytes: Vec<u8>,
+    /// The same, decoded as text.
+    pub text: String,
+}
+
+/// Reads a file. It takes the path, what messages call the file, and its most bytes.
+type Load = fn(&Path, &str, u64) -> Result<NamedFile>;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Files {
@@ -28,23 +39,18 @@ impl Reader {
         &self.files.read
     }
 
-    /// The full path and the text of the file `name`, which is the value of `key`.
-    pub(crate) fn file(
-        &mut self,
-        key: &str,
-        name: &str,
-        what: &str,
-        limit: u64,
-    ) -> Result<(PathBuf, String)> {
+    /// The file `name`, which is the value of `key`.
+    #[doc(hidden)]
+    pub fn file(&mut self, key: &str, name: &str, what: &str, limit: u64) -> Result<NamedFile> {
         let Some(load) = self.files.load else {
             return Err(
                 self.error(key, "names a file, and none is read here; give the file's text as the value")
             );
         };
         let path = if self.is_in_file(key) { self.files.folder.join(name) } else { name.into() };
-        let (path, text) =
+        let file =
             load(&path, what, limit).map_err(|error| self.error(key, format!("cannot be used: {error}")))?;
-        self.files.read.push(path.clone());
-        Ok((path, text))
+        self.files.read.push(file.path.clone());
+        Ok(file)
     }
 }

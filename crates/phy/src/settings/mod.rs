@@ -23,7 +23,9 @@ use toml::Value;
 use crate::{Error, Result};
 pub(crate) use complex::as_complex_list;
 #[doc(hidden)]
-pub use complex::complex_text;
+pub use complex::{as_complex, complex_text};
+#[doc(hidden)]
+pub use files::NamedFile;
 #[doc(hidden)]
 pub use number::{parse_number, with_prefix};
 use source::Entry;

@@ -10,6 +10,7 @@ fn units(key: &str) -> &'static [&'static str] {
         "ppm" => &["ppm"],
         "deg" => &["deg", "°"],
         "us" => &["us", "µs"],
+        "ns" => &["ns"],
         "bytes" => &["bytes", "b"],
         "percent" => &["%"],
         "seconds" => &["s"],

@@ -16,7 +16,10 @@ pub(super) type EchoSymbols = fn(&mut Reader, f64) -> Result<usize>;
 
 /// Only the simulator knows the delay profiles. With none there are no echoes.
 pub(super) fn without_simulator(reader: &mut Reader, _sample_rate: f64) -> Result<usize> {
-    if ["channel.profile", "channel.taps"].iter().any(|key| reader.raw(key).is_some()) {
+    if ["channel.profile", "channel.taps", "channel.impulse_response"]
+        .iter()
+        .any(|key| reader.raw(key).is_some())
+    {
         return Err(
             reader.error(POSTFIX, "follows [channel] in version 1; set it to what `kaskad show` gives")
         );

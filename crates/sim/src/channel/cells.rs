@@ -25,7 +25,8 @@ pub(crate) enum Gains {
 
 pub(crate) struct CellChannel {
     settings: Settings,
-    /// For each path, its phasor on each subcarrier times the root of its share of the power.
+    /// For each path, its phasor on each subcarrier times the root of its share of the power. Fixed echoes with
+    /// phases are summed into one.
     paths: Vec<Vec<Complex64>>,
     response: Vec<Complex32>,
     noise: Noise,
@@ -44,6 +45,14 @@ impl CellChannel {
         };
         let paths = match settings.cable_km {
             Some(km) => vec![frequencies_hz.iter().map(|&hz| super::cable::gain(km, hz).into()).collect()],
+            None if settings.has_fixed_phases() => {
+                let mut sum = vec![Complex64::ZERO; frequencies_hz.len()];
+                for (path, &phase) in settings.paths.iter().zip(&settings.phases) {
+                    let (turn, own): (_, Vec<Complex64>) = (Complex64::cis(phase), phasors(path));
+                    sum.iter_mut().zip(own).for_each(|(sum, phasor)| *sum += phasor * turn);
+                }
+                vec![sum]
+            }
             None => settings.paths.iter().map(phasors).collect(),
         };
         Self {
@@ -122,7 +131,10 @@ impl CellChannel {
             // Fixed echoes add coherently, so their powers do not give the total.
             let power =
                 self.response.iter().map(|gain| gain.norm_sqr()).sum::<f32>() / self.response.len() as f32;
-            self.response.iter_mut().for_each(|gain| *gain /= power.sqrt());
+            // A single carrier is one gain of magnitude 1, even where the echoes cancel at its centre.
+            self.response
+                .iter_mut()
+                .for_each(|gain| *gain = if power > 1e-20 { *gain / power.sqrt() } else { Complex32::ONE });
         }
         &self.response
     }

@@ -4,15 +4,15 @@
 //! knots, merged into one set of taps, and interpolated linearly from knot to knot. Otherwise each
 //! path is filtered by itself and takes its exact gain at every sample.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 
 use kaskad_dsp::modem::resample::{History, sinc};
 use kaskad_dsp::random::Random;
 use kaskad_dsp::simd::{LANES, Lanes, Pair, Simd, kernel};
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 
 use super::delay::DelayLine;
-use super::rays::Rays;
+use super::rays::{Rays, Sight};
 use super::settings::{DopplerSpectrum, Path, Settings, power_ratio};
 use crate::{Error, Result};
 
@@ -102,10 +102,10 @@ impl Fading {
                 &delays,
                 &powers,
                 (settings.doppler_spectrum, settings.doppler_hz / sample_rate),
-                rician_k,
+                Sight { rician_k, doppler: settings.sight_doppler },
             )
         } else {
-            Response::echoes(&delays, &powers)
+            Response::echoes(&delays, &powers, &settings.phases)
         };
         let history = History::new(response.line.span() + LANES);
         let mut fading = Self { simd, response, history, started: false };
@@ -151,16 +151,37 @@ impl Fading {
     }
 }
 
-impl Response {
-    /// Echoes in phase. Close ones add coherently, so it is their sum that is scaled to unit power.
-    fn echoes(delays: &[f64], powers: &[f64]) -> Self {
+/// The power gain of fixed echoes for a white input. Delays are in samples, and echoes without phases are in phase.
+pub(super) fn white_gain(delays: &[f64], powers: &[f64], phases: &[f64]) -> f64 {
+    if phases.is_empty() {
         let paths = || delays.iter().zip(powers);
-        let total: f64 =
-            paths().flat_map(|(a, p)| paths().map(move |(b, q)| (p * q).sqrt() * sinc(a - b))).sum();
+        return paths().flat_map(|(a, p)| paths().map(move |(b, q)| (p * q).sqrt() * sinc(a - b))).sum();
+    }
+    // There can be thousands, so the sine of each difference comes from those of the two delays.
+    let paths = Vec::from_iter(delays.iter().zip(powers).zip(phases).map(|((&delay, power), &phase)| {
+        (delay, (PI * delay).sin_cos(), Complex64::from_polar(power.sqrt(), phase))
+    }));
+    let mut total = 0.0;
+    for (index, &(a, (sin_a, cos_a), one)) in paths.iter().enumerate() {
+        total += one.norm_sqr();
+        for &(b, (sin_b, cos_b), other) in &paths[..index] {
+            let overlap =
+                if (a - b).abs() < 1e-5 { 1.0 } else { (sin_a * cos_b - cos_a * sin_b) / (PI * (a - b)) };
+            total += 2.0 * overlap * (one * other.conj()).re;
+        }
+    }
+    total
+}
+
+impl Response {
+    /// Close echoes add coherently, so it is their sum that is scaled to unit power.
+    fn echoes(delays: &[f64], powers: &[f64], phases: &[f64]) -> Self {
+        let total = white_gain(delays, powers, phases);
         let line = DelayLine::new(delays);
         let mut taps = vec![Complex32::ZERO; line.offsets.len()];
         for (path, power) in powers.iter().enumerate() {
-            add_path(&line, path, ((power / total).sqrt() as f32).into(), &mut taps);
+            let phase = phases.get(path).map_or(0.0, |&phase| (phase % TAU) as f32);
+            add_path(&line, path, Complex32::from_polar((power / total).sqrt() as f32, phase), &mut taps);
         }
         Self { line, rays: Vec::new(), motion: Motion::Echoes, taps }
     }
@@ -169,7 +190,7 @@ impl Response {
         delays: &[f64],
         powers: &[f64],
         (spectrum, doppler_ratio): (DopplerSpectrum, f64),
-        rician_k: f64,
+        sight: Sight,
     ) -> Self {
         let line = DelayLine::new(delays);
         let taps = vec![Complex32::ZERO; line.offsets.len()];
@@ -182,8 +203,8 @@ impl Response {
         let turns_per_stride = doppler_ratio * stride.max(LANES) as f64;
         let total: f64 = powers.iter().sum();
         let rays = powers.iter().enumerate().map(|(path, power)| {
-            let rician_k = if path == 0 { rician_k } else { 0.0 };
-            Rays::new(power / total, rician_k, spectrum, turns_per_stride, matches!(motion, Motion::Fast))
+            let sight = if path == 0 { sight } else { Sight::default() };
+            Rays::new(power / total, sight, spectrum, turns_per_stride, matches!(motion, Motion::Fast))
         });
         Self { line, rays: rays.collect(), motion, taps }
     }

@@ -1,22 +1,18 @@
 //! The `[channel]` section of a flowgraph.
 
-use kaskad_dsp::modem::pulse::SAMPLES_PER_SYMBOL;
 use kaskad_phy::settings::{Reader, as_number};
 use kaskad_phy::waveform::{Context, Hoppers, Level, Parameters, Waveform};
-use toml::{Table, Value};
 
 use super::amplifier::Amplifier;
 use super::crowd::Crowd;
 use super::jammers::Jammers;
-use super::settings::{DopplerSpectrum, HF_PROFILES, hf_profile, power_ratio, profile};
-use super::{Fading, Path, ReturnPath, Settings, cable};
+use super::profile::{PROFILE, Profile, read_cable_km};
+use super::settings::{DopplerSpectrum, hf_profile, power_ratio};
+use super::tdl::{self, Tdl};
+use super::{Fading, ReturnPath, Settings};
 use crate::Result;
 
-const PROFILES: [&str; 10] =
-    ["awgn", "flat", "rayleigh", "one-path", "two-path", "epa", "eva", "etu", "radio", "twisted-pair"];
 const MAX_INTERFERERS: usize = 4000;
-const PROFILE: &str = "channel.profile";
-const TAPS: &str = "channel.taps";
 
 impl Settings {
     /// The SNR refers to the waveform's own power, unless the section names another.
@@ -37,7 +33,8 @@ impl Settings {
         let (widest, max_doppler) =
             (Self::MAX_OFFSET_RATIO * sample_rate, Fading::MAX_DOPPLER_RATIO * sample_rate);
         let snr_db = reader.optional("channel.snr_db", -60.0..=200.0)?;
-        let (profile, paths) = read_paths(reader, sample_rate)?;
+        let given = Profile::read(reader, sample_rate)?;
+        let (profile, sight_k_db) = (given.name, Tdl::named(given.name).and_then(Tdl::rician_k_db));
         let mut settings = Self {
             antennas,
             receive_antennas,
@@ -48,13 +45,15 @@ impl Settings {
                 .optional("channel.signal_dbfs", -200.0..=200.0)?
                 .map_or(signal_power, power_ratio),
             amplifier: Amplifier::read(reader)?,
-            paths,
+            paths: given.paths.clone(),
+            phases: given.phases.clone(),
             fades_every_point: profile == "rayleigh",
             cable_km: (profile == "twisted-pair").then(|| read_cable_km(reader)).transpose()?,
-            fading: reader.flag("channel.fading", true)? && profile != "twisted-pair",
+            fading: reader.flag("channel.fading", given.phases.is_empty())? && profile != "twisted-pair",
             doppler_hz: read_doppler_hz(reader, profile, max_doppler)?,
             doppler_spectrum: read_doppler_spectrum(reader, profile)?,
-            rician_k_db: reader.optional("channel.rician_k_db", -60.0..=60.0)?,
+            rician_k_db: read_rician_k_db(reader, sight_k_db)?,
+            sight_doppler: if sight_k_db.is_some() { tdl::SIGHT_DOPPLER } else { 0.0 },
             carrier_offset_hz: reader.number("channel.carrier_offset_hz", -widest..=widest, 0.0)?,
             carrier_drift_hz_per_s: reader
                 .optional("channel.carrier_drift_hz_per_s", -widest..=widest)?
@@ -76,6 +75,7 @@ impl Settings {
                 false => 0.0,
             },
         };
+        given.check_use(reader, settings.fading, sample_rate)?;
         if settings.carrier_offset_hz.abs() > sample_rate / 2.0 {
             settings.widen(sample_rate, 0.0);
         }
@@ -97,6 +97,19 @@ fn read_doppler_hz(reader: &mut Reader, profile: &str, most_hz: f64) -> Result<f
     }
     reader.note(KEY, spread_hz);
     Ok(spread_hz)
+}
+
+/// A profile with a line of sight brings its own K factor, which likewise outranks a file's.
+fn read_rician_k_db(reader: &mut Reader, profile_db: Option<f64>) -> Result<Option<f64>> {
+    const KEY: &str = "channel.rician_k_db";
+    if profile_db.is_some() && (reader.raw(KEY).is_none() || reader.overrides(PROFILE, KEY)) {
+        return Ok(profile_db);
+    }
+    let own_db = reader.optional(KEY, -60.0..=60.0)?;
+    if own_db.is_none() && profile_db.is_some() {
+        reader.note(KEY, "off");
+    }
+    Ok(own_db)
 }
 
 /// Jakes's spectrum is left out of the resolved settings unless it was named, so they match those of older sweeps.
@@ -149,64 +162,4 @@ fn read_correlation(reader: &mut Reader, key: &'static str, antennas: usize, adv
         Some(value) if as_number(&value, key) != Some(0.0) => Err(reader.error(key, advice)),
         _ => Ok(0.0),
     }
-}
-
-fn read_cable_km(reader: &mut Reader) -> Result<f64> {
-    reader.number("channel.cable_km", 0.01..=3.0, 1.0)
-}
-
-/// The profile's name, and its paths.
-pub(crate) fn read_paths(reader: &mut Reader, sample_rate: f64) -> Result<(&'static str, Vec<Path>)> {
-    let names = [&PROFILES[..], &HF_PROFILES.map(|(name, ..)| name)].concat();
-    let (name, taps) = reader.named_or_own(PROFILE, &names, "awgn", TAPS)?;
-    let paths = match (name, taps) {
-        ("custom", taps) => read_taps(reader, taps)?,
-        ("flat" | "rayleigh" | "one-path", _) => vec![Path { delay_s: 0.0, power_db: 0.0 }],
-        ("two-path", _) => [0.0, SAMPLES_PER_SYMBOL as f64 / sample_rate]
-            .map(|delay_s| Path { delay_s, power_db: 0.0 })
-            .to_vec(),
-        ("radio", _) => {
-            let count = reader.count("channel.radio_taps", 2..=Fading::MAX_PATHS, 16)?;
-            let tap = |tap: usize| Path {
-                delay_s: tap as f64 / sample_rate,
-                power_db: -30.0 * tap as f64 / (count - 1) as f64,
-            };
-            (0..count).map(tap).collect()
-        }
-        ("twisted-pair", _) => cable::paths(read_cable_km(reader)?, sample_rate),
-        (name, _) => profile(name).unwrap_or_default(),
-    };
-    let limit = Fading::MAX_DELAY_SAMPLES;
-    if paths.iter().any(|path| path.delay_s * sample_rate > limit) {
-        let longest_us = 1e6 * limit / sample_rate;
-        let problem =
-            format!("has an echo past the limit of {limit} samples; keep delays within {longest_us} us");
-        return Err(reader.error(PROFILE, problem));
-    }
-    Ok((name, paths))
-}
-
-fn read_taps(reader: &mut Reader, taps: Option<Value>) -> Result<Vec<Path>> {
-    let tap = |tap: &Value| -> Option<(f64, f64)> {
-        let table = tap.as_table().filter(|table| table.len() == 2)?;
-        let field =
-            |name: &str| as_number(table.iter().find(|(key, _)| key.eq_ignore_ascii_case(name))?.1, name);
-        Some((field("delay_us")?, field("power_db")?))
-            .filter(|(delay, power)| *delay >= 0.0 && power.abs() <= 100.0)
-    };
-    let list =
-        taps.as_ref().and_then(Value::as_array).filter(|list| (1..=Fading::MAX_PATHS).contains(&list.len()));
-    let Some(taps) = list.and_then(|list| list.iter().map(tap).collect::<Option<Vec<_>>>()) else {
-        let problem = format!(
-            "must list 1 to {} paths, with delays from 0 and powers within ±100 dB, such as \
-             [{{ delay_us = 0, power_db = 0 }}, {{ delay_us = 1.5, power_db = -6 }}]",
-            Fading::MAX_PATHS
-        );
-        return Err(reader.error(TAPS, problem));
-    };
-    let table = |&(delay_us, power_db): &(f64, f64)| {
-        Table::from_iter([("delay_us".to_owned(), delay_us.into()), ("power_db".to_owned(), power_db.into())])
-    };
-    reader.note(TAPS, taps.iter().map(table).collect::<Vec<_>>());
-    Ok(taps.iter().map(|&(delay_us, power_db)| Path { delay_s: delay_us / 1e6, power_db }).collect())
 }

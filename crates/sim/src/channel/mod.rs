@@ -25,11 +25,14 @@ mod mimo_cells;
 mod name;
 mod noise;
 mod phase_noise;
+mod profile;
 mod rays;
+mod response;
 mod scope;
 mod settings;
 mod spool;
 mod stream;
+mod tdl;
 mod users;
 mod words;
 
@@ -39,9 +42,9 @@ pub use fading::Fading;
 pub(crate) use hop_cells::HopCells;
 #[doc(hidden)]
 pub use jammers::Recorded;
-pub(crate) use keys::read_paths;
 pub(crate) use mimo_cells::MimoCells;
 pub use noise::Noise;
+pub(crate) use profile::Profile;
 pub(crate) use scope::{Scope, Scoped};
 pub use settings::Path;
 #[doc(hidden)]

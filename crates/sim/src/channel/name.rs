@@ -35,6 +35,13 @@ impl Settings {
             ("flat" | "rayleigh" | "one-path", _) => {
                 format!("Flat {}", if self.rician_k_db.is_some() { "Rice" } else { "Rayleigh" })
             }
+            ("custom", _) if keys.contains_key("impulse_response") => {
+                let title = format!("Impulse response of {}", counted(count, "tap", "taps"));
+                if !self.fading {
+                    return vec![title, "not fading".to_owned()];
+                }
+                title
+            }
             ("custom" | "two-path", _) if !self.fading => {
                 return vec![counted(count, "echo", "echoes"), "not fading".to_owned()];
             }
@@ -42,7 +49,11 @@ impl Settings {
             ("radio", _) => format!("Radio {count}-tap"),
             _ => match profile.strip_prefix("hf-") {
                 Some(condition) => format!("HF {condition}"),
-                None => profile.to_uppercase(),
+                None => {
+                    let spread =
+                        keys.get("delay_spread_ns").and_then(Value::as_float).map(|ns| format!(" {ns} ns"));
+                    profile.to_uppercase() + &spread.unwrap_or_default()
+                }
             },
         };
         if !self.fading {
@@ -56,7 +67,9 @@ impl Settings {
         } else {
             "block fading".to_owned()
         };
-        let sight = self.rician_k_db.map(|db| format!("K {}", with_prefix(db, "dB")));
+        // A profile's own K factor goes without saying.
+        let sight =
+            self.rician_k_db.filter(|_| keys.contains_key("rician_k_db")).map(|db| format!("K {db} dB"));
         [title].into_iter().chain(sight).chain([motion]).collect()
     }
 

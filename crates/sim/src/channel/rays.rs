@@ -7,6 +7,8 @@
 //! Jakes spectrum and different paths are uncorrelated in time. N is prime so that no few of the
 //! shifts add up to zero, which would make the gain non-circular.
 //!
+//! A line of sight with a Doppler shift is one more ray, whose angle never changes.
+//!
 //! For a Gaussian spectrum (Watterson's model), ray k has the shift that (k + u)/N of the spectrum's power lies below.
 
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
@@ -21,13 +23,22 @@ use statrs::function::erf::erfc_inv;
 use super::settings::DopplerSpectrum;
 
 const RAYS: usize = 61;
-const VECTORS: usize = RAYS.div_ceil(LANES);
+const VECTORS: usize = (RAYS + 1).div_ceil(LANES);
 const PERIODS_PER_DRAW: f64 = 64.0;
 const TURN: f32 = (1u64 << 32) as f32;
 
 /// exp(2πik/N).
 static DIRECTIONS: LazyLock<[Complex32; VECTORS * LANES]> =
     LazyLock::new(|| std::array::from_fn(|ray| Complex32::cis((TAU * ray as f64 / RAYS as f64) as f32)));
+
+/// A path's line of sight.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Sight {
+    /// Its power over that of the scattered rays.
+    pub(super) rician_k: f64,
+    /// Its Doppler shift over the greatest.
+    pub(super) doppler: f64,
+}
 
 /// The rays of one path, moved on in strides of a whole number of samples.
 #[derive(Clone, Debug)]
@@ -36,6 +47,8 @@ pub(super) struct Rays {
     spectrum: DopplerSpectrum,
     /// The greatest Doppler shift, or the spread of a Gaussian spectrum.
     turns_per_stride: f64,
+    /// The shift of the line of sight.
+    sight_turns: f32,
     scattered_amplitude: f32,
     steady_amplitude: f32,
     steady: Complex32,
@@ -50,30 +63,39 @@ pub(super) struct Rays {
 }
 
 impl Rays {
-    /// Rays of mean power `power`, of which the line of sight has `rician_k` times the rest.
+    /// Rays of mean power `power`, with that of the line of sight.
     /// `every_sample` prepares for [`next_vector`](Self::next_vector).
     pub(super) fn new(
         power: f64,
-        rician_k: f64,
+        sight: Sight,
         spectrum: DopplerSpectrum,
         turns_per_stride: f64,
         every_sample: bool,
     ) -> Self {
-        let scattered_power = power / (1.0 + rician_k);
+        let scattered_power = power / (1.0 + sight.rician_k);
         let mut amplitudes = [[0.0; LANES]; VECTORS];
         amplitudes.as_flattened_mut()[..RAYS].fill((scattered_power / RAYS as f64).sqrt() as f32);
+        let (sight_turns, mut steady_amplitude) =
+            ((sight.doppler * turns_per_stride) as f32, (power - scattered_power).sqrt() as f32);
+        if sight_turns != 0.0 {
+            amplitudes.as_flattened_mut()[RAYS] = std::mem::take(&mut steady_amplitude);
+        }
         Self {
             random: Random::new(0),
             spectrum,
             turns_per_stride,
             scattered_amplitude: scattered_power.sqrt() as f32,
-            steady_amplitude: (power - scattered_power).sqrt() as f32,
+            sight_turns,
+            steady_amplitude,
             steady: Complex32::ZERO,
             amplitudes,
             phases: Default::default(),
             steps: Default::default(),
             strides_to_draw: 0,
-            courses: vec![Default::default(); if every_sample { RAYS } else { 0 }],
+            courses: vec![
+                Default::default();
+                if every_sample { RAYS + usize::from(sight_turns != 0.0) } else { 0 }
+            ],
         }
     }
 
@@ -153,6 +175,7 @@ impl Rays {
                 *shifts = (directions.re * offset.re - directions.im * offset.im).to_array();
             }
         }
+        shifts.as_flattened_mut()[RAYS] = self.sight_turns;
         for (step, shift) in self.steps.as_flattened_mut().iter_mut().zip(shifts.as_flattened()) {
             *step = (shift * TURN) as i64 as u32;
         }

@@ -58,6 +58,8 @@ pub struct Settings {
     pub amplifier: Option<Amplifier>,
     /// The delay profile. With no paths there is neither multipath nor fading.
     pub paths: Vec<Path>,
+    /// The phase of each path in radians, where they are fixed echoes. With none the paths are in phase.
+    pub phases: Vec<f64>,
     /// The length of the cable that the paths stand for.
     pub cable_km: Option<f64>,
     /// Without it the paths are fixed echoes.
@@ -68,6 +70,8 @@ pub struct Settings {
     pub doppler_spectrum: DopplerSpectrum,
     /// The power of a line of sight on the first fading path, over that path's scattered power.
     pub rician_k_db: Option<f64>,
+    /// The Doppler shift of that line of sight, over `doppler_hz`.
+    pub sight_doppler: f64,
     pub carrier_offset_hz: f64,
     pub carrier_drift_hz_per_s: f64,
     /// The output's sample rate over the input's, which is above one where the offset needs a wider band.
@@ -135,6 +139,11 @@ impl Settings {
             + self.jammers.powers().map(|(_, power)| power).sum::<f64>()
     }
 
+    /// Whether the paths are fixed echoes with phases of their own.
+    pub(crate) fn has_fixed_phases(&self) -> bool {
+        !self.fading && !self.phases.is_empty()
+    }
+
     /// Whether the gains are random, so that each transmit antenna reaches each receive antenna.
     pub fn is_scattered(&self) -> bool {
         self.fading && !self.paths.is_empty()
@@ -152,12 +161,14 @@ impl Default for Settings {
             signal_power: 1.0,
             amplifier: None,
             paths: Vec::new(),
+            phases: Vec::new(),
             cable_km: None,
             fading: false,
             fades_every_point: false,
             doppler_hz: 0.0,
             doppler_spectrum: DopplerSpectrum::Jakes,
             rician_k_db: None,
+            sight_doppler: 0.0,
             carrier_offset_hz: 0.0,
             carrier_drift_hz_per_s: 0.0,
             oversampling: 1,

@@ -3,11 +3,13 @@
 //! Each path fades as μ(i) = ρ·μ(i - 1) + √(1 - ρ²)·χ, with ρ = J₀(2π·f·T). Its delay shares it between two
 //! taps by straight lines, and the taps' total power is not restored to one. The noise has unit power.
 
+use std::f64::consts::TAU;
+
 use kaskad_dsp::modem::noncoherent::{Matrix, Statistics};
 use kaskad_dsp::simd::Simd;
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 
-use super::settings::power_ratio;
+use super::settings::{amplitude_ratio, power_ratio};
 use super::{Noise, Path, Settings};
 
 #[derive(Clone, Copy, Debug)]
@@ -18,6 +20,9 @@ struct Route {
     /// The amplitudes of what fades, and of what does not.
     scattered: f64,
     steady: f64,
+    /// The phase of the steady part in radians, and its change for each symbol.
+    phase: f64,
+    phase_step: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -34,21 +39,52 @@ fn delay_symbols(path: &Path, symbol_rate: f64) -> f64 {
     (path.delay_s * symbol_rate * 1e9).round() / 1e9
 }
 
+/// Echoes with phases add coherently on the taps, which are then scaled to unit power.
+fn fixed_routes(settings: &Settings, symbol_rate: f64) -> Vec<Route> {
+    let mut taps = vec![Complex64::ZERO; WordChannel::postfix(&settings.paths, symbol_rate) + 2];
+    for (path, &phase) in settings.paths.iter().zip(&settings.phases) {
+        let (delay, gain) =
+            (delay_symbols(path, symbol_rate), Complex64::from_polar(amplitude_ratio(path.power_db), phase));
+        taps[delay as usize] += gain * (1.0 - delay.fract());
+        taps[delay as usize + 1] += gain * delay.fract();
+    }
+    let norm = taps.iter().map(Complex64::norm_sqr).sum::<f64>().sqrt();
+    let route = |(tap, gain): (usize, &Complex64)| Route {
+        tap,
+        late: 0.0,
+        scattered: 0.0,
+        steady: gain.norm() / norm,
+        phase: gain.arg(),
+        phase_step: 0.0,
+    };
+    taps.iter().enumerate().filter(|(_, gain)| gain.norm_sqr() > 0.0).map(route).collect()
+}
+
 impl WordChannel {
     pub(crate) fn new(settings: &Settings, symbol_rate: f64, simd: Simd) -> Self {
         let wire = [Path { delay_s: 0.0, power_db: 0.0 }];
         let paths = if settings.paths.is_empty() { &wire[..] } else { &settings.paths };
         let total: f64 = paths.iter().map(|path| power_ratio(path.power_db)).sum();
+        let doppler = if settings.is_scattered() { settings.doppler_hz / symbol_rate } else { 0.0 };
         let route = |(index, path): (usize, &Path)| {
             let sight = settings.rician_k_db.filter(|_| index == 0).map_or(0.0, power_ratio);
             let fading = if settings.is_scattered() { 1.0 / (1.0 + sight) } else { 0.0 };
             let (delay, power) = (delay_symbols(path, symbol_rate), power_ratio(path.power_db) / total);
             let [scattered, steady] = [fading, 1.0 - fading].map(|share| (share * power).sqrt());
-            Route { tap: delay as usize, late: delay.fract(), scattered, steady }
+            Route {
+                tap: delay as usize,
+                late: delay.fract(),
+                scattered,
+                steady,
+                phase: 0.0,
+                phase_step: TAU * settings.sight_doppler * doppler,
+            }
         };
-        let doppler = if settings.is_scattered() { settings.doppler_hz / symbol_rate } else { 0.0 };
         Self {
-            routes: paths.iter().enumerate().map(route).collect(),
+            routes: match settings.has_fixed_phases() {
+                true => fixed_routes(settings, symbol_rate),
+                false => paths.iter().enumerate().map(route).collect(),
+            },
             memory: match settings.fades_every_point && settings.is_scattered() {
                 true => 0.0,
                 false => settings.doppler_spectrum.correlation(doppler).min(1.0),
@@ -118,8 +154,15 @@ impl WordChannel {
             }
             let [on_time, late] = [1.0 - route.late, route.late].map(|part| (part * gain.sqrt()) as f32);
             let earlier = &self.padded[lead - route.tap - 1..];
+            let (mut steady, turn) =
+                (Complex64::from_polar(route.steady, route.phase), Complex64::cis(route.phase_step));
+            let is_turning = route.steady > 0.0 && route.phase_step != 0.0;
             for (((out, fade), now), before) in out.iter_mut().zip(&*draws).zip(&earlier[1..]).zip(earlier) {
-                *out += (fade + route.steady as f32) * (now * on_time + before * late);
+                *out += (fade + Complex32::new(steady.re as f32, steady.im as f32))
+                    * (now * on_time + before * late);
+                if is_turning {
+                    steady *= turn;
+                }
             }
         }
         self.noise.add(out, 1.0);

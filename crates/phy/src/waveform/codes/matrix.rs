@@ -6,7 +6,7 @@ use kaskad_dsp::simd::Simd;
 use super::words::split;
 use super::{Check, Code, Coder, Kind, Size};
 use crate::Result;
-use crate::settings::Reader;
+use crate::settings::{NamedFile, Reader};
 use crate::waveform::bits::{pack, unpack};
 
 const WIMAX: &str = "wimax-576";
@@ -38,7 +38,7 @@ impl UserLdpc {
             let (path, text) = match value.trim().contains('\n') {
                 true => (None, value),
                 false => {
-                    let (path, text) =
+                    let NamedFile { path, text, .. } =
                         reader.file(&key, value.trim(), "matrix file", Matrix::MAX_ALIST_BYTES as u64)?;
                     (Some(path), text)
                 }

@@ -5,6 +5,7 @@ mod chain;
 mod fading;
 mod interference;
 mod names;
+mod profiles;
 
 use std::f64::consts::TAU;
 
