@@ -2,6 +2,7 @@
 //!
 //! Values are natural logarithms throughout, since a bound can lie far below the smallest float.
 
+mod capacity;
 mod golden;
 mod high_snr;
 #[doc(hidden)]
@@ -16,6 +17,8 @@ use kaskad_phy::waveform::AirInterface;
 
 pub use crate::models::register_bounds;
 use crate::{Result, Scenario, models};
+#[doc(hidden)]
+pub use capacity::Gaussian;
 pub(crate) use golden::Floor;
 #[doc(hidden)]
 pub use hopping::Inner;
