@@ -11,10 +11,11 @@ use serde_json::{Map, Value, json};
 use super::Outcome;
 use super::console::{Console, complain};
 use super::flags::{Shared, open_flowgraph};
-use super::forms::{Forms, axis_label, columns, rate_cells};
+use super::forms::{Forms, axis_label, columns, csv_text, rate_cells};
+use super::look::{Look, Panel};
 use super::points::{MAX_POINTS, Parsed, parse_count, points};
 use crate::graph::REPORT_VERSION;
-use crate::plot::{self, Mark, Run};
+use crate::plot::{Figure, Mark, Scale, Spacing};
 use crate::{Error, Result, Scenario};
 
 /// A plot keeps to this many decades under its highest value, so that one steep bound flattens no other.
@@ -55,6 +56,7 @@ fn parse_rate(text: &str) -> Parsed<f64> {
 
 struct Report<'a> {
     name: &'a str,
+    channel: String,
     bounds: &'a dyn Bounds,
     /// The sweep whose points the rows follow, unless they are at given error rates.
     curve: Option<Curve>,
@@ -77,8 +79,16 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
             ));
         }
     }
-    let mut report = Report { name: &config.name, bounds: bounds.as_ref(), curve: None, rows: Vec::new() };
+    let (name, channel) = (&config.name, scenario.channel_name());
+    let mut report = Report { name, channel, bounds: bounds.as_ref(), curve: None, rows: Vec::new() };
     let mut is_complete = true;
+    let has_panel = |panel: Panel| {
+        bounds.formulas().iter().any(|formula| panel == Panel::RATES[usize::from(formula.is_of_bits)])
+    };
+    let panels = Vec::from_iter(Panel::RATES.into_iter().filter(|&panel| has_panel(panel)));
+    (args.forms.look).check(&panels, |panel| {
+        (!has_panel(panel)).then_some("has none of these bounds; leave it out of --panels")
+    })?;
     let _claims = args.forms.prepare(&config.files, None, &mut console)?;
     match points(shared.snr.as_deref(), args.ebn0.as_deref()) {
         Some(points) if args.error_rate.is_empty() => {
@@ -107,7 +117,7 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
             )));
         }
     }
-    let written = args.forms.write(|| report.csv(), |path| report.draw(path));
+    let written = args.forms.write(|| report.csv(), |path| report.draw(path, &args.forms.look));
     console.answer(&report.json(), &report.table()).and(written)?;
     if !is_complete {
         complain("Stopped before the end.");
@@ -166,6 +176,11 @@ impl Report<'_> {
         self.curve.as_ref().filter(|_| !self.bounds.rate_names().is_empty())
     }
 
+    /// Bounds at given error rates hold on any channel.
+    fn channel(&self) -> Option<&str> {
+        self.curve.as_ref().map(|_| self.channel.as_str())
+    }
+
     fn table(&self) -> String {
         let mut title = format!("{}: {}", self.name.replace(char::is_control, " "), self.bounds.title());
         let place: &[&str] = if self.curve.is_some() { &["SNR dB", "Eb/N0"] } else { &["Error rate"] };
@@ -179,6 +194,7 @@ impl Report<'_> {
                 self.bounds.rate_names().iter().flat_map(|&name| [name, "95% interval"].map(str::to_owned)),
             );
         }
+        title.extend(self.channel().map(|channel| format!("; channel: {channel}")));
         head.extend(self.bounds.formulas().into_iter().map(|formula| formula.label));
         let line = |(index, row): (usize, &Row)| {
             let mut cells = match self.curve.as_ref().map(|curve| &curve.points[index]) {
@@ -227,6 +243,7 @@ impl Report<'_> {
         json!({
             "version": REPORT_VERSION,
             "name": self.name,
+            "channel": self.channel(),
             "meaning": self.bounds.meaning().replace('\n', " "),
             "level": self.measured().map(|curve| &curve.level),
             "seed": self.measured().map(|curve| curve.seed),
@@ -237,31 +254,29 @@ impl Report<'_> {
 
     fn csv(&self) -> String {
         let points = self.points();
-        let head = points.first().map(|point| point.keys().cloned().collect::<Vec<_>>());
-        let cell = |value: &Value| value.as_number().map(ToString::to_string).unwrap_or_default();
-        let lines = head.into_iter().chain(points.iter().map(|point| point.values().map(cell).collect()));
-        lines.map(|cells| cells.join(",") + "\n").collect()
+        let head = points.first().map(|point| point.keys().cloned().map(Value::from).collect());
+        csv_text(head.into_iter().chain(points.iter().map(|point| point.values().cloned().collect())))
     }
 
-    fn draw(&self, path: &Path) -> Result<()> {
+    fn draw(&self, path: &Path, look: &Look) -> Result<()> {
         let values = self.rows.iter().flat_map(|row| &row.ln_bounds).map(|bound| bound.value);
         let least = values.fold(f64::NEG_INFINITY, f64::max) - PLOT_DECADES * LN_10;
-        let mut runs = Vec::new();
+        let x_label =
+            self.curve.as_ref().map_or("log10 of the symbol error rate", |curve| axis_label(curve.axis));
+        let mut figure = Figure::new(self.bounds.title(), self.channel().unwrap_or_default());
+        let mut plots =
+            Panel::RATES.map(|panel| look.framed(panel, panel.plot(&Scale::new(x_label, Spacing::Linear))));
         for (index, formula) in self.bounds.formulas().into_iter().enumerate() {
             let mark = |row: &Row| {
                 let (x, Range { value, low, high }) =
                     (if self.curve.is_some() { row.x } else { row.x.log10() }, row.ln_bounds[index]);
-                (value > least).then(|| Mark { x, rate: value.exp(), low: low.exp(), high: high.exp() })
+                (value > least).then(|| Mark { x, y: value.exp(), low: low.exp(), high: high.exp() })
             };
-            let marks: Vec<Mark> = self.rows.iter().filter_map(mark).collect();
-            if !marks.is_empty() {
-                let (frames, bits) =
-                    if formula.is_of_bits { (Vec::new(), marks) } else { (marks, Vec::new()) };
-                runs.push(Run { label: formula.label, frames, bits, ..Run::default() });
-            }
+            let series = plots[usize::from(formula.is_of_bits)].series(figure.add_entry(&formula.label));
+            series.marks = self.rows.iter().filter_map(mark).collect();
         }
-        let x_label =
-            self.curve.as_ref().map_or("log10 of the symbol error rate", |curve| axis_label(curve.axis));
-        plot::error_rates(path, self.bounds.title(), x_label, &runs)
+        let plot = |panel: Panel| plots[usize::from(panel == Panel::Ber)].clone();
+        figure.plots = look.panels(&Panel::RATES).into_iter().map(plot).collect();
+        look.save(figure, path)
     }
 }

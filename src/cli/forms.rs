@@ -3,9 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use kaskad_sim::sweep::Axis;
+use serde_json::Value;
 
 use super::console::Console;
 use super::guards::keep_apart;
+use super::look::Look;
 use crate::io::{
     Claim, check_replaceable, is_fixed, is_standard_output, is_stream, spare_work, write_all, write_whole,
 };
@@ -17,12 +19,22 @@ pub(super) struct Forms {
     /// Write the points as CSV, to FILE or else in place of the table.
     #[arg(long, value_name = "FILE", num_args = 0..=1, default_missing_value = "-")]
     csv: Option<PathBuf>,
-    /// Draw the points, with their intervals and any closed form, as FILE.svg or FILE.png.
+    /// Draw the points, with their intervals and any closed form, as FILE.pdf, FILE.svg or FILE.png.
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
+    #[command(flatten)]
+    pub(super) look: Look,
 }
 
 impl Forms {
+    pub(super) fn has_csv(&self) -> bool {
+        self.csv.is_some()
+    }
+
+    pub(super) fn has_plot(&self) -> bool {
+        self.plot.is_some()
+    }
+
     /// Finds what would fail at the end of a long run, or write over a file that is `read` or `saved`.
     /// Claims `saved` and the forms' own files.
     pub(super) fn prepare(
@@ -72,6 +84,25 @@ pub(super) fn axis_label(axis: Axis) -> &'static str {
         Axis::Snr => "SNR (dB)",
         Axis::Ebn0 => "Eb/N0 (dB)",
     }
+}
+
+/// Rows as CSV. Text that a spreadsheet would take for a formula gets an apostrophe before it.
+pub(super) fn csv_text(rows: impl IntoIterator<Item = Vec<Value>>) -> String {
+    let cell = |value: &Value| match value {
+        Value::Number(_) | Value::Bool(_) => value.to_string(),
+        Value::String(text) => {
+            let text = text.replace(char::is_control, " ");
+            let is_formula =
+                |part: &str| part.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@']);
+            // Where decimals have commas, a spreadsheet splits cells at semicolons, even within these quotes.
+            let parts =
+                text.split(';').map(|part| format!("{}{part}", if is_formula(part) { "'" } else { "" }));
+            let text = Vec::from_iter(parts).join(";");
+            if text.contains([',', '"']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
+        }
+        _ => String::new(),
+    };
+    rows.into_iter().map(|row| Vec::from_iter(row.iter().map(cell)).join(",") + "\n").collect()
 }
 
 /// A rate with no errors shows its upper bound.

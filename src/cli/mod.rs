@@ -9,14 +9,19 @@ mod completions;
 mod console;
 mod curve;
 mod curve_plot;
+mod curve_table;
 mod design;
 mod devices;
+mod efficiency_plot;
 mod flags;
 mod forms;
 mod guards;
 mod link;
+mod look;
 mod loopback;
 mod merge;
+mod naming;
+mod needed_table;
 mod points;
 mod profile;
 mod receiving;
@@ -25,6 +30,7 @@ mod reproduce;
 mod rx;
 mod sending;
 mod show;
+mod study;
 mod sweep;
 mod tx;
 
@@ -77,7 +83,7 @@ enum Command {
     Devices(devices::Args),
     /// Make first contact: send a test signal between two radios, and measure what arrives.
     Check(check::Args),
-    /// Measure error rates against SNR, with confidence intervals.
+    /// Measure error rates against SNR or any key, with confidence intervals, or find the SNR needed.
     Sweep(sweep::Args),
     /// Add up the shards of a sweep.
     Merge(merge::Args),

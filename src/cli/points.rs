@@ -1,7 +1,7 @@
 //! The points of a curve and their limits, as `sweep` and `bound` take them.
 
 use kaskad_phy::settings::parse_number;
-use kaskad_sim::sweep::Axis;
+use kaskad_sim::sweep::{Axis, check_target, steps};
 
 use crate::{Error, Result};
 
@@ -12,6 +12,13 @@ pub(super) type Parsed<T> = std::result::Result<T, &'static str>;
 pub(super) fn parse_count(text: &str) -> Parsed<u64> {
     let count = parse_number(text, "").filter(|count| (0.0..=1e15).contains(count) && count.fract() == 0.0);
     count.map(|count| count as u64).ok_or("use a whole number up to 1e15, such as 5000 or 1e9")
+}
+
+pub(super) fn parse_target(text: &str) -> Result<f64> {
+    let percent = text.trim().strip_suffix('%').and_then(|number| parse_number(number, ""));
+    check_target(
+        percent.map(|percent| percent / 100.0).or_else(|| parse_number(text, "")).unwrap_or(f64::NAN),
+    )
 }
 
 /// The points of `--snr` or `--ebn0`, if just one of them is given.
@@ -40,16 +47,8 @@ fn parse_points(flag: &str, text: &str) -> Result<Vec<f64>> {
         if ![from, to].iter().all(|db| (-60.0..=200.0).contains(db)) {
             return Err(refuse("leaves the range from -60 to 200"));
         }
-        let steps = if from == to { 0.0 } else { (to - from) / step + 1e-9 };
-        if steps < 0.0 || step == 0.0 && from != to {
-            return Err(refuse("has a step that never reaches its end"));
-        }
-        if steps + points.len() as f64 >= MAX_POINTS as f64 {
-            return Err(refuse(&format!("has more than {MAX_POINTS} points")));
-        }
-        points.extend(
-            (0..=steps as usize).map(|index| ((from + index as f64 * step) * 1e6).round() / 1e6 + 0.0),
-        );
+        let range = steps(from, step, to, points.len(), MAX_POINTS).map_err(|why| refuse(&why))?;
+        points.extend(range.into_iter().map(|db| (db * 1e6).round() / 1e6 + 0.0));
     }
     points.sort_by(f64::total_cmp);
     points.dedup();

@@ -64,6 +64,40 @@ impl Axis {
         }
     }
 
+    /// The same over just that range. If that holds few whole decades, the ticks between them get labels too.
+    pub(super) fn within_decades(label: &str, (low, high): (f64, f64)) -> Self {
+        let mut axis = Self { low, high: high.max(low + 1e-6), ..Self::decades(label, (low, high)) };
+        let holds = |value: f64| (low - 1e-9..=high + 1e-9).contains(&value);
+        axis.ticks.retain(|tick| holds(tick.0));
+        axis.fine_ticks.retain(|&value| holds(value));
+        if axis.ticks.len() < 2 {
+            let plain = Self::linear(label, (10f64.powf(low), 10f64.powf(high))).ticks.into_iter();
+            axis.ticks =
+                plain.map(|(value, text)| (value.log10(), text)).filter(|tick| holds(tick.0)).collect();
+        }
+        axis
+    }
+
+    /// A tick for each word, at its index.
+    pub(super) fn words(label: &str, words: &[String]) -> Self {
+        let ticks = words.iter().enumerate().map(|(index, word)| (index as f64, word.clone())).collect();
+        Self {
+            low: -0.5,
+            high: words.len().max(1) as f64 - 0.5,
+            ticks,
+            fine_ticks: Vec::new(),
+            label: label.to_owned(),
+        }
+    }
+
+    /// On an axis of this length: every how many ticks a label that takes `room` fits, and which is the first. Zero gets one.
+    fn labelled(&self, length: f64, room: f64) -> (usize, usize) {
+        let gaps =
+            self.ticks.windows(2).map(|pair| length * (self.share(pair[1].0) - self.share(pair[0].0)).abs());
+        let every = (room / gaps.fold(length, f64::min)).ceil().clamp(1.0, 1e3) as usize;
+        (every, self.ticks.iter().position(|tick| tick.0 == 0.0).unwrap_or(0) % every)
+    }
+
     fn share(&self, value: f64) -> f64 {
         (value - self.low) / (self.high - self.low)
     }
@@ -91,17 +125,25 @@ impl Panel {
             let y = self.place((self.x.low, value)).1;
             canvas.line(&[(left, y), (right, y)], FINE_GRID, 0.75);
         }
-        for (value, text) in &self.y.ticks {
+        let (every, first) = self.y.labelled(height, TEXT + 3.0);
+        for (index, (value, text)) in self.y.ticks.iter().enumerate() {
             let y = self.place((self.x.low, *value)).1;
             canvas.line(&[(left, y), (right, y)], GRID, 0.75);
             canvas.line(&[(left - 5.0, y), (left, y)], INK, 1.0);
-            canvas.text(text, (left - 9.0, y), TEXT, HPos::Right, 70.0);
+            if index % every == first {
+                canvas.text(text, (left - 9.0, y), TEXT, HPos::Right, 70.0);
+            }
         }
-        for (value, text) in &self.x.ticks {
+        let widest = self.x.ticks.iter().map(|tick| canvas.width_of(&tick.1, TEXT)).fold(0.0, f64::max);
+        let (every, first) = self.x.labelled(width, widest.min(80.0) + 8.0);
+        let room = (width / self.x.ticks.len() as f64 * every as f64 - 8.0).max(80.0);
+        for (index, (value, text)) in self.x.ticks.iter().enumerate() {
             let x = self.place((*value, self.y.low)).0;
             canvas.line(&[(x, top), (x, bottom)], GRID, 0.75);
             canvas.line(&[(x, bottom), (x, bottom + 5.0)], INK, 1.0);
-            canvas.text(text, (x, bottom + 19.0), TEXT, HPos::Center, 110.0);
+            if index % every == first {
+                canvas.text(text, (x, bottom + 19.0), TEXT, HPos::Center, room);
+            }
         }
         canvas.line(&[(left, top), (right, top), (right, bottom), (left, bottom), (left, top)], INK, 1.0);
         canvas.text(heading, (middle, top - 19.0), HEADING, HPos::Center, width + 40.0);

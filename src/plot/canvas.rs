@@ -1,11 +1,15 @@
-//! A figure as a list of shapes, in units of a 1200th of its width, with y downwards.
+//! A figure as a list of shapes, in units of a 150th of an inch, with y downwards.
 
 use ab_glyph::{Font, FontRef};
 use plotters::style::RGBColor;
 use plotters::style::text_anchor::HPos;
 
+pub(super) const UNITS_AN_INCH: f64 = 150.0;
+/// Of a figure that is given no size.
 pub(super) const WIDTH: f64 = 1200.0;
-/// The size of labels. It is 7 pt when the figure spans a page.
+/// How far the baseline is below the middle of the letters, as a share of their size.
+pub(super) const BASELINE: f64 = 0.34;
+/// The size of labels, which is 8 pt.
 pub(super) const TEXT: f64 = 17.0;
 pub(super) const HEADING: f64 = 19.0;
 const TITLE: f64 = 22.0;
@@ -29,17 +33,51 @@ pub(super) struct Text {
 }
 
 pub(super) struct Canvas {
+    pub(super) width: f64,
     pub(super) height: f64,
+    /// The user has asked for this size on paper.
+    pub(super) is_sized: bool,
     pub(super) shapes: Vec<Shape>,
     pub(super) font: FontRef<'static>,
 }
 
 impl Canvas {
-    pub(super) fn new(height: f64, title: &str) -> Self {
+    fn blank(width: f64, height: f64) -> Self {
         let font = FontRef::try_from_slice(dejavu::sans::regular()).expect("the font is built in");
-        let mut canvas = Self { height, shapes: Vec::new(), font };
+        Self { width, height, is_sized: false, shapes: Vec::new(), font }
+    }
+
+    pub(super) fn new(height: f64, title: &str) -> Self {
+        let mut canvas = Self::blank(WIDTH, height);
         canvas.text(title, (WIDTH / 2.0, 28.0), TITLE, HPos::Center, WIDTH - 60.0);
         canvas
+    }
+
+    /// A canvas that is so far only as high as its title and subtitle.
+    pub(super) fn titled(width: f64, title: &str, subtitle: &str) -> Self {
+        let mut canvas = Self::blank(width, 0.0);
+        for (text, size) in [(title, if width < WIDTH / 2.0 { HEADING } else { TITLE }), (subtitle, TEXT)] {
+            for line in canvas.wrap(text, size, width - 20.0, 2) {
+                canvas.text(&line, (width / 2.0, canvas.height + size), size, HPos::Center, width - 20.0);
+                canvas.height += (1.4 * size).round();
+            }
+        }
+        canvas
+    }
+
+    /// Breaks text at its spaces into lines that fit `room`. The last of the `most` lines takes all that is left.
+    pub(super) fn wrap(&self, text: &str, size: f64, room: f64, most: usize) -> Vec<String> {
+        let mut lines: Vec<String> = Vec::new();
+        for word in text.split_whitespace() {
+            let is_last = lines.len() >= most;
+            match lines.last_mut() {
+                Some(line) if is_last || self.width_of(&format!("{line} {word}"), size) <= room => {
+                    line.extend([" ", word]);
+                }
+                _ => lines.push(word.to_owned()),
+            }
+        }
+        lines
     }
 
     pub(super) fn line(&mut self, points: &[Point], colour: RGBColor, width: f64) {
@@ -97,6 +135,15 @@ impl Canvas {
 
     pub(super) fn width_of(&self, text: &str, size: f64) -> f64 {
         text.chars().map(|letter| self.advance(letter, size)).sum()
+    }
+
+    /// Where a text's first letter starts, from its anchor.
+    pub(super) fn start_of(&self, text: &Text) -> f64 {
+        match text.anchor {
+            HPos::Left => 0.0,
+            HPos::Center => -self.width_of(&text.text, text.size) / 2.0,
+            HPos::Right => -self.width_of(&text.text, text.size),
+        }
     }
 
     fn fit(&self, text: &str, size: f64, room: f64) -> String {

@@ -3,21 +3,23 @@
 use std::path::Path;
 
 use super::canvas::Canvas;
-use super::render;
+use super::{pdf, render};
 use crate::io::{check_replaceable, spare_work, write_whole};
 use crate::{Error, Result};
 
 enum Format {
     Svg,
     Png,
+    Pdf,
 }
 
 fn format(path: &Path) -> Result<Format> {
     match path.extension() {
         Some(extension) if extension.eq_ignore_ascii_case("svg") => Ok(Format::Svg),
         Some(extension) if extension.eq_ignore_ascii_case("png") => Ok(Format::Png),
+        Some(extension) if extension.eq_ignore_ascii_case("pdf") => Ok(Format::Pdf),
         _ => Err(Error::invalid(format!(
-            "cannot tell the format of the plot {}; end its name in .svg or .png",
+            "cannot tell the format of the plot {}; end its name in .pdf, .svg or .png",
             path.display()
         ))),
     }
@@ -33,6 +35,7 @@ pub(super) fn save(path: &Path, canvas: &Canvas) -> Result<()> {
     let bytes = match format(path)? {
         Format::Svg => render::svg(canvas),
         Format::Png => render::png(canvas),
+        Format::Pdf => pdf::pdf(canvas),
     }
     .map_err(|error| Error::Failed(format!("cannot draw {}: {error}", path.display())))?;
     write_whole(path, "the plot ", &bytes, true)

@@ -5,9 +5,9 @@ use std::error::Error;
 use ab_glyph::{Font, point};
 use plotters::coord::Shift;
 use plotters::prelude::*;
-use plotters::style::text_anchor::{HPos, Pos, VPos};
+use plotters::style::text_anchor::{Pos, VPos};
 
-use super::canvas::{Canvas, Point, Shape, Text, WIDTH};
+use super::canvas::{BASELINE, Canvas, Point, Shape, Text, UNITS_AN_INCH};
 use super::style::INK;
 
 /// Pixels to a unit while drawing, as plotters takes whole coordinates. A PNG keeps half as many.
@@ -17,7 +17,7 @@ const PIXELS_A_METRE: u32 = 11811;
 /// plotters divides a font's size by this in SVG.
 const LINE_HEIGHT: f64 = 1.24;
 
-type Drawn<T> = Result<T, Box<dyn Error>>;
+pub(super) type Drawn<T> = Result<T, Box<dyn Error>>;
 
 pub(super) fn svg(canvas: &Canvas) -> Drawn<Vec<u8>> {
     let (mut svg, (width, height)) = (String::new(), size(canvas));
@@ -30,7 +30,10 @@ pub(super) fn svg(canvas: &Canvas) -> Drawn<Vec<u8>> {
         area.present().map_err(describe)?;
     }
     let drawn = format!(r#"width="{width}" height="{height}""#);
-    let shown = format!(r#"width="{WIDTH}" height="{}" stroke-linejoin="round""#, canvas.height);
+    let [across, down] = [canvas.width, canvas.height].map(|side| {
+        if canvas.is_sized { format!("{:.3}in", side / UNITS_AN_INCH) } else { side.to_string() }
+    });
+    let shown = format!(r#"width="{across}" height="{down}" stroke-linejoin="round""#);
     Ok(svg.replacen(&drawn, &shown, 1).into_bytes())
 }
 
@@ -59,7 +62,7 @@ pub(super) fn png(canvas: &Canvas) -> Drawn<Vec<u8>> {
 }
 
 fn size(canvas: &Canvas) -> (u32, u32) {
-    ((WIDTH * SCALE) as u32, (canvas.height.ceil() * SCALE) as u32)
+    ((canvas.width * SCALE) as u32, (canvas.height.ceil() * SCALE) as u32)
 }
 
 fn pixel((x, y): Point) -> (i32, i32) {
@@ -114,14 +117,10 @@ fn stroke<B: DrawingBackend>(
 fn letter<B: DrawingBackend>(area: &DrawingArea<B, Shift>, canvas: &Canvas, text: &Text) {
     let (font, size, (x0, y0)) = (&canvas.font, text.size * SCALE, pixel(text.at));
     let scale = size as f32 * font.height_unscaled() / font.units_per_em().unwrap_or(1.0);
-    let mut pen = match text.anchor {
-        HPos::Left => 0.0,
-        HPos::Center => -canvas.width_of(&text.text, size) / 2.0,
-        HPos::Right => -canvas.width_of(&text.text, size),
-    };
+    let mut pen = canvas.start_of(text) * SCALE;
     for letter in text.text.chars() {
         let glyph =
-            font.glyph_id(letter).with_scale_and_position(scale, point(pen as f32, 0.34 * size as f32));
+            font.glyph_id(letter).with_scale_and_position(scale, point(pen as f32, (BASELINE * size) as f32));
         pen += canvas.advance(letter, size);
         let Some(outline) = font.outline_glyph(glyph) else { continue };
         let corner = outline.px_bounds().min;

@@ -37,6 +37,11 @@ impl Style {
         Self { colour: STYLES[index % count].colour, ..STYLES[(index + index / count) % count] }
     }
 
+    /// The same for limits, which are all in ink.
+    pub(super) fn limit(index: usize) -> Self {
+        Self { colour: INK, ..Self::nth(index) }
+    }
+
     pub(super) fn mark(&self, canvas: &mut Canvas, at: Point) {
         let (corners, first, reach) = self.marker;
         let radius = if corners > 10 { 5.0 } else { 6.0 + 2.0 * (1.0 - reach) + f64::from(corners == 3) };

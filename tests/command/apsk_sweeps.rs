@@ -81,7 +81,7 @@ fn saved_sweeps_are_plotted_against_a_key() {
     folder.json(&format!("{sweep}=300 --with a.json --against channel.phase_noise_hz --plot a.svg"), 0);
     assert_eq!(String::from_utf8_lossy(&folder.read("a.svg")).matches("apsk, SNR 13 dB").count(), 1);
     folder
-        .run(&format!("{sweep}=0 --with a.json --against level --plot b.svg"))
+        .run(&format!("{sweep}=0 --with a.json --against channel.nothing --plot b.svg"))
         .expect(2)
         .says(&["no number"]);
 }

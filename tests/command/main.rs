@@ -50,6 +50,7 @@ mod recordings_write;
 mod reports;
 mod rising_snr;
 mod stored;
+mod studies;
 mod support;
 mod sweeps;
 mod transfer;

@@ -43,7 +43,7 @@ fn a_bad_path_is_refused_before_the_run() {
     let folder = Folder::with_input(100);
     folder.write("in.png", [0; 800]);
     for (arguments, cause) in [
-        ("loopback -i in -o out --plot a.pdf", ".svg or .png"),
+        ("loopback -i in -o out --plot a.eps", ".svg or .png"),
         ("loopback -i in -o out --plot missing/a.png", "folder exists"),
         ("loopback -i in.png -o out --plot ./in.png", "both read and written"),
         ("loopback -i in -o a.png --plot ./a.png", "another path"),

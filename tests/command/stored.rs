@@ -89,6 +89,31 @@ fn a_flowgraph_a_sweep_and_a_channel_report_open_whole() {
 }
 
 #[test]
+fn a_sweep_of_version_1_resumes() {
+    let (folder, sweep) = (stored(), "sweep papers/symbol-map --ebn0 8:1:9 --max-frames 30");
+    let resumed =
+        folder.run(&format!("{sweep} -o sweep.json --json")).expect(0).says(&["the 40 frames"]).json();
+    assert_eq!(resumed["points"][1]["bit_counts"], folder.json(sweep, 0)["points"][1]["bit_counts"]);
+}
+
+#[test]
+fn a_study_of_version_2_gives_what_it_found_and_resumes() {
+    let folder = copy_of("study-v2");
+    let saved: serde_json::Value = serde_json::from_slice(&folder.read("study.json")).unwrap();
+    let words =
+        saved["sweeps"][0]["command"].as_array().unwrap()[1..].iter().map(|word| word.as_str().unwrap());
+    for command in ["merge study.json --plot study.svg".to_owned(), Vec::from_iter(words).join(" ")] {
+        let read = folder.json(&command, 0);
+        for index in 0..2 {
+            let [saved, read] = [&saved, &read].map(|study| &study["sweeps"][index]);
+            assert_eq!(saved["values"], read["values"]);
+            assert_eq!(saved["needed"]["frames"], read["needed"]["frames"]);
+            assert_near(&read["needed"], "snr_db", number(&saved["needed"], "snr_db"), 1e-9);
+        }
+    }
+}
+
+#[test]
 fn a_flowgraph_of_version_2_keeps_its_default_postfix() {
     let run = copy_of("flowgraph-v2").run("rx noncoherent.toml --from noncoherent.cs8 -o -").expect(0);
     assert_eq!(run.stdout, MESSAGE);

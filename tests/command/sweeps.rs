@@ -174,7 +174,7 @@ fn shards_merge_to_the_whole() {
     forged["points"][0]["frame_errors"] = 1_000_000.into();
     folder.write("odd.json", forged.to_string());
     folder.run("merge odd.json").expect(2).says(&["contradict"]);
-    forged["version"] = 2.into();
+    forged["version"] = 3.into();
     folder.write("odd.json", forged.to_string());
     folder.run("merge odd.json").expect(2).says(&["upgrade"]);
 }
@@ -208,7 +208,7 @@ fn bad_usage_is_refused_before_the_run() {
         ("--snr 0:4", "FROM:STEP:TO"),
         ("--snr 1 --min-errors 0", "needs a limit"),
         ("--snr 1 --shard 5/4", "I/N"),
-        ("--snr 1 --plot a.pdf", "svg"),
+        ("--snr 1 --plot a.eps", "svg"),
         ("--snr 1 -o a.csv", "--csv"),
         ("--snr 1 -o nowhere/a.json", "nowhere"),
         ("--snr 1 --csv nowhere/a.csv", "nowhere"),

@@ -147,12 +147,13 @@ impl Trial for SignalTrial {
             let is_whole = frame.open().is_some();
             let errors = wrong_bits(&self.payload, frame.payload_bytes());
             (outcome.bits, outcome.is_lost) = (errors, !is_whole || errors.errors > 0);
-            outcome.is_wrong = outcome.is_lost && is_decoded;
+            (outcome.is_wrong, outcome.is_rejected) =
+                (is_whole && errors.errors > 0, is_decoded && !is_whole);
         } else {
             // A guess gets half of the bits right.
             outcome.bits =
                 ErrorCount { errors: self.payload_bits() as u64 / 2, total: self.payload_bits() as u64 };
-            (outcome.is_lost, outcome.is_wrong) = (true, false);
+            (outcome.is_lost, outcome.is_wrong, outcome.is_rejected) = (true, false, false);
         }
     }
 }

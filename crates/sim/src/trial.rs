@@ -22,8 +22,10 @@ pub struct ErrorCount {
 pub struct Outcome {
     /// Whether the payload failed to arrive intact.
     pub is_lost: bool,
-    /// The decoder claimed success, and was wrong.
+    /// A wrong payload was delivered: the decoder claimed success, and no CRC caught it.
     pub is_wrong: bool,
+    /// The decoder claimed success, but the frame's CRC rejected it.
+    pub is_rejected: bool,
     /// The payload's wrong bits.
     pub bits: ErrorCount,
     /// The waveform's own rates, as [`Trial::rate_names`] lists them.

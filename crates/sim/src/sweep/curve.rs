@@ -3,16 +3,22 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use kaskad_dsp::simd::Simd;
+use kaskad_phy::waveform::Level;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::interval;
+use super::search::Search;
 use super::tally::{Count, Tally};
+use super::{Link, TARGET_FERS, interval};
 use crate::Scenario;
 use crate::trial::Trial;
 use crate::{Error, Result};
 
 const VERSION: u32 = 1;
+const DEFAULT_ERRORS: u64 = 100;
+/// With no limit on its frames or time, a point gives up at this many frames for each error wanted.
+const FRAMES_PER_ERROR: u64 = 1000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Axis {
@@ -28,6 +34,31 @@ pub struct Limits {
     pub min_errors: Option<u64>,
     pub max_frames: Option<u64>,
     pub max_seconds: Option<f64>,
+}
+
+impl Limits {
+    /// The limits that were given, with the usual ones for the rest. A `min_errors` of 0 means none. In a search for
+    /// `searched_fer`, a point gives up at the frames that would have the errors wanted at that rate.
+    pub fn with_defaults(
+        min_errors: Option<u64>,
+        max_frames: Option<u64>,
+        max_seconds: Option<f64>,
+        searched_fer: Option<f64>,
+    ) -> Result<Self> {
+        let min_errors =
+            min_errors.or(max_frames.is_none().then_some(DEFAULT_ERRORS)).filter(|&errors| errors > 0);
+        let patience = min_errors.and_then(|errors| match searched_fer {
+            Some(target_fer) => Some(Search { target_fer, finished: false }.frames_for(errors)),
+            None => max_seconds.is_none().then_some(errors.saturating_mul(FRAMES_PER_ERROR)),
+        });
+        let limits = Self { min_errors, max_frames: max_frames.or(patience), max_seconds };
+        if limits == Self::default() || limits.max_frames == Some(0) {
+            return Err(Error::invalid(
+                "a point needs a limit above zero; give --max-frames, --min-errors or --max-seconds",
+            ));
+        }
+        Ok(limits)
+    }
 }
 
 /// Shard I of N, counted from one, runs the frames whose index is I - 1 modulo N.
@@ -54,6 +85,9 @@ pub struct Curve {
     version: u32,
     pub level: String,
     pub label: String,
+    /// The channel's name.
+    #[serde(default)]
+    pub channel: String,
     /// The command that made it, and the release.
     pub command: Vec<String>,
     pub(crate) release: String,
@@ -63,6 +97,10 @@ pub struct Curve {
     pub shards: Shards,
     /// The resolved flowgraph, less the keys that a sweep does not use.
     pub settings: Value,
+    #[serde(default)]
+    pub link: Option<Link>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) search: Option<Search>,
     pub points: Vec<Point>,
 }
 
@@ -80,6 +118,9 @@ pub struct Point {
     pub seconds: f64,
     /// Whether it has reached one of its limits.
     pub finished: bool,
+    /// Whether it has the lower limits of a search's first look.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub scout: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -96,6 +137,12 @@ pub struct Rates {
     /// The payload that arrived, where the transmitter chooses its rate.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub goodput_bits_per_sample: Option<f64>,
+    /// The payload that arrived, at the samples level.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub goodput_bits_per_second: Option<f64>,
+    /// The same at the symbols level.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub goodput_bits_per_symbol: Option<f64>,
     /// The waveform's own rates, each as NAME, NAME_low and NAME_high.
     #[serde(flatten)]
     pub own: BTreeMap<String, f64>,
@@ -111,6 +158,17 @@ struct Layer {
 }
 
 impl Point {
+    pub(super) fn new(trial: &dyn Trial, axis: Axis, value: f64, link: Option<Link>) -> Self {
+        let offset = trial.snr_over_ebn0_db();
+        let (snr_db, ebn0_db) =
+            if axis == Axis::Snr { (value, value - offset) } else { (value + offset, value) };
+        let theory = trial.theory(snr_db);
+        let mut point =
+            Self { snr_db, ebn0_db, theory_fer: theory.fer, theory_ber: theory.ber, ..Self::default() };
+        point.work_out_rates(link);
+        point
+    }
+
     pub fn on(&self, axis: Axis) -> f64 {
         match axis {
             Axis::Snr => self.snr_db,
@@ -123,7 +181,7 @@ impl Point {
         (self.on(axis) * 1e6).round() as i64
     }
 
-    pub(super) fn work_out_rates(&mut self) {
+    pub(super) fn work_out_rates(&mut self, link: Option<Link>) {
         let Tally { frames, frame_errors, wrong_decodes, bit_counts, ref rate_counts, .. } = self.tally;
         let (fer_low, fer_high) = interval::exact(frame_errors as f64, frames as f64);
         let (ber_low, ber_high) = bit_counts.interval(frames);
@@ -139,11 +197,18 @@ impl Point {
         if let Some([sent, _]) = mean_rates {
             self.ebn0_db = self.snr_db - 10.0 * sent.log10();
         }
+        let fer = frame_errors as f64 / frames.max(1) as f64;
+        let goodput = link.filter(|_| frames > 0).map(|link| {
+            (mean_rates.map_or(link.bits_per_use * (1.0 - fer), |[_, arrived]| arrived), link.sample_rate)
+        });
         self.rates = Rates {
+            goodput_bits_per_second: goodput.and_then(|(bits, sample_rate)| Some(bits * sample_rate?)),
+            goodput_bits_per_symbol: goodput
+                .and_then(|(bits, sample_rate)| sample_rate.is_none().then_some(bits)),
             goodput_bits_per_sample: mean_rates.map(|[_, arrived]| arrived),
             layers: (0..).map_while(layer).collect(),
             failures: frame_errors - wrong_decodes,
-            fer: frame_errors as f64 / frames.max(1) as f64,
+            fer,
             fer_low,
             fer_high,
             bits: bit_counts.total,
@@ -172,20 +237,12 @@ impl Curve {
             .get_mut("channel")
             .and_then(toml::Value::as_table_mut)
             .map(|channel| channel.remove("snr_db"));
-        let point = |&value: &f64| {
-            let offset = trial.snr_over_ebn0_db();
-            let (snr_db, ebn0_db) =
-                if axis == Axis::Snr { (value, value - offset) } else { (value + offset, value) };
-            let theory = trial.theory(snr_db);
-            let mut point =
-                Point { snr_db, ebn0_db, theory_fer: theory.fer, theory_ber: theory.ber, ..Point::default() };
-            point.work_out_rates();
-            point
-        };
+        let link = Link::of(scenario, trial);
         Self {
             version: VERSION,
             level: scenario.level.name().to_owned(),
             label: scenario.name.clone(),
+            channel: scenario.channel_name(),
             command: Vec::new(),
             release: env!("CARGO_PKG_VERSION").to_owned(),
             seed,
@@ -193,38 +250,64 @@ impl Curve {
             limits,
             shards: Shards::one(1, 1),
             settings: serde_json::to_value(settings).expect("settings are plain data"),
-            points: values.iter().map(point).collect(),
+            link,
+            search: None,
+            points: values.iter().map(|&value| Point::new(trial, axis, value, link)).collect(),
         }
     }
 
-    /// Reads the JSON of a saved sweep. `path` names it in messages.
-    pub fn from_json(text: &str, path: &Path) -> Result<Self> {
-        let refuse = |why: &dyn std::fmt::Display| {
-            Error::invalid(format!(
-                "{} is not a file of `kaskad sweep -o` ({why}); name another",
-                path.display()
-            ))
-        };
-        let value: Value = serde_json::from_str(text).map_err(|error| refuse(&error))?;
-        if value["version"].as_u64().is_some_and(|version| version > u64::from(VERSION)) {
-            return Err(Error::invalid(format!(
-                "{} is of a later version than {VERSION}; upgrade Kaskad",
-                path.display()
-            )));
-        }
-        let mut curve: Self = serde_json::from_value(value).map_err(|error| refuse(&error))?;
-        let Shards { count, included } = &curve.shards;
-        let keys: BTreeSet<i64> = curve.points.iter().map(|point| point.key(curve.axis)).collect();
-        let is_sound = *count <= Shards::MAX
+    /// Whether a curve that was read from a file could have come from a run.
+    pub(super) fn is_sound(&self) -> bool {
+        let Shards { count, included } = &self.shards;
+        let keys: BTreeSet<i64> = self.points.iter().map(|point| point.key(self.axis)).collect();
+        *count <= Shards::MAX
             && !included.is_empty()
             && included.iter().all(|index| (1..=*count).contains(index))
-            && keys.len() == curve.points.len()
-            && curve.points.iter().all(|point| point.tally.is_sound());
-        if !is_sound {
-            return Err(refuse(&"its counts contradict each other"));
+            && keys.len() == self.points.len()
+            && self.points.iter().all(|point| point.tally.is_sound())
+            && self.search.is_none_or(|search| TARGET_FERS.contains(&search.target_fer))
+    }
+
+    /// Works out the rates of a curve that was read from `path`, and what an older file lacks.
+    pub(super) fn bring_up_to_date(&mut self, path: &Path) {
+        if self.channel.is_empty()
+            && let Ok(scenario) = self.scenario()
+        {
+            self.channel = scenario.channel_name();
+            self.link =
+                scenario.trial(Simd::SCALAR).ok().and_then(|trial| Link::of(&scenario, trial.as_ref()));
         }
-        curve.points.iter_mut().for_each(Point::work_out_rates);
-        Ok(curve)
+        let (has_crc, mut moved) = (self.level == Level::Samples.name(), false);
+        for point in &mut self.points {
+            let Tally { wrong_decodes, crc_rejections, .. } = &mut point.tally;
+            if crc_rejections.is_none() {
+                *crc_rejections = Some(if has_crc { std::mem::take(wrong_decodes) } else { 0 });
+                moved |= *crc_rejections > Some(0);
+            }
+            point.work_out_rates(self.link);
+        }
+        if moved {
+            tracing::warn!(
+                "{} counted the frames that the CRC rejects as wrong decodes, so all of those now count as rejected; \
+                 to count the frames that are delivered wrong, start a new file",
+                path.display()
+            );
+        }
+    }
+
+    /// The frames of all its points.
+    pub fn frames(&self) -> u64 {
+        self.points.iter().fold(0, |sum, point| sum.saturating_add(point.tally.frames))
+    }
+
+    /// Whether a search chooses its points.
+    pub fn is_searched(&self) -> bool {
+        self.search.is_some()
+    }
+
+    /// Whether the transmitter chose its rate for each frame.
+    pub fn chooses_rate(&self) -> bool {
+        self.points.iter().any(|point| point.tally.rate_sums.is_some())
     }
 
     /// The link that the curve was measured on.
@@ -234,18 +317,21 @@ impl Curve {
         Scenario::from_text(&settings.to_string(), &self.label, &[])
     }
 
-    /// The first thing that keeps the counts of two curves from being added, as `this, not that`.
-    pub(super) fn difference(&self, other: &Self) -> Option<String> {
-        fn differ(key: &str, this: &Value, that: &Value) -> Option<String> {
+    /// The first thing that keeps the counts of two curves from being added, as `this, not that`. The `varied` keys may differ.
+    pub(super) fn difference(&self, other: &Self, varied: &[String]) -> Option<String> {
+        fn differ(key: &str, this: &Value, that: &Value, varied: &[String]) -> Option<String> {
+            let is_varied =
+                |name: &String| name == key || this.is_array() && name.starts_with(&format!("{key}."));
+            if varied.iter().any(is_varied) {
+                return None;
+            }
             let (Some(these), Some(those)) = (this.as_object(), that.as_object()) else {
                 let is_same = this == that || this.as_f64().is_some_and(|this| Some(this) == that.as_f64());
                 return (!is_same).then(|| format!("{key} = {this}, not {that}"));
             };
             let dot = if key.is_empty() { "" } else { "." };
-            these
-                .keys()
-                .chain(those.keys())
-                .find_map(|name| differ(&format!("{key}{dot}{name}"), &this[name], &that[name]))
+            (these.keys().chain(those.keys()))
+                .find_map(|name| differ(&format!("{key}{dot}{name}"), &this[name], &that[name], varied))
         }
         // Resolved afresh, a file of an earlier release gains the defaults of keys that came later.
         let settings = |curve: &Self| {
@@ -253,26 +339,33 @@ impl Curve {
                 curve.scenario().ok().and_then(|scenario| serde_json::to_value(scenario.resolved).ok());
             resolved.unwrap_or_else(|| curve.settings.clone())
         };
-        let run = |curve: &Self| serde_json::json!({ "seed": curve.seed.to_string(), "axis": curve.axis, "shards": curve.shards.count });
+        let run = |curve: &Self| {
+            serde_json::json!({
+                "seed": curve.seed.to_string(),
+                "the target of its search": curve.search.map_or("none".into(), |search| Value::from(search.target_fer)),
+                "axis": curve.axis,
+                "shards": curve.shards.count,
+            })
+        };
         (self.settings != other.settings)
-            .then(|| differ("", &settings(self), &settings(other)))
+            .then(|| differ("", &settings(self), &settings(other), varied))
             .flatten()
-            .or_else(|| differ("", &run(self), &run(other)))
+            .or_else(|| differ("", &run(self), &run(other), &[]))
     }
 
-    /// Takes over the counts of an earlier run, and keeps its other points. Returns the frames taken.
-    pub fn resume(&mut self, earlier: Self, path: &Path) -> Result<u64> {
-        let shards = (earlier.shards != self.shards).then(|| format!("shards {:?}", earlier.shards.included));
-        if let Some(difference) = earlier.difference(self).or(shards) {
-            return Err(Error::invalid(format!(
-                "{} holds a sweep with {difference}; repeat its settings to resume it, or name another file",
-                path.display()
-            )));
+    /// The same for a run that would go on from this curve, which must also be of the same shard.
+    pub(super) fn difference_in_run(&self, other: &Self, varied: &[String]) -> Option<String> {
+        let shards = || (self.shards != other.shards).then(|| format!("shards {:?}", self.shards.included));
+        self.difference(other, varied).or_else(shards)
+    }
+
+    /// Takes over the counts of an earlier run, and keeps its other points.
+    pub(super) fn resume(&mut self, earlier: Self) {
+        let axis = self.axis;
+        if let Some(search) = self.search.as_mut().filter(|_| !earlier.points.is_empty()) {
+            search.finished = false;
+            self.points = earlier.points.iter().map(|old| Point { finished: false, ..old.clone() }).collect();
         }
-        let (axis, frames) = (
-            self.axis,
-            earlier.points.iter().fold(0, |sum: u64, point| sum.saturating_add(point.tally.frames)),
-        );
         for old in earlier.points {
             match self.points.iter_mut().find(|point| point.key(axis) == old.key(axis)) {
                 Some(point) => *point = Point { finished: false, ..old },
@@ -281,23 +374,22 @@ impl Curve {
             }
         }
         self.points.sort_by_key(|point| point.key(axis));
-        Ok(frames)
     }
 
     /// Whether `whole` is the same sweep, with all of these shards and at least as many frames.
-    pub fn is_part_of(&self, whole: &Self) -> bool {
+    pub(super) fn is_part_of(&self, whole: &Self) -> bool {
         let is_covered = |point: &Point| {
             whole.points.iter().any(|other| {
                 other.key(whole.axis) == point.key(self.axis) && other.tally.frames >= point.tally.frames
             })
         };
-        self.difference(whole).is_none()
+        self.difference(whole, &[]).is_none()
             && self.shards.included.is_subset(&whole.shards.included)
             && self.points.iter().all(is_covered)
     }
 
     pub fn is_finished(&self) -> bool {
-        self.points.iter().all(|point| point.finished)
+        self.points.iter().all(|point| point.finished) && self.search.is_none_or(|search| search.finished)
     }
 }
 

@@ -13,16 +13,16 @@ use kaskad_dsp::random::Random;
 use kaskad_phy::mutex::lock;
 
 use super::tally::Tally;
-use super::{Curve, Point};
+use super::{Curve, Limits};
 use crate::trial::{Outcome, Trial};
 use crate::{Error, Result};
 
 /// A batch holds about this many payload bits: a millisecond or so of work.
 const BATCH_BITS: usize = 1 << 17;
 const MAX_BATCH_FRAMES: usize = 1024;
-const WATCH_INTERVAL: Duration = Duration::from_millis(100);
+pub(super) const WATCH_INTERVAL: Duration = Duration::from_millis(100);
 
-/// This shard's part of the work.
+/// This shard's part of the work on a point.
 #[derive(Clone, Copy)]
 struct Plan {
     first_frame: u64,
@@ -35,7 +35,8 @@ struct Plan {
 
 struct Progress<'a> {
     curve: &'a mut Curve,
-    plan: Plan,
+    /// For a full point, and for a search's scout.
+    plans: [Plan; 2],
     point: usize,
     /// The first of this shard's frames that no thread has taken.
     next_frame: u64,
@@ -48,16 +49,18 @@ struct Progress<'a> {
 impl Progress<'_> {
     /// Moves past every point that has reached a limit.
     fn settle(&mut self) {
-        let Plan { frames, errors, seconds, .. } = self.plan;
         while let Some(point) = self.curve.points.get_mut(self.point) {
-            point.finished |= point.tally.frames >= frames
-                || point.tally.frame_errors >= errors
-                || point.seconds >= seconds;
+            let Plan { frames, errors, seconds, .. } = self.plans[usize::from(point.scout)];
             if !point.finished {
-                self.next_frame = self.next_frame.max(point.tally.frames);
-                return;
+                point.finished = point.tally.frames >= frames
+                    || point.tally.frame_errors >= errors
+                    || point.seconds >= seconds && point.tally.frames > 0;
+                if !point.finished {
+                    self.next_frame = self.next_frame.max(point.tally.frames);
+                    return;
+                }
+                point.work_out_rates(self.curve.link);
             }
-            point.work_out_rates();
             (self.point, self.next_frame) = (self.point + 1, 0);
             self.waiting.clear();
         }
@@ -66,9 +69,9 @@ impl Progress<'_> {
     /// The next batch: its point's index, and its frames among this shard's. If the present point has
     /// none left to give, other threads are at its last ones, and the range is empty.
     fn take(&mut self) -> Option<(usize, Range<u64>)> {
-        self.curve.points.get(self.point).filter(|_| !self.is_stopping)?;
-        let start = self.next_frame;
-        self.next_frame = (start + 1).next_multiple_of(self.plan.batch_frames).min(self.plan.frames);
+        let point = self.curve.points.get(self.point).filter(|_| !self.is_stopping)?;
+        let (start, plan) = (self.next_frame, self.plans[usize::from(point.scout)]);
+        self.next_frame = (start + 1).next_multiple_of(plan.batch_frames).min(plan.frames);
         Some((self.point, start..self.next_frame))
     }
 
@@ -93,7 +96,7 @@ fn work(progress: &Mutex<Progress<'_>>, trial: &mut dyn Trial) {
     loop {
         let mut shared = lock(progress);
         let Some((index, frames)) = shared.take() else { return };
-        let (point, plan, seed) = (&shared.curve.points[index], shared.plan, shared.curve.seed);
+        let (point, plan, seed) = (&shared.curve.points[index], shared.plans[0], shared.curve.seed);
         let (snr_db, key) = (point.snr_db, point.key(shared.curve.axis) as u64);
         drop(shared);
         if frames.is_empty() {
@@ -126,9 +129,12 @@ pub fn sweep(
     trials: &mut [Box<dyn Trial>],
     mut watch: impl FnMut(&Curve) -> Result<bool>,
 ) -> Result<()> {
-    let (limits, stride) = (curve.limits, curve.shards.count);
-    let first_frame = curve.shards.included.first().map_or(0, |index| index - 1);
-    let plan = Plan {
+    // A search has all of its frames in one shard.
+    let (first_frame, stride) = match curve.search {
+        Some(_) => (0, 1),
+        None => (curve.shards.included.first().map_or(0, |index| index - 1), curve.shards.count),
+    };
+    let plan = |limits: Limits| Plan {
         first_frame,
         stride,
         batch_frames: (BATCH_BITS / trials[0].work_bits()).clamp(1, MAX_BATCH_FRAMES) as u64,
@@ -138,9 +144,11 @@ pub fn sweep(
         errors: limits.min_errors.map_or(u64::MAX, |errors| errors.div_ceil(stride)),
         seconds: limits.max_seconds.unwrap_or(f64::INFINITY),
     };
+    let (limits, link) = (curve.limits, curve.link);
+    let plans = [limits, curve.search.map_or(limits, |search| search.scout_limits(limits))].map(plan);
     let (waiting, since) = (BTreeMap::new(), Instant::now());
     let progress =
-        Mutex::new(Progress { curve, plan, point: 0, next_frame: 0, waiting, since, is_stopping: false });
+        Mutex::new(Progress { curve, plans, point: 0, next_frame: 0, waiting, since, is_stopping: false });
     lock(&progress).settle();
     let mut result = Ok(());
     std::thread::scope(|scope| {
@@ -156,7 +164,9 @@ pub fn sweep(
         drop(alive);
         while ended.recv_timeout(WATCH_INTERVAL).is_err_and(|error| error.is_timeout()) {
             let mut snapshot = lock(&progress).curve.clone();
-            snapshot.points.iter_mut().find(|point| !point.finished).map(Point::work_out_rates);
+            if let Some(point) = snapshot.points.iter_mut().find(|point| !point.finished) {
+                point.work_out_rates(link);
+            }
             let go_on = watch(&snapshot).unwrap_or_else(|error| {
                 result = Err(error);
                 false
@@ -164,6 +174,6 @@ pub fn sweep(
             lock(&progress).is_stopping |= !go_on;
         }
     });
-    curve.points.iter_mut().filter(|point| !point.finished).for_each(Point::work_out_rates);
+    curve.points.iter_mut().filter(|point| !point.finished).for_each(|point| point.work_out_rates(link));
     result
 }

@@ -46,8 +46,12 @@ impl Count {
 pub struct Tally {
     pub frames: u64,
     pub frame_errors: u64,
-    /// Frame errors in which the decoder claimed success. The others are failures.
+    /// Frame errors in which a wrong payload was delivered. The others are failures.
     pub wrong_decodes: u64,
+    /// Failures in which the decoder claimed success, and only the CRC caught the error. Older files lack this, and have
+    /// them among their wrong decodes.
+    #[serde(default)]
+    pub crc_rejections: Option<u64>,
     pub(crate) bit_counts: Count,
     /// The waveform's own rates, such as those of an inner code or of each layer.
     pub rate_counts: BTreeMap<String, Count>,
@@ -62,6 +66,7 @@ impl Tally {
         self.frames += 1;
         self.frame_errors += u64::from(outcome.is_lost);
         self.wrong_decodes += u64::from(outcome.is_wrong);
+        *self.crc_rejections.get_or_insert_default() += u64::from(outcome.is_rejected);
         self.bit_counts.add(Count::of(outcome.bits));
         let rate = outcome.bits_per_sample.map(|rate| (rate * RATE_STEPS).round() as u64);
         self.add_rate_sums(rate.map(|rate| [rate, if outcome.is_lost { 0 } else { rate }]));
@@ -75,6 +80,8 @@ impl Tally {
         self.frames = self.frames.saturating_add(other.frames);
         self.frame_errors = self.frame_errors.saturating_add(other.frame_errors);
         self.wrong_decodes = self.wrong_decodes.saturating_add(other.wrong_decodes);
+        let rejections = self.crc_rejections.get_or_insert_default();
+        *rejections = rejections.saturating_add(other.crc_rejections.unwrap_or(0));
         self.bit_counts.add(other.bit_counts);
         self.add_rate_sums(other.rate_sums);
         other.rate_counts.iter().for_each(|(name, &count)| self.add_rate(name, count));
@@ -103,7 +110,7 @@ impl Tally {
     pub(super) fn is_sound(&self) -> bool {
         let is_sound =
             |count: &Count| count.errors <= count.total && count.frames_hit <= self.frames.min(count.errors);
-        self.wrong_decodes <= self.frame_errors
+        self.wrong_decodes.saturating_add(self.crc_rejections.unwrap_or(0)) <= self.frame_errors
             && self.frame_errors <= self.frames
             && self.rate_sums.is_none_or(|[sent, arrived]| sent > 0 && arrived <= sent)
             && self.rate_counts.values().chain([&self.bit_counts]).all(is_sound)
