@@ -5,6 +5,7 @@ mod bound;
 mod channel;
 mod check;
 mod check_report;
+mod compare;
 mod completions;
 mod console;
 mod curve;
@@ -85,6 +86,8 @@ enum Command {
     Check(check::Args),
     /// Measure error rates against SNR or any key, with confidence intervals, or find the SNR needed.
     Sweep(sweep::Args),
+    /// Put flowgraphs on one channel, and find the SNR that each needs for its rate, beside capacity.
+    Compare(compare::Args),
     /// Add up the shards of a sweep.
     Merge(merge::Args),
     /// Work out a waveform's bounds on its error rates.
@@ -121,6 +124,7 @@ fn dispatch(Cli { command, shared }: Cli) -> Result<Outcome> {
         Command::Show(args) => show::run(&args, &shared, &console),
         Command::Profile(args) => profile::run(&args, &shared, &console),
         Command::Sweep(args) => sweep::run(&args, &shared, console),
+        Command::Compare(args) => compare::run(&args, &shared, console),
         Command::Merge(args) => merge::run(&args, console),
         Command::Bound(args) => bound::run(&args, &shared, console),
         Command::Design(args) => design::run(&args, &shared, console),

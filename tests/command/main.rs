@@ -12,6 +12,7 @@ mod callsign;
 mod chain_targets;
 mod chains;
 mod check;
+mod compare;
 mod datagrams;
 mod diagnosis;
 mod distortion;
