@@ -54,7 +54,9 @@ fn every_text_form_gives_the_same_taps() {
     ] {
         assert_reads("h.csv", text, &TAPS);
     }
-    for text in ["3\n0\n4\n", "3,0,4", "h\n0.3\n0\n0.4", "power\n9\n0\n16", "1,3\n2,0\n3,4\n"] {
+    for text in
+        ["3\n0\n4\n", "3,0,4", "0.3,\n0,\n0.4,\n", "h\n0.3\n0\n0.4", "power\n9\n0\n16", "1,3\n2,0\n3,4\n"]
+    {
         assert_reads("h.txt", text, &[0.6.into(), 0.0.into(), 0.8.into()]);
     }
 }
@@ -79,7 +81,7 @@ fn every_binary_form_gives_the_same_taps() {
 
 #[test]
 fn a_doubtful_or_damaged_file_is_refused_with_the_cause() {
-    let files: [(&str, &[u8], &str); 13] = [
+    let files: [(&str, &[u8], &str); 17] = [
         ("h.csv", b"0,8125\n-0,25\n", "decimal commas"),
         ("h.csv", b"0,1\n0.5,0.3\n1.25,0.1\n", "could mean several things"),
         ("h.csv", b"delay,re,im\n0,1,0\n5,0.3,0\n", "\"delay\" is not known or has no unit"),
@@ -87,6 +89,10 @@ fn a_doubtful_or_damaged_file_is_refused_with_the_cause() {
         ("h.csv", b"1,0\n0.3\n", "line 2 has 1 values"),
         ("h.csv", b"1,0\n0.3,oops\n", "line 2 has \"oops\""),
         ("h.csv", b"1.2.3,0\n0.3,0\n0.1,0\n", "line 1 has \"1.2.3\""),
+        ("h.csv", b"n/a\n0.3\n0.1\n", "line 1 has \"n/a\""),
+        ("h.csv", b"0.5\n#DIV/0!\n0.1\n", "line 2 has \"#div/0!\""),
+        ("h.csv", b"0.5\n(0.3)\n", "line 2 has \"(0.3)\""),
+        ("h.csv", b"delay_ns;re\n0;0,5\n1.250;0,3\n", "thousands separators"),
         ("h.csv", b"1\nnan\n", "tap 2 is not a finite number"),
         ("h.csv", b"", "holds no numbers"),
         ("h.bin", b"\0\0\x80\x3f\0\0\0\0", "end its name in .cf32"),

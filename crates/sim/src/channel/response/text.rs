@@ -18,14 +18,24 @@ pub(super) fn parse(text: &str) -> Parsed<Taps> {
     let data = || lines().map(|(_, line)| uncommented(line)).filter(|line| starts_with_number(line));
     // A comma separates cells only if nothing else does. Otherwise it is a decimal comma.
     let separator = [';', '\t', '|', ','].into_iter().find(|&mark| {
-        data().any(|line| split(line.trim(), Some(mark)).len() > 1 || mark == ';' && line.contains(mark))
+        data().any(|line| split(line.trim(), Some(mark)).len() > 1 || line.trim().ends_with(mark))
     });
     let (mut header, mut rows) = (None, Vec::<Row>::new());
+    let (mut has_point, mut has_comma) = (false, false);
     for (number, line) in lines() {
         let cells = split(uncommented(line), separator);
         let values: Option<Vec<Complex64>> = cells.iter().map(|cell| parse_cell(cell)).collect();
         match values {
-            Some(values) if !values.is_empty() => rows.push(Row { line: number, values }),
+            Some(values) if !values.is_empty() => {
+                has_point |= cells.iter().any(|cell| cell.contains('.'));
+                has_comma |= cells.iter().any(|cell| cell.contains(',') && !cell.starts_with('('));
+                if has_point && has_comma {
+                    return Err(format!(
+                        "by line {number} its numbers have both points and commas; write them without thousands separators"
+                    ));
+                }
+                rows.push(Row { line: number, values });
+            }
             _ if rows.is_empty() && !is_data(&cells) => {
                 // `numpy.savetxt` writes its header as a comment.
                 let names = split(line.trim_start().trim_start_matches(['#', '%']), separator);
@@ -51,8 +61,11 @@ pub(super) fn parse(text: &str) -> Parsed<Taps> {
     interpret(header, &rows)
 }
 
+/// A spreadsheet's errors, such as `#DIV/0!`, are no comments.
 fn uncommented(line: &str) -> &str {
-    line.split(['#', '%']).next().unwrap_or_default()
+    let is_error =
+        ["#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?"].iter().any(|error| line.contains(error));
+    if is_error { line } else { line.split(['#', '%']).next().unwrap_or_default() }
 }
 
 fn starts_with_number(text: &str) -> bool {
@@ -62,11 +75,22 @@ fn starts_with_number(text: &str) -> bool {
 
 /// Whether a line that failed to parse was meant as numbers, and not as a title or a header.
 fn is_data(cells: &[String]) -> bool {
-    let is_prose =
-        |cell: &String| cell.split(|letter: char| !letter.is_alphabetic()).any(|word| word.len() > 2);
-    cells.first().is_some_and(|first| !first.is_empty())
-        && (cells.iter().all(|cell| starts_with_number(cell) && !is_prose(cell))
-            || cells.len() > 1 && cells.iter().any(|cell| parse_cell(cell).is_some()) && !is_prose(&cells[0]))
+    let has_fraction = |cell: &str| cell.contains(['.', '\u{ff0e}']) && cell.contains(char::is_numeric);
+    let is_value = |cell: &String| {
+        let is_prose = cell.split(|letter: char| !letter.is_alphabetic()).any(|word| word.len() > 2);
+        starts_with_number(cell) && !is_prose
+            || cell.split_whitespace().count() <= 2
+                && cell
+                    .split_whitespace()
+                    .last()
+                    .is_some_and(|word| has_fraction(word) && !word.contains(char::is_alphabetic))
+            || cell.starts_with('#')
+            || ["", "n/a", "na", "null"].contains(&cell.as_str())
+    };
+    // Pandas numbers a column that has no name.
+    !cells.is_empty()
+        && cells != ["", "0"]
+        && (cells.iter().all(is_value) || cells.len() > 1 && parse_cell(&cells[0]).is_some())
 }
 
 /// Whether lines such as `0,8125` are more likely one number than two.
@@ -131,7 +155,8 @@ fn parse_cell(cell: &str) -> Option<Complex64> {
     let text = inner.unwrap_or(cell).replace(',', ".").replace("+-", "-");
     // A bare `i` or `j` is the name of a column.
     match text.parse::<f64>() {
-        Ok(real) => Some(real.into()),
+        // To a spreadsheet, brackets round a real number can mean that it is negative.
+        Ok(real) => inner.is_none().then(|| real.into()),
         Err(_) => text.parse().ok().filter(|_| text.contains(|letter: char| letter.is_ascii_digit())),
     }
 }
