@@ -10,7 +10,7 @@ use super::flags::{Radio, Shared, parse_format};
 use super::guards::keep_all_apart;
 use super::report::Lines;
 use crate::Result;
-use crate::graph::{ChannelReport, Job};
+use crate::graph::{ChannelReport, Job, Purpose};
 use crate::io::{Endpoint, Format, Origin};
 
 #[derive(clap::Args)]
@@ -37,7 +37,8 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
-    let (mut config, options) = (shared.config(&args.flowgraph, Some(&args.radio))?, shared.options()?);
+    let (mut config, options) =
+        (shared.config(&args.flowgraph, &args.radio, Purpose::Relay)?, shared.options()?);
     let (sent, received) = (config.sent_signal(options.simd), config.received_signal(options.simd));
     console.sends_data_to(&args.to)?;
     let format = |path: &Path| Endpoint::format_of(path).or(args.format);

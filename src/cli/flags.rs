@@ -12,7 +12,7 @@ use kaskad_phy::waveform::Level;
 
 use super::console::complain;
 use crate::blocks::Sending;
-use crate::graph::{Config, Job, Options};
+use crate::graph::{Config, Job, Options, Purpose};
 use crate::io::Format;
 use crate::web::{Address, Server};
 use crate::{Error, Result};
@@ -77,27 +77,28 @@ impl Shared {
     }
 
     /// The flowgraph of a command that makes or reads a real signal.
-    pub(super) fn config(&self, flowgraph: &Path, radio: Option<&Radio>) -> Result<Config> {
-        self.config_for(flowgraph, radio, &[])
+    pub(super) fn config(&self, flowgraph: &Path, radio: &Radio, purpose: Purpose) -> Result<Config> {
+        self.config_for(flowgraph, self.overrides(Some(radio)), &[], purpose)
     }
 
-    /// The same, with a user for each of the `inputs`.
-    pub(super) fn config_for(
+    /// The same for a command that simulates no channel, with a user for each of the `inputs`.
+    pub(super) fn config_with(
         &self,
         flowgraph: &Path,
-        radio: Option<&Radio>,
+        overrides: Vec<Override>,
         inputs: &[PathBuf],
     ) -> Result<Config> {
-        self.config_with(flowgraph, self.overrides(radio), inputs)
+        self.config_for(flowgraph, overrides, inputs, Purpose::Air)
     }
 
-    pub(super) fn config_with(
+    pub(super) fn config_for(
         &self,
         flowgraph: &Path,
         mut overrides: Vec<Override>,
         inputs: &[PathBuf],
+        purpose: Purpose,
     ) -> Result<Config> {
-        let mut config = open_flowgraph(flowgraph, &overrides)?;
+        let mut config = Config::open_for(flowgraph, &overrides, purpose)?;
         if inputs.iter().filter(|path| *path == Path::new("-")).count() > 1 {
             return Err(Error::invalid(
                 "standard input can serve one user only; give the others files or named pipes",
@@ -112,7 +113,7 @@ impl Shared {
                 )));
             }
             overrides.extend(assign("-i", "waveform.users", Some(&inputs.len().to_string())));
-            config = open_flowgraph(flowgraph, &overrides)?;
+            config = Config::open_for(flowgraph, &overrides, purpose)?;
         }
         if config.level != Level::Samples {
             return Err(Error::invalid(format!(
@@ -120,7 +121,7 @@ impl Shared {
                 config.name
             )));
         }
-        Ok(config)
+        Ok(with_warnings_shown(config))
     }
 }
 
@@ -264,14 +265,18 @@ fn parse_setting(text: &str) -> std::result::Result<(String, String), &'static s
         .ok_or("write KEY=VALUE; `kaskad devices` lists the keys")
 }
 
-/// Reads a flowgraph, and shows its warnings. Each is shown once, though some commands read a flowgraph for each radio.
+/// Reads a flowgraph for a sweep or its bounds, and shows its warnings.
 pub(super) fn open_flowgraph(flowgraph: &Path, overrides: &[Override]) -> Result<Config> {
+    Config::open_for(flowgraph, overrides, Purpose::Sweep).map(with_warnings_shown)
+}
+
+/// Each warning is shown once, though some commands read a flowgraph for each radio.
+pub(super) fn with_warnings_shown(config: Config) -> Config {
     static SHOWN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
-    let config = Config::open(flowgraph, overrides)?;
     for warning in config.warnings().iter().filter(|&warning| lock(&SHOWN).insert(warning.clone())) {
         tracing::warn!("{warning}");
     }
-    Ok(config)
+    config
 }
 
 pub(super) fn assign(flag: &'static str, key: &str, value: Option<&str>) -> Option<Override> {

@@ -11,7 +11,7 @@ use super::guards::{check_plot, keep_all_apart, keep_distinct, output_files};
 use super::receiving::open_output;
 use super::report::Lines;
 use super::{Outcome, rx, sending};
-use crate::graph::{Config, Job, Options, Received, Sent};
+use crate::graph::{Config, Job, Options, Purpose, Received, Sent};
 use crate::io::{Claim, Input};
 use crate::{Error, Result};
 
@@ -67,8 +67,10 @@ fn check_files(args: &Args, config: &Config, users: usize) -> Result<()> {
 }
 
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
-    let (config, options) =
-        (shared.config_for(&args.flowgraph, None, &args.input)?, shared.parallel_options(4)?);
+    let (config, options) = (
+        shared.config_for(&args.flowgraph, shared.overrides(None), &args.input, Purpose::Loopback)?,
+        shared.parallel_options(4)?,
+    );
     let parameters = config.waveform.parameters();
     if let Some((feedback, snr_db)) = config.waveform.interface().feedback().zip(config.channel.snr_db) {
         feedback.check_mean_snr(snr_db)?;

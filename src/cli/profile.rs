@@ -10,7 +10,7 @@ use super::console::Console;
 use super::flags::{Radio, Shared};
 use super::report::Lines;
 use crate::Result;
-use crate::graph::{Profile, profile};
+use crate::graph::{Profile, Purpose, profile};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -32,7 +32,7 @@ fn parse_seconds(text: &str) -> std::result::Result<Duration, &'static str> {
 }
 
 pub(super) fn run(args: &Args, shared: &Shared, console: &Console) -> Result<Outcome> {
-    let config = shared.config(&args.flowgraph, Some(&args.radio))?;
+    let config = shared.config(&args.flowgraph, &args.radio, Purpose::Relay)?;
     let profile = profile(&config, shared.options()?, args.seconds, || !console.is_interrupted())?;
     let mut lines = Lines::flowgraph(&config);
     lines.channel(&config);

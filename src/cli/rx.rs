@@ -9,7 +9,7 @@ use super::flags::{Radio, Shared, Watch, announce, assign, parse_format, parse_l
 use super::guards::{check_plot, is_same_place, keep_all_apart, keep_distinct, output_files};
 use super::receiving::{Folder, is_udp, open_output};
 use super::report::Lines;
-use crate::graph::{Config, Job, Received, reporting, save_report};
+use crate::graph::{Config, Job, Purpose, Received, reporting, save_report};
 use crate::io::{
     Claim, Endpoint, Format, Origin, Output, RECEIVE_ANTENNAS, Signal, check_replaceable, is_standard_output,
     is_stream, spare_work,
@@ -153,7 +153,8 @@ fn fit_antennas(args: &Args, shared: &Shared, config: &Config, origin: &Origin) 
 }
 
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
-    let (mut config, options) = (shared.config(&args.flowgraph, Some(&args.radio))?, shared.options()?);
+    let (mut config, options) =
+        (shared.config(&args.flowgraph, &args.radio, Purpose::Air)?, shared.options()?);
     let stays_up = args.stays_up(&config)?;
     args.channel_report.as_ref().map(|_| reporting(&config)).transpose()?;
     let origin = Origin::new(&args.from, args.format)?;

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::Outcome;
 use super::console::Console;
-use super::flags::{Radio, Shared, open_flowgraph};
+use super::flags::{Radio, Shared, with_warnings_shown};
 use super::report::Lines;
 use crate::Result;
 use crate::graph::{Config, EmissionReport, Job, REPORT_VERSION, named_flowgraphs};
@@ -34,7 +34,7 @@ pub(super) fn run(args: &Args, shared: &Shared, console: &Console) -> Result<Out
     match &args.flowgraph {
         None => list(console)?,
         Some(flowgraph) => {
-            let config = open_flowgraph(flowgraph, &shared.overrides(Some(&args.radio)))?;
+            let config = with_warnings_shown(Config::open(flowgraph, &shared.overrides(Some(&args.radio)))?);
             if args.toml {
                 console.answer(&config.resolved, &config.resolved.to_string())?;
             } else {

@@ -1,5 +1,6 @@
 //! Property tests of every parser and receiver: damaged input gives an error or a loss, and never a panic.
 
+mod effects;
 mod files;
 mod receivers;
 mod settings;

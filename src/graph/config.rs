@@ -10,7 +10,7 @@ use kaskad_sim::Scenario;
 use kaskad_sim::channel::{self, Channel};
 use kaskad_sim::sweep::forget_interferer;
 
-use super::{interferer, named_flowgraphs, rescale};
+use super::{Purpose, interferer, named_flowgraphs, rescale};
 use crate::io::{
     Radio, SampleSource, Signal, decode_text, find_recording, read_bytes, read_text, recorded_flowgraph,
 };
@@ -63,21 +63,36 @@ impl Config {
     /// [`Error::Setting`] for a value that cannot be used, [`Error::UnknownKey`] for a key that nothing reads, and
     /// [`Error::Invalid`] for text that is not TOML.
     pub fn parse(flowgraph: &str, settings: &[&str]) -> Result<Self> {
-        Self::from_text(flowgraph, "the flowgraph", &Override::all(settings), Vec::new())
+        const NAME: &str = "the flowgraph";
+        Self::read(
+            Reader::with_overrides(flowgraph, NAME, &Override::all(settings))?,
+            NAME,
+            Vec::new(),
+            Purpose::Any,
+        )
+    }
+
+    pub(crate) fn open(flowgraph: &Path, overrides: &[Override]) -> Result<Self> {
+        Self::open_for(flowgraph, overrides, Purpose::Any)
     }
 
     /// A built-in name wins over a file of the same name, which `./` reaches.
-    pub(crate) fn open(flowgraph: &Path, overrides: &[Override]) -> Result<Self> {
+    pub(crate) fn open_for(flowgraph: &Path, overrides: &[Override], purpose: Purpose) -> Result<Self> {
+        let read_ours = |text: &str, name: &str, files| {
+            let mut reader = Reader::with_overrides(text, name, overrides)?;
+            reader.trust_file();
+            Self::read(reader, name, files, purpose)
+        };
         let name = flowgraph.display().to_string();
         let named = named_flowgraphs();
         if let Some((name, text)) = named.iter().find(|(known, _)| known.eq_ignore_ascii_case(&name)) {
             let rescaled = rescale::for_sample_rate(text, overrides);
-            return Self::from_text(rescaled.as_ref().unwrap_or(text), name, overrides, Vec::new());
+            return read_ours(rescaled.as_ref().unwrap_or(text), name, Vec::new());
         }
         if let Some(recording) = find_recording(flowgraph) {
             let (mut table, files) = recorded_flowgraph(&recording)?;
             forget_interferer(&mut table);
-            return Self::from_text(&table.to_string(), &name, overrides, files);
+            return read_ours(&table.to_string(), &name, files);
         }
         if !flowgraph.exists() {
             let names = Vec::from_iter(named.iter().map(|(name, _)| *name));
@@ -88,11 +103,15 @@ impl Config {
             )));
         }
         let text = read_text(flowgraph, "flowgraph file", MAX_FILE_BYTES)?;
-        Self::from_text(&text, &name, overrides, vec![flowgraph.to_owned()])
+        Self::read(
+            Reader::with_overrides(&text, &name, overrides)?,
+            &name,
+            vec![flowgraph.to_owned()],
+            purpose,
+        )
     }
 
-    fn from_text(text: &str, name: &str, overrides: &[Override], mut files: Vec<PathBuf>) -> Result<Self> {
-        let mut reader = Reader::with_overrides(text, name, overrides)?;
+    fn read(mut reader: Reader, name: &str, mut files: Vec<PathBuf>, purpose: Purpose) -> Result<Self> {
         let folder = files.first().and_then(|file| file.parent()).unwrap_or(Path::new(""));
         reader.allow_files(folder, read_named_file);
         let Scenario { name, level, sample_rate, waveform, mut channel, .. } =
@@ -108,6 +127,7 @@ impl Config {
         {
             channel.widen(sample_rate, search_hz);
         }
+        purpose.warn_of_unused_keys(&mut reader, level, &channel);
         let (warnings, resolved) = (reader.warnings().to_vec(), reader.finish()?);
         Ok(Self { name, level, sample_rate, waveform, channel, radio, resolved, files, warnings })
     }
@@ -126,7 +146,8 @@ impl Config {
         }
     }
 
-    /// What the user should know about how the flowgraph was read, such as where version 1 differs from version 2.
+    /// What the user should know about how the flowgraph was read, such as a key that was set and has no effect. Each
+    /// warning names the key, the cause and the fix.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }

@@ -26,6 +26,7 @@ pub(super) fn read(
 ) -> Result<Option<(Recorded, Vec<PathBuf>)>> {
     let Some(name) = reader.text(FILE)?.filter(|name| !name.eq_ignore_ascii_case("off")) else {
         reader.raw(POWER);
+        reader.ignore(&[POWER], format!("no recording is played; name one with {FILE}, or remove it"));
         return Ok(None);
     };
     let power = 10f64.powf(reader.number(POWER, -60.0..=100.0, 0.0)? / 10.0);

@@ -12,6 +12,7 @@ mod findings;
 mod interferer;
 mod job;
 mod profile;
+mod purpose;
 mod report;
 mod rescale;
 mod sweep_file;
@@ -25,6 +26,7 @@ pub(crate) use emission::EmissionReport;
 pub(crate) use findings::{FindingsReport, notes, signed_hz};
 pub(crate) use job::{Job, Options};
 pub(crate) use profile::{Profile, profile};
+pub(crate) use purpose::Purpose;
 pub(crate) use report::{ChannelReport, Received, Sent};
 pub(crate) use sweep_file::{merge_sweeps, read_sweep, save_sweep};
 

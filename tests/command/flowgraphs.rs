@@ -88,3 +88,55 @@ fn a_mistake_in_a_flag_names_the_flag() {
     let huge = "--set waveform.frame_bytes=60k --set waveform.modulation=bpsk --set waveform.code_rate=0.1";
     folder.run(&format!("show ofdm {huge}")).expect(2).says(&["4194304", "lower it"]);
 }
+
+#[test]
+fn a_key_without_effect_is_named_with_its_cause_and_its_fix() {
+    let folder = Folder::with_input(100);
+    let sweep = "sweep apsk --snr 20 --max-frames 1 --set channel.profile=flat --set channel.doppler_hz=3000";
+    folder.run(sweep).expect(0).says(&[
+        "--set: channel.doppler_hz = 3000 has no effect, since apsk line 14 has channel.fading = false",
+        "channel.profile = \"flat\" does not fade",
+        "add --set channel.fading=true",
+    ]);
+    assert_eq!(folder.run(&format!("{sweep} --set channel.fading=true")).expect(0).stderr, "");
+    for (command, key, cause) in [
+        ("tx ofdm -i in --to sent.cf32 --snr 5", "channel.snr_db", "simulates no channel"),
+        (
+            "rx ofdm --from sent.cf32 -o out --set channel.tone_jammer_hz=5",
+            "channel.tone_jammer_hz",
+            "simulates no channel",
+        ),
+        ("loopback ofdm -i in --set radio.ppm=5", "radio.ppm", "has no radio"),
+        ("sweep papers/uncoded --snr 3 --max-frames 1 --set channel.snr_db=9", "channel.snr_db", "--snr"),
+    ] {
+        let run = folder.run(command).expect(0).says(&[key, cause]);
+        assert_eq!(run.stderr.matches("has no effect").count(), 1, "{}", run.stderr);
+    }
+}
+
+#[test]
+fn only_the_users_own_keys_are_warned_of() {
+    let folder = Folder::with_input(100);
+    let warnings = |flowgraph: &str, settings: &[&str]| {
+        let path = folder.path(flowgraph);
+        let config = kaskad::graph::Config::load(
+            if path.exists() { &path } else { flowgraph.as_ref() as &std::path::Path },
+            settings,
+        );
+        config.map(|config| config.warnings().to_vec())
+    };
+    for entry in folder.json("show", 0)["flowgraphs"].as_array().unwrap() {
+        let name = entry["name"].as_str().unwrap();
+        folder.write("mine.toml", folder.run(&format!("show {name} --toml")).expect(0).stdout);
+        assert_eq!([warnings(name, &[]).unwrap(), warnings("mine.toml", &[]).unwrap()].concat(), [""; 0]);
+        assert_eq!(warnings(name, &["level=symbols"]).unwrap_or_default(), [""; 0]);
+    }
+    folder.run("tx ofdm -i in --to sent.sigmf-meta --set channel.profile=awgn").expect(0);
+    assert_eq!(warnings("sent.sigmf-meta", &[]).unwrap(), [""; 0]);
+    folder.write("mine.toml", "version = 2\n[channel]\ndoppler_hz = 5\nfading = true\nband_jammer_hz = 9");
+    let own = warnings("mine.toml", &[]).unwrap();
+    assert!(
+        own.len() == 2 && own[0].contains("line 3: channel.doppler_hz") && own[1].contains("band_jammer_db"),
+        "{own:?}"
+    );
+}

@@ -2,7 +2,8 @@
 //!
 //! Each part of the modem asks a [`Reader`] for its keys, with their ranges and defaults. The reader
 //! knows where each value came from, so an error can name the line, and it notes every answer, so
-//! the resolved settings can be printed and stored. A key that nobody asked for is an error.
+//! the resolved settings can be printed and stored. A key that nobody asked for is an error, and one that
+//! has no effect gets a warning.
 
 #[doc(hidden)]
 mod complex;
@@ -13,6 +14,7 @@ mod number;
 mod source;
 #[doc(hidden)]
 mod suggest;
+mod warnings;
 
 use std::collections::HashSet;
 use std::fmt::Display;
@@ -60,7 +62,7 @@ pub struct Reader {
     entries: Vec<Entry>,
     asked: Vec<String>,
     resolved: toml::Table,
-    warnings: Vec<String>,
+    warnings: warnings::Warnings,
     files: files::Files,
 }
 
@@ -71,7 +73,7 @@ impl Reader {
             entries: source::from_file(text, name)?,
             asked: Vec::new(),
             resolved: toml::Table::new(),
-            warnings: Vec::new(),
+            warnings: warnings::Warnings::default(),
             files: files::Files::default(),
         })
     }
@@ -183,6 +185,7 @@ impl Reader {
             self.error(key, format!("is not allowed; use a number from {} to {}", range.start(), range.end()))
         })?;
         self.note(key, number);
+        self.note_default(key, number == default);
         Ok(number)
     }
 
@@ -203,6 +206,7 @@ impl Reader {
             self.error(key, format!("is not allowed; use a whole number from {low} to {high}"))
         })?;
         self.note(key, count as i64);
+        self.note_default(key, count == default);
         Ok(count)
     }
 
@@ -214,6 +218,7 @@ impl Reader {
             self.error(key, format!("is not allowed; use one of: {}", allowed.join(", ")))
         })?;
         self.note(key, count as i64);
+        self.note_default(key, count == allowed[0]);
         Ok(count)
     }
 
@@ -226,6 +231,7 @@ impl Reader {
             Some(_) => return Err(self.error(key, "is not allowed; use true or false")),
         };
         self.note(key, flag);
+        self.note_default(key, flag == default);
         Ok(flag)
     }
 
@@ -244,6 +250,7 @@ impl Reader {
             return Err(self.error(key, format!("is not allowed; use one of: {}{hint}", names.join(", "))));
         };
         self.note(key, name);
+        self.note_default(key, name == default);
         Ok(choice)
     }
 
@@ -268,16 +275,6 @@ impl Reader {
         self.note(key, "custom");
         own.iter().for_each(|own| self.note(own_key, own.clone()));
         Ok(("custom", own))
-    }
-
-    pub(crate) fn warn(&mut self, warning: String) {
-        self.warnings.push(warning);
-    }
-
-    /// What the user should know about how the keys were read.
-    #[doc(hidden)]
-    pub fn warnings(&self) -> &[String] {
-        &self.warnings
     }
 
     /// The resolved settings, or an error for the first key that nobody asked for.

@@ -10,16 +10,23 @@ use crate::Result;
 use crate::settings::{Reader, as_number};
 
 const ORIGIN: &str = "flowgraph version 1";
+/// The keys that set how long the echoes last.
+const ECHO_KEYS: [&str; 7] = [
+    "channel.profile",
+    "channel.taps",
+    "channel.impulse_response",
+    "channel.impulse_response_sample_rate",
+    "channel.delay_spread_ns",
+    "channel.radio_taps",
+    "channel.cable_km",
+];
 
 /// Gives the symbols that the echoes of `[channel]` last, at a sample rate.
 pub(super) type EchoSymbols = fn(&mut Reader, f64) -> Result<usize>;
 
 /// Only the simulator knows the delay profiles. With none there are no echoes.
 pub(super) fn without_simulator(reader: &mut Reader, _sample_rate: f64) -> Result<usize> {
-    if ["channel.profile", "channel.taps", "channel.impulse_response"]
-        .iter()
-        .any(|key| reader.raw(key).is_some())
-    {
+    if ECHO_KEYS.iter().any(|key| reader.raw(key).is_some()) {
         return Err(
             reader.error(POSTFIX, "follows [channel] in version 1; set it to what `kaskad show` gives")
         );
@@ -51,6 +58,7 @@ pub(super) fn from_version_1(
         }
         reader.set(&format!("{POSTFIX}={postfix}"), ORIGIN)?;
         if is_signal {
+            ECHO_KEYS.iter().for_each(|key| reader.rely_on(key));
             reader.warn(format!(
                 "{ORIGIN} takes {POSTFIX}, and so the air format, from the simulated [channel]; set {POSTFIX} = \
                  {postfix} at both ends"
@@ -61,6 +69,7 @@ pub(super) fn from_version_1(
         let is_set = copy.raw(DELAY).is_some_and(|value| as_number(&value, DELAY) != Some(USUAL_DELAY_MS));
         if is_set {
             let delay_ms = copy.number(DELAY, 0.0..=10_000.0, USUAL_DELAY_MS)?;
+            reader.rely_on(DELAY);
             reader.set(&format!("{FEEDBACK_DELAY}={delay_ms:?}"), ORIGIN)?;
             reader.warn(format!(
                 "{ORIGIN} takes the prediction horizon from the simulator's {DELAY}, even on a real link; set \

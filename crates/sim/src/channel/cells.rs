@@ -45,6 +45,8 @@ impl CellChannel {
         };
         let paths = match settings.cable_km {
             Some(km) => vec![frequencies_hz.iter().map(|&hz| super::cable::gain(km, hz).into()).collect()],
+            // A single carrier is one gain, and its receiver knows the phase.
+            None if settings.has_fixed_phases() && frequencies_hz.len() == 1 => vec![vec![Complex64::ONE]],
             None if settings.has_fixed_phases() => {
                 let mut sum = vec![Complex64::ZERO; frequencies_hz.len()];
                 for (path, &phase) in settings.paths.iter().zip(&settings.phases) {
@@ -131,10 +133,8 @@ impl CellChannel {
             // Fixed echoes add coherently, so their powers do not give the total.
             let power =
                 self.response.iter().map(|gain| gain.norm_sqr()).sum::<f32>() / self.response.len() as f32;
-            // A single carrier is one gain of magnitude 1, even where the echoes cancel at its centre.
-            self.response
-                .iter_mut()
-                .for_each(|gain| *gain = if power > 1e-20 { *gain / power.sqrt() } else { Complex32::ONE });
+            // A few subchannels can all fall on nulls, and there is then nothing to scale.
+            self.response.iter_mut().for_each(|gain| *gain /= power.max(1e-20).sqrt());
         }
         &self.response
     }

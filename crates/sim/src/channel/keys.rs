@@ -10,7 +10,7 @@ use super::profile::{PROFILE, Profile, read_cable_km};
 use super::settings::{DopplerSpectrum, hf_profile, power_ratio};
 use super::tdl::{self, Tdl};
 use super::{Fading, ReturnPath, Settings};
-use crate::Result;
+use crate::{Result, models};
 
 const MAX_INTERFERERS: usize = 4000;
 
@@ -76,6 +76,7 @@ impl Settings {
             },
         };
         given.check_use(reader, settings.fading, sample_rate)?;
+        settings.warn_of_unused_keys(reader, &given, models::scope(waveform, context.level));
         if settings.carrier_offset_hz.abs() > sample_rate / 2.0 {
             settings.widen(sample_rate, 0.0);
         }

@@ -33,6 +33,7 @@ mod settings;
 mod spool;
 mod stream;
 mod tdl;
+mod unused;
 mod users;
 mod words;
 

@@ -71,11 +71,12 @@ impl SymbolTrial {
         let frequencies: Vec<f64> =
             (0..count).map(|at| ((at as f64 + 0.5) / count as f64 - 0.5) * sample_rate).collect();
         let delay_samples = channel.return_path.map_or(0.0, |path| path.delay_samples);
+        let doppler_hz = if channel.is_scattered() { channel.doppler_hz } else { 0.0 };
         Ok(Self {
             waveform: waveform.clone(),
             model,
             channel: CellChannel::new(channel, &frequencies, simd),
-            kept: channel.doppler_spectrum.correlation(channel.doppler_hz * delay_samples / sample_rate)
+            kept: channel.doppler_spectrum.correlation(doppler_hz * delay_samples / sample_rate)
                 * (1.0 - channel.estimate_error).sqrt(),
             noise: Noise::new(simd, 0),
             coder: Coder::new(simd),
@@ -229,7 +230,15 @@ impl SymbolTrial {
 
 impl Scoped for Adaptive {
     fn scope(&self) -> Scope {
-        Scope { doppler: true, ..Scope::CELLS }
+        let signal_keys = &[
+            "waveform.fft_size",
+            "waveform.prefix",
+            "waveform.user",
+            "waveform.frame_bytes",
+            "waveform.margin_db",
+            "channel.report_loss",
+        ];
+        Scope { doppler: true, signal_keys, ..Scope::CELLS }
     }
 }
 

@@ -63,7 +63,7 @@ impl SymbolTrial {
 
 impl Scoped for Apsk {
     fn scope(&self) -> Scope {
-        Scope { delays: false, ..Scope::CELLS }
+        Scope { delays: false, signal_keys: &["waveform.roll_off"], ..Scope::CELLS }
     }
 }
 

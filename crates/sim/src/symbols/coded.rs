@@ -78,7 +78,7 @@ impl SymbolTrial {
 
 impl Scoped for Ofdm {
     fn scope(&self) -> Scope {
-        Scope::CELLS
+        Scope { grid_keys: &["waveform.fft_size"], signal_keys: &["waveform.prefix"], ..Scope::CELLS }
     }
 }
 
@@ -96,7 +96,25 @@ impl SymbolLevel for Ofdm {
 
 impl Scoped for Chained {
     fn scope(&self) -> Scope {
-        Scope { delays: (self.carrier() as &dyn Any).is::<Ofdm>(), ..Scope::CELLS }
+        const SIGNAL_KEYS: [&str; 10] = [
+            "waveform.fft_size",
+            "waveform.prefix",
+            "waveform.roll_off",
+            "waveform.key",
+            "waveform.hop_channels",
+            "waveform.hop_symbols",
+            "waveform.codes.1.max_rounds",
+            "waveform.codes.2.max_rounds",
+            "waveform.codes.3.max_rounds",
+            "waveform.codes.4.max_rounds",
+        ];
+        let has_subcarriers = (self.carrier() as &dyn Any).is::<Ofdm>();
+        Scope {
+            delays: has_subcarriers,
+            grid_keys: &["waveform.fft_size", "waveform.carrier"],
+            signal_keys: &SIGNAL_KEYS[usize::from(has_subcarriers)..],
+            ..Scope::CELLS
+        }
     }
 }
 

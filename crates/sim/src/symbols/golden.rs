@@ -75,7 +75,11 @@ impl SymbolTrial {
 
 impl Scoped for Golden {
     fn scope(&self) -> Scope {
-        Scope::CELLS
+        Scope {
+            grid_keys: &["waveform.fft_size"],
+            signal_keys: &["waveform.prefix", "waveform.blocks"],
+            ..Scope::CELLS
+        }
     }
 }
 

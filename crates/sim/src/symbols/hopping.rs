@@ -83,7 +83,12 @@ impl SymbolTrial {
 
 impl Scoped for Hopping {
     fn scope(&self) -> Scope {
-        Scope { paths: false, delays: false, ..Scope::CELLS }
+        Scope {
+            paths: false,
+            delays: false,
+            signal_keys: &["waveform.key", "waveform.more_keys", "waveform.gap_symbols"],
+            ..Scope::CELLS
+        }
     }
 }
 

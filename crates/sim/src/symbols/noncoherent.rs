@@ -63,7 +63,7 @@ impl SymbolTrial {
 
 impl Scoped for Noncoherent {
     fn scope(&self) -> Scope {
-        Scope { doppler: true, ..Scope::CELLS }
+        Scope { doppler: true, signal_keys: &["waveform.roll_off"], ..Scope::CELLS }
     }
 }
 

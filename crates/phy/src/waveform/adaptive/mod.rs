@@ -149,6 +149,12 @@ impl Adaptive {
             receive_antennas: super::load::read_receive_antennas(reader, context, 1)?,
             model: (level == Level::Symbols).then(|| Model::read(reader)).transpose()?,
         };
+        if users == 1 {
+            reader.ignore(
+                &[SHARES, "waveform.allocator"],
+                "there is only one user; raise waveform.users, or remove it",
+            );
+        }
         let most = waveform.table.most_bits();
         if waveform.bits_per_cell.is_some_and(|bits| bits > most) {
             return Err(reader.error(

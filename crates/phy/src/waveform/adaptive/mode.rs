@@ -255,7 +255,14 @@ impl Table {
                 SWITCH,
                 format!("needs {SHAPED_KEY} beside your own {KEY}; `kaskad design adaptive` writes both"),
             )),
-            _ => Ok(table),
+            (Some(true), None) => {
+                reader.ignore(&[SWITCH], format!("{KEY} has no shaped modes beside it; add {SHAPED_KEY}, which `kaskad design adaptive` writes"));
+                Ok(table)
+            }
+            _ => {
+                reader.ignore(&[SHAPED_KEY], format!("shaping is off; set {SWITCH} = true, or remove it"));
+                Ok(table)
+            }
         }
     }
 

@@ -24,11 +24,14 @@ impl Ldpc {
         if !Self::NONE.has_rate(rate_steps) {
             return Err(reader.error(rate_key, "is not allowed; use 0.1 to 0.95, or 1 for no LDPC code"));
         }
-        Ok(Self {
-            rate_steps,
-            max_iterations: reader.count(iterations_key, 1..=200, Self::NONE.max_iterations)?,
-            max_rounds: 1,
-        })
+        let max_iterations = reader.count(iterations_key, 1..=200, Self::NONE.max_iterations)?;
+        if rate_steps == RATE_STEPS {
+            reader.ignore(
+                &[iterations_key],
+                format!("at rate 1 there is no LDPC code; lower {rate_key}, or remove it"),
+            );
+        }
+        Ok(Self { rate_steps, max_iterations, max_rounds: 1 })
     }
 
     /// Reads an item of a chain's list.

@@ -102,11 +102,43 @@ impl Stack {
         // The 5G code alone is what `ofdm` sends, so the two read each other's frames.
         let is_plain = matches!(&stack.codes[..], [(code, _)] if code.has_rate(RATE_STEPS))
             && stack.symbol_code.is_none();
-        Ok(Scheme::new(
+        let scheme = Scheme::new(
             stack,
             alphabet,
             if is_plain { Naming::Ofdm { has_outer: false } } else { Naming::Chain },
-        ))
+        );
+        warn_of_unused_keys(reader, &prefixes, &scheme);
+        Ok(scheme)
+    }
+}
+
+/// Which of a decoder's keys count depends on its place in the stack, and on the mapping.
+fn warn_of_unused_keys(reader: &mut Reader, prefixes: &[String], scheme: &Scheme) {
+    let Scheme { stack, mode, .. } = scheme;
+    for (index, prefix) in prefixes.iter().enumerate() {
+        let mut ignore = |name: &str, why: &str| reader.ignore(&[&format!("{prefix}.{name}")], why);
+        match stack.codes.get(index) {
+            None if stack.wants_soft(index, *mode) => {
+                for name in ["decoder", "decision"] {
+                    ignore(
+                        name,
+                        "a code further out takes soft bits, so this one makes no decisions; remove it",
+                    );
+                }
+            }
+            None => {}
+            Some(_) if index + 1 < prefixes.len() => {
+                ignore("max_rounds", "only the last code takes turns with the demapper; remove it");
+            }
+            Some((code, _)) if code.rate_steps() == RATE_STEPS => {
+                ignore("max_rounds", "at rate 1 there is no LDPC code; lower the rate, or remove it");
+            }
+            Some(_) if scheme.alphabet(*mode).square.is_some() => ignore(
+                "max_rounds",
+                "Gray labels gain nothing from more rounds of demapping; remove it, or use a mapping such as apsk16",
+            ),
+            Some(_) => {}
+        }
     }
 }
 

@@ -2,13 +2,14 @@
 //!
 //! Buffers hold one block after another, each as planes of [`BLOCK_WORDS`] values.
 
+use kaskad_dsp::fec::product::Strategy;
 use kaskad_dsp::modem::golden::{self, Qam};
 use kaskad_dsp::random::Random;
 use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::baseline::Baseline;
-use super::layers::{self, Decoding};
+use super::layers::{self, DECODER, Decoding, RELIABILITY};
 use super::shape::{self, LAYER_DATA, Layer, SIDE};
 use super::soft::{self, Effort};
 use crate::Result;
@@ -71,6 +72,7 @@ impl Code {
         // Every code accepts these keys, so that one override can change the code of a file that sets them.
         let (decoding, qam) = (Decoding::read(reader)?, space_time::read_qam(reader)?);
         let code = Self { qam, layers: shape::read_layers(reader, qam)?, outer: read(reader, decoding)? };
+        code.warn_of_unused_keys(reader);
         match code.outer {
             Outer::ReedSolomon if qam != Qam::Qam16 => Err(reader.error(
                 OUTER,
@@ -80,6 +82,30 @@ impl Code {
                 Err(reader.error(LAYER_DATA, "leaves too little parity for the LDPC code; give it fewer rows or columns"))
             }
             _ => Ok(code),
+        }
+    }
+
+    fn warn_of_unused_keys(&self, reader: &mut Reader) {
+        match self.outer {
+            Outer::Product(Decoding {
+                strategy: Strategy::Iterative | Strategy::ErasureInsertion, ..
+            }) => {
+                reader.ignore(
+                    &[RELIABILITY],
+                    format!("only GMD decoding erases by it; set {DECODER} = \"gmd-ite\", or remove it"),
+                );
+            }
+            Outer::Product(_) => {}
+            _ => reader.ignore(
+                &[DECODER, RELIABILITY],
+                format!("it is for the product codes; set {OUTER} = \"product\", or remove it"),
+            ),
+        }
+        if let Outer::Uncoded = self.outer {
+            reader.ignore(
+                &[LAYER_DATA],
+                format!("there is no outer code; choose one with {OUTER}, or remove it"),
+            );
         }
     }
 

@@ -17,6 +17,9 @@ use crate::stage::{Chain, FrameInfo, RxFrame, Stage};
 use crate::waveform::codes::STRATEGIES;
 use crate::waveform::space_time::Observations;
 
+pub(super) const DECODER: &str = "waveform.decoder";
+pub(super) const RELIABILITY: &str = "waveform.reliability";
+
 /// The receiver's choices, which do not change the signal.
 #[derive(Clone, Copy, Debug)]
 pub struct Decoding {
@@ -32,8 +35,8 @@ impl Decoding {
             ("max-log", Reliability::MaxLog),
         ];
         Ok(Self {
-            strategy: reader.choice("waveform.decoder", &STRATEGIES, "gmd-ite")?,
-            reliability: reader.choice("waveform.reliability", &reliabilities, "max-log")?,
+            strategy: reader.choice(DECODER, &STRATEGIES, "gmd-ite")?,
+            reliability: reader.choice(RELIABILITY, &reliabilities, "max-log")?,
         })
     }
 }

@@ -48,6 +48,12 @@ impl Code {
             reader.count("waveform.frame_blocks", 1..=(bins - 1).min(MAX_SYMBOLS / block_symbols), 13)?;
         let layer_data = read_layer_data(reader, rows - 1, frame_blocks)?;
         let is_merged = reader.flag("waveform.merge_layers", false)?;
+        if layer_data.iter().skip(1).filter(|&&data| data > 0).count() < 2 {
+            let why = format!(
+                "fewer than two layers after the first hold data; add some in {LAYER_DATA}, or remove it"
+            );
+            reader.ignore(&["waveform.merge_layers"], why);
+        }
         let code = Self { band, rows, block_symbols, frame_blocks, layer_data, is_merged };
         if code.bytes() == 0 {
             let problem = format!("gives a word only {} bits, and it needs a byte; add data", band.bits());

@@ -11,6 +11,8 @@ use crate::Result;
 use crate::settings::Reader;
 
 const MARKED_TONES: &str = "waveform.marked_tones";
+const LIST_LIMIT: &str = "waveform.list_limit";
+const RECEIVER: &str = "waveform.receiver";
 /// Other users' tones with less than this share of our own tones' energy count as noise.
 const FAINT: f32 = 0.1;
 
@@ -55,14 +57,29 @@ impl Marks {
 impl Metric {
     pub(super) fn read(reader: &mut Reader, code: &Code) -> Result<Self> {
         let marks = Some(Marks::read(reader, code)?);
-        let limit = reader.count("waveform.list_limit", 1..=10_000, 64)?;
+        let limit = reader.count(LIST_LIMIT, 1..=10_000, 64)?;
         let metrics = [
             Self { name: "lists", rule: Rule::Lists { limit }, marks },
             Self { name: "mask-sum", rule: Rule::Total { step: 1 }, marks },
             Self { name: "ranks", rule: Rule::Total { step: SCALE as u32 }, marks: None },
             Self { name: "hard", rule: Rule::Hard, marks },
         ];
-        reader.choice("waveform.receiver", &metrics.map(|metric| (metric.name, metric)), "ranks")
+        let metric = reader.choice(RECEIVER, &metrics.map(|metric| (metric.name, metric)), "ranks")?;
+        // A file may keep "auto" for whichever receiver is laid over it, as the built-in one does.
+        let is_on_hand = matches!(marks, Some(Marks::AboveNoise(_))) && reader.is_in_file(MARKED_TONES);
+        if metric.marks.is_none() && !is_on_hand {
+            reader.ignore(
+                &[MARKED_TONES],
+                format!("the receiver \"ranks\" marks no tones; choose another {RECEIVER}, or remove it"),
+            );
+        }
+        if !matches!(metric.rule, Rule::Lists { .. }) {
+            reader.ignore(
+                &[LIST_LIMIT],
+                format!("this receiver keeps no lists; set {RECEIVER} = \"lists\", or remove it"),
+            );
+        }
+        Ok(metric)
     }
 
     /// Gives each bin its mark, or its class of ranks. `tone` is the wanted tones' energy as measured, or else zero.

@@ -99,7 +99,10 @@ pub(super) fn read(reader: &mut Reader, value: &Value, sample_rate: f64) -> Resu
     reader.note(KEY, taps.to_text());
     let gains = taps.gains;
     let delays_s = match taps.delays_s {
-        Some(delays_s) => delays_s,
+        Some(delays_s) => {
+            reader.ignore(&[RATE], "the impulse response has delays of its own; remove it");
+            delays_s
+        }
         None => {
             let rate = reader.optional(RATE, 1.0..=1e12)?.unwrap_or(sample_rate);
             (0..gains.len()).map(|tap| tap as f64 / rate).collect()
