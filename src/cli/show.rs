@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use kaskad_phy::settings::with_prefix;
+use kaskad_phy::settings::{duration_text, with_prefix};
 use kaskad_phy::waveform::Level;
 use serde_json::json;
 
@@ -93,18 +93,14 @@ fn describe(config: &Config, shared: &Shared, console: &Console) -> Result<()> {
     lines.add(
         "Frame",
         format!(
-            "{} bytes in {} samples, {:.3} ms",
+            "{} bytes in {} samples, {}",
             parameters.frame_bytes,
             parameters.frame_samples,
-            1e3 * frame_seconds
+            duration_text(frame_seconds)
         ),
     );
     let (carrier, clock) = (with_prefix(max_offset_hz, "Hz"), parameters.max_clock_offset_ppm);
-    let echoes = if max_delay_us < 1e3 {
-        with_prefix(max_delay_us, "us")
-    } else {
-        format!("{:.2} ms", max_delay_us / 1e3)
-    };
+    let echoes = duration_text(max_delay_us / 1e6);
     lines.add("Tolerates", format!("carrier ±{carrier}, clock ±{clock} ppm, echoes over {echoes}"));
     let notes = config.waveform.interface().notes(rate);
     notes.iter().for_each(|note| lines.add(note.label, &note.text));

@@ -140,3 +140,28 @@ fn only_the_users_own_keys_are_warned_of() {
         "{own:?}"
     );
 }
+
+#[test]
+fn show_gives_the_code_rate_that_is_sent() {
+    let folder = Folder::new();
+    let rate =
+        |flowgraph: &str| folder.json(&format!("show {flowgraph}"), 0)["sent_code_rate"].as_f64().unwrap();
+    assert!((rate("ofdm --set waveform.code_rate=0.75") - 0.75).abs() < 1e-3);
+    assert_eq!(rate("papers/reed-solomon --set waveform.frame_bytes=209"), 223.0 / 255.0);
+    assert_eq!(rate("golden"), f64::from(24 * 24 + 30 * 28) / 2048.0);
+    // So short a frame needs more parity than this rate has, and is then no shorter than at the rate that is shown.
+    let lean = |rate: f64| {
+        format!(
+            "lean --set waveform.frame_bytes=4 --set waveform.preamble_symbols=2 --set waveform.code_rate={rate}"
+        )
+    };
+    let sent = rate(&lean(0.8));
+    let samples = |rate| folder.json(&format!("show {}", lean(rate)), 0)["frame_samples"].as_u64().unwrap();
+    assert!(sent < 0.8 && samples(sent) == samples(0.8) && samples(sent - 0.02) > samples(0.8), "{sent}");
+}
+
+#[test]
+fn show_gives_a_long_time_one_prefix() {
+    let text = Folder::new().run("show ofdm --set sample_rate=3200").expect(0).text();
+    assert!(text.contains("echoes over 5 ms") && text.contains("14640 samples, 4.575 s"), "{text}");
+}

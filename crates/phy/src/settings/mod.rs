@@ -29,7 +29,7 @@ pub use complex::{as_complex, complex_text};
 #[doc(hidden)]
 pub use files::NamedFile;
 #[doc(hidden)]
-pub use number::{parse_number, with_prefix};
+pub use number::{duration_text, parse_number, with_prefix};
 use source::Entry;
 #[doc(hidden)]
 pub use suggest::suggestion;

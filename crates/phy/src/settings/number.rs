@@ -41,12 +41,20 @@ pub fn parse_number(text: &str, key: &str) -> Option<f64> {
     value.is_finite().then_some(value)
 }
 
-/// Four significant digits with an SI prefix: `2.4 MS/s`.
+/// Four significant digits with an SI prefix: `2.4 MS/s`. The unit must have no prefix of its own.
 pub fn with_prefix(value: f64, unit: &str) -> String {
-    let (scale, prefix) = [(1e9, "G"), (1e6, "M"), (1e3, "k")]
-        .into_iter()
-        .find(|(scale, _)| value.abs() >= *scale)
-        .unwrap_or((1.0, ""));
+    scaled(value, &[(1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, "")], unit)
+}
+
+/// A time to four significant digits: `5 ms`.
+pub fn duration_text(seconds: f64) -> String {
+    scaled(seconds, &[(1.0, ""), (1e-3, "m"), (1e-6, "u")], "s")
+}
+
+/// Takes the first of the falling `prefixes` that the value reaches once it is rounded, or else the last.
+fn scaled(value: f64, prefixes: &[(f64, &str)], unit: &str) -> String {
+    let reached = prefixes.iter().find(|(scale, _)| value.abs() >= 0.999_95 * scale);
+    let (scale, prefix) = reached.unwrap_or(&prefixes[prefixes.len() - 1]);
     let scaled = value / scale;
     let decimals = 3usize.saturating_sub(scaled.abs().max(1.0).log10() as usize);
     let digits = format!("{scaled:.decimals$}");
@@ -83,5 +91,8 @@ mod tests {
         assert_eq!(with_prefix(-1200.4, "Hz"), "-1.2 kHz");
         assert_eq!(with_prefix(100.0, "B"), "100 B");
         assert_eq!(with_prefix(0.0, "B"), "0 B");
+        assert_eq!(with_prefix(999.97, "Hz"), "1 kHz");
+        let times = [5e-3, 52e-3, 7.5e-6, 999.99e-6, 0.0, 5000.0].map(duration_text);
+        assert_eq!(times, ["5 ms", "52 ms", "7.5 us", "1 ms", "0 us", "5000 s"]);
     }
 }

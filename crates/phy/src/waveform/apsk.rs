@@ -12,7 +12,7 @@ use super::load::read_receive_antennas;
 use super::scheme::{Naming, Scheme};
 use super::{AirInterface, Context, Note, Parameters};
 use crate::Result;
-use crate::settings::Reader;
+use crate::settings::{Reader, duration_text};
 use crate::stage::{ReceiveChain, TransmitChain};
 
 pub use super::codes::symbol_map::{Code, Settings, WordDecoder};
@@ -90,9 +90,9 @@ impl AirInterface for Apsk {
         let code = Note {
             label: "Code",
             text: format!(
-                "({length},{data}) over GF({}): {rate:.3} bits a symbol, {:.1} us a word",
+                "({length},{data}) over GF({}): {rate:.3} bits a symbol, {} a word",
                 1 << outer.bits(),
-                1e6 * word_s
+                duration_text(word_s)
             ),
             fields: vec![("bits_per_symbol", rate.into())],
         };

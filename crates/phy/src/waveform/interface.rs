@@ -89,3 +89,17 @@ pub struct Note {
     pub text: String,
     pub fields: Vec<(&'static str, toml::Value)>,
 }
+
+impl Note {
+    /// The rate at which a full frame's body is sent, which rounding and padding can move from the one that was set.
+    pub(super) fn code_rate(data_bits: usize, coded_bits: usize, remark: &str) -> Self {
+        let rate = data_bits as f64 / coded_bits as f64;
+        Self {
+            label: "Code",
+            text: format!(
+                "rate {rate:.3} as sent: {data_bits} bits in {coded_bits} for a full frame{remark}"
+            ),
+            fields: vec![("sent_code_rate", rate.into())],
+        }
+    }
+}

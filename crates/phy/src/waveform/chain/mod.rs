@@ -66,7 +66,8 @@ impl AirInterface for Chained {
 
     fn notes(&self, sample_rate: f64) -> Vec<Note> {
         let mut notes = draw::notes(self, sample_rate);
-        notes.extend(self.carrier.notes(sample_rate));
+        // The drawing has each code's rate already.
+        notes.extend(self.carrier.notes(sample_rate).into_iter().filter(|note| note.label != "Code"));
         notes
     }
 }

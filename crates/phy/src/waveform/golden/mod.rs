@@ -19,7 +19,7 @@ use super::multicarrier::{self, Demodulate, Detect, Framing, HeaderBits, Layout,
 use super::shaping::needed_snr_db;
 use super::space_time::{self, Estimate, FFT_SIZES, Map, Words};
 pub use super::space_time::{Codewords, Observations};
-use super::{AirInterface, Parameters};
+use super::{AirInterface, Note, Parameters};
 use crate::Result;
 use crate::frame::{BODY_OVERHEAD, Header, PAYLOAD_SLACK};
 use crate::settings::Reader;
@@ -139,6 +139,11 @@ impl AirInterface for Golden {
             rate,
             matches!(self.code.outer, Outer::Ldpc(_)),
         ))
+    }
+
+    fn notes(&self, _: f64) -> Vec<Note> {
+        let bits = |bytes: usize| 8 * self.blocks * bytes;
+        vec![Note::code_rate(bits(self.code.block_bytes()), bits(self.code.block_labels()), "")]
     }
 
     fn transmit_chain(&self, simd: Simd) -> TransmitChain {

@@ -17,7 +17,7 @@ use super::carrier::FRAME_BYTES;
 use super::interleave::spread;
 use super::load::read_receive_antennas;
 use super::shaping::needed_snr_db;
-use super::{AirInterface, Context, Parameters, read_power};
+use super::{AirInterface, Context, Note, Parameters, read_power};
 use crate::Result;
 use crate::frame::{Fields, PAYLOAD_SLACK, compact};
 use crate::settings::Reader;
@@ -155,6 +155,16 @@ impl AirInterface for Lean {
 
     fn needed_snr_db(&self) -> Option<f64> {
         Some(needed_snr_db(2.0, self.code_rate, true))
+    }
+
+    fn notes(&self, _: f64) -> Vec<Note> {
+        let bytes = self.frame_bytes + compact::OVERHEAD;
+        let coded_bits = 2 * self.body_cells(self.symbols(bytes)).count();
+        vec![Note::code_rate(
+            8 * bytes,
+            coded_bits,
+            "; parity fills the last symbol, so it varies with the length",
+        )]
     }
 
     fn prefers_messages(&self) -> bool {

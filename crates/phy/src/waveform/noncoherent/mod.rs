@@ -22,7 +22,7 @@ use super::single_carrier::{MAX_FRAME_SAMPLES, Shape, Signal};
 use super::{AirInterface, Context, Level, Note, Parameters};
 use crate::Result;
 use crate::frame::{BODY_OVERHEAD, Header, MAX_FRAME_BYTES, PAYLOAD_SLACK};
-use crate::settings::Reader;
+use crate::settings::{Reader, duration_text};
 use crate::stage::{Chain, ReceiveChain, TransmitChain};
 use crate::waveform::parameters::NONCOHERENT_MARGIN_DB;
 pub(super) use carrier::NoncoherentCarrier;
@@ -198,9 +198,9 @@ impl AirInterface for Noncoherent {
             Note {
                 label: "Interleaver",
                 text: format!(
-                    "{:.3} ms of delay; the words of a block lie {:.3} ms apart",
-                    1e3 * delay_s,
-                    1e3 * spacing as f64 * symbol_s
+                    "{} of delay; the words of a block lie {} apart",
+                    duration_text(delay_s),
+                    duration_text(spacing as f64 * symbol_s)
                 ),
                 fields: vec![("interleaver_delay_s", delay_s.into())],
             },

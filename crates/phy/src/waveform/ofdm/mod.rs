@@ -16,7 +16,7 @@ use super::load::read_receive_antennas;
 use super::multicarrier::{self, Demodulate, Detect, Framing, Head, HeaderBits, MAX_FRAME_SAMPLES};
 use super::scheme::Mode;
 use super::station::{Coding, RateControl};
-use super::{AirInterface, Context, Parameters};
+use super::{AirInterface, Context, Note, Parameters};
 use crate::Result;
 use crate::frame::{BODY_OVERHEAD, Header, Kind, MAX_FRAME_BYTES};
 use crate::settings::Reader;
@@ -189,6 +189,12 @@ impl AirInterface for Ofdm {
 
     fn needed_snr_db(&self) -> Option<f64> {
         Some(self.payload.needed_snr_db(1))
+    }
+
+    fn notes(&self, _: f64) -> Vec<Note> {
+        let (scheme, bytes) = (self.scheme(), self.payload.frame_bytes + BODY_OVERHEAD);
+        let remark = if self.outer.is_some() { ", with the outer code" } else { "" };
+        vec![Note::code_rate(8 * bytes, scheme.coded_bits(scheme.mode, bytes), remark)]
     }
 
     fn transmit_chain(&self, simd: Simd) -> TransmitChain {
