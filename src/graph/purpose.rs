@@ -56,23 +56,28 @@ impl Purpose {
     }
 
     fn warn_of_link(self, reader: &mut Reader, level: Level, channel: &Settings) {
-        const OF_LOOP: [&str; 6] = [
+        const OF_LOOP: [&str; 5] = [
             "waveform.margin_db",
             "waveform.outage",
             "waveform.fallback",
             "waveform.feedback_delay_ms",
             "channel.report_delay_ms",
-            "channel.report_loss",
         ];
         if level == Level::Symbols {
             let why = "the symbols level has no radio; add --set level=samples, or remove it";
             reader.ignore_overrides(|key| key.starts_with("radio."), why);
-        } else if self == Self::Sweep && channel.return_path.is_some_and(|path| path.warm_up_frames == 0) {
+        } else if self == Self::Sweep
+            && channel.return_path.is_some_and(|path| path.warm_up_frames == 0 || path.loss == 1.0)
+        {
             let why = format!(
-                "the transmitter gets no reports in this sweep; use --snr, with {} above 0",
+                "the transmitter gets no reports in this sweep; use --snr, with {} above 0 and channel.report_loss below 1",
                 ReturnPath::WARM_UP_KEY
             );
-            reader.ignore_overrides(|key| OF_LOOP.contains(&key), why);
+            let is_cold = channel.return_path.is_some_and(|path| path.warm_up_frames == 0);
+            reader.ignore_overrides(
+                |key| OF_LOOP.contains(&key) || is_cold && key == "channel.report_loss",
+                why,
+            );
         }
     }
 }
