@@ -38,6 +38,7 @@ impl Tdl {
 }
 
 #[rustfmt::skip]
+#[allow(clippy::approx_constant, reason = "a delay of TDL-C happens to lie near 2/π")]
 pub(super) static PROFILES: [Tdl; 5] = [
     Tdl { name: "tdl-a", sight_db: None, taps: &[
         (0.0, -13.4), (0.3819, 0.0), (0.4025, -2.2), (0.5868, -4.0), (0.461, -6.0), (0.5375, -8.2),
