@@ -171,12 +171,7 @@ impl<'a> Drawing<'a> {
         for (case, x) in self.study.cases.iter().zip(places) {
             let (needed, label) = (case.curve.needed(target), self.label(case, Some(key)));
             if needed.status == Status::Floor {
-                let is_alone = self.study.cases.iter().all(|other| self.label(other, Some(key)) == label);
-                floors.push(if is_alone {
-                    value_text(case, key)
-                } else {
-                    format!("{label} at {}", value_text(case, key))
-                });
+                floors.push(case_label(case, |_| true));
                 plot.reach.push((x, f64::NAN));
             }
             let entry = figure.entry(&label);
@@ -312,6 +307,9 @@ impl<'a> Drawing<'a> {
         let (size, prefix) =
             [(1e6, "M"), (1e3, "k")].into_iter().find(|unit| most >= unit.0).unwrap_or((1.0, ""));
         plot.y.label = format!("Goodput ({prefix}bit/{})", if self.is_timed() { "s" } else { "symbol" });
+        // The capacity rises far above any link, so the axis only has to reach its start.
+        let lines = plot.series.iter().flat_map(|series| &series.lines).flat_map(|line| &line.1);
+        let top = lines.map(|point| point.1).reduce(f64::min).map_or(most, |least| 1.3 * least.max(most));
         plot.y.range = plot.y.range.map(|(low, high)| (low / size, high / size));
         for series in &mut plot.series {
             series
@@ -321,8 +319,7 @@ impl<'a> Drawing<'a> {
                 .for_each(|y| *y /= size);
             series.lines.iter_mut().flat_map(|line| &mut line.1).for_each(|point| point.1 /= size);
         }
-        plot.reach
-            .extend([(f64::NAN, 0.0), (f64::NAN, most / size * if self.has_limits { 1.5 } else { 1.0 })]);
+        plot.reach.extend([(f64::NAN, 0.0), (f64::NAN, top / size)]);
         plot
     }
 }

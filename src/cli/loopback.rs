@@ -37,7 +37,7 @@ pub(super) struct Args {
     output: Vec<PathBuf>,
     #[command(flatten)]
     sending: sending::Flags,
-    /// Draw the spectrum, constellation and channel response in an .svg or .png file.
+    /// Draw the spectrum, constellation and channel response in a .pdf, .svg or .png file.
     #[arg(long, value_name = "FILE", help_heading = None)]
     plot: Option<PathBuf>,
     #[command(flatten)]

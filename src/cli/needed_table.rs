@@ -36,6 +36,17 @@ fn needed_cells(needed: &Needed) -> [String; 3] {
     [estimate(needed.snr_db, needed), interval, estimate(needed.ebn0_db, needed)]
 }
 
+/// The Eb/N0 in one short cell.
+fn with_margin(needed: &Needed) -> String {
+    match (needed.status, needed.ebn0_db_low, needed.ebn0_db, needed.ebn0_db_high) {
+        (_, Some(low), Some(db), Some(high)) => {
+            format!("{db:.1} ±{:.1}", (10.0 * (db - low).max(high - db)).ceil() / 10.0)
+        }
+        (Status::Open, Some(low), ..) => format!("over {:.1}", (10.0 * low).floor() / 10.0),
+        _ => estimate(None, needed),
+    }
+}
+
 /// Why a finished curve has no whole interval, and what to do.
 fn remark(case: &Case, target: f64) -> Option<String> {
     let (needed, points) = (case.curve.needed(target), case.curve.measured());
@@ -68,7 +79,14 @@ pub(super) fn table(study: &Study, target: f64, is_live: bool) -> String {
     let mut parts =
         if is_comparison(study) { comparison(study, target, is_live) } else { vec![plain(study, target)] };
     if !is_live {
-        let remarks = Vec::from_iter(study.cases.iter().filter_map(|case| remark(case, target)));
+        let mut remarks = Vec::from_iter(study.cases.iter().filter_map(|case| remark(case, target)));
+        for case in study.cases.iter().filter(|case| case.curve.chooses_rate()) {
+            let remark = format!(
+                "{} chooses its own rate: its payload is what it sent at the SNR found.",
+                case_label(case, |_| false)
+            );
+            remarks.extend((!remarks.contains(&remark)).then_some(remark));
+        }
         parts.extend((!remarks.is_empty()).then(|| remarks.join("\n")));
         return parts.join("\n\n");
     }
@@ -140,9 +158,9 @@ fn comparison(study: &Study, target: f64, is_live: bool) -> Vec<String> {
                         .concat(),
                 );
             }
-            rows[row][2 + index] = estimate(needed.ebn0_db, &needed);
+            rows[row][2 + index] = with_margin(&needed);
         }
-        parts.push(format!("Eb/N0 needed for FER {target} on each channel, in dB\n{}", columns(&rows, 1)));
+        parts.push(format!("Eb/N0 needed for FER {target} on each channel, in dB, with the longer side of its 95% interval\n{}", columns(&rows, 1)));
     }
     parts
 }

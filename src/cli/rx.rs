@@ -45,7 +45,7 @@ pub(super) struct Args {
     /// How --record stores samples [default: by the extension; cs16 in WAV; cf32 in SigMF or a pipe]
     #[arg(long, value_name = "FORMAT", value_parser = parse_format, requires = "record")]
     record_format: Option<Format>,
-    /// Draw the spectrum, constellation and channel response in an .svg or .png file.
+    /// Draw the spectrum, constellation and channel response in a .pdf, .svg or .png file.
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
     /// Save the last frame's estimate of the channel, for `tx adaptive --channel-report`.

@@ -49,7 +49,7 @@ pub(super) struct Args {
     /// Load `adaptive` for the channel that `rx --channel-report` measured. Repeat it for each user.
     #[arg(long, value_name = "FILE")]
     channel_report: Vec<PathBuf>,
-    /// Draw the spectrum against the channel's edges in an .svg or .png file.
+    /// Draw the spectrum against the channel's edges in a .pdf, .svg or .png file.
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
     #[command(flatten)]

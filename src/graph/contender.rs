@@ -40,7 +40,9 @@ impl Contender {
         let source = source.and_then(|text| text.parse::<Table>().ok());
         let given = source.as_ref().and_then(|source| find(source, "waveform")?.as_table());
         if let (Some(given), Some(Value::Table(waveform))) = (given, resolved.get_mut("waveform")) {
-            waveform.retain(|key, _| find(given, key).is_some());
+            let resolve =
+                |(key, value): (&String, &Value)| (key.clone(), find(waveform, key).unwrap_or(value).clone());
+            *waveform = given.iter().map(resolve).collect();
         }
         Ok(Self { name, text: resolved.to_string(), files })
     }

@@ -77,7 +77,7 @@ fn a_floor_and_points_that_miss_the_target_are_said_plainly() {
     let fast = "sweep ofdm --set waveform.frame_bytes=50 --vary channel.doppler_hz=50k --target-fer 0.1 --min-errors 10";
     let table = folder.run(&format!("{fast} --plot a.svg -o a.json")).expect(0).text();
     assert!(table.contains("an error floor keeps the target out of reach"), "{table}");
-    assert!(text(&folder, "a.svg").contains("Error floor: 50000"));
+    assert!(text(&folder, "a.svg").contains("Error floor: ofdm, doppler_hz = 50000"));
     let needed = &folder.json("merge a.json", 0)["sweeps"][0]["needed"];
     assert!(needed["status"] == "floor" && needed["snr_db"].is_null(), "{needed}");
     folder.json(&format!("{UNCODED} --snr 0,1 -o b.json"), 0);
@@ -112,18 +112,17 @@ fn shards_threads_and_resuming_change_no_count() {
 }
 
 #[test]
-fn a_search_that_is_stopped_resumes_on_the_same_path() {
+fn a_search_that_is_stopped_resumes() {
     let folder = Folder::new();
-    let search = format!("{UNCODED} --set waveform.frame_bytes=4 --target-fer 1e-3 --min-errors 200");
-    let child = folder.spawn(&format!("{search} -o a.json --threads 1"));
+    let search = format!("{UNCODED} --target-fer 0.1 -o a.json --min-errors");
+    let child = folder.spawn(&format!("{search} 1e12"));
     assert!(eventually(|| folder.has("a.json")));
     signal(&child, "INT");
     finish(child).expect(1).says(&["resumes from a.json"]);
     folder.run("merge a.json").expect(1).says(&["unfinished"]);
-    assert_eq!(
-        all_counts(&folder.json(&format!("{search} -o a.json"), 0)),
-        all_counts(&folder.json(&search, 0))
-    );
+    folder.run(&format!("{UNCODED} --target-fer 0.2 -o a.json")).expect(2).says(&["target"]);
+    let run = folder.run(&format!("{search} 50 --json")).expect(0).says(&["resuming"]);
+    assert_eq!(run.json()["sweeps"][0]["needed"]["status"], "found");
 }
 
 #[test]

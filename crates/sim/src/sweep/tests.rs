@@ -80,9 +80,11 @@ fn the_interval_holds_the_snr_needed_as_often_as_it_claims() {
             assert!(low <= middle && middle <= high && (needed.ebn0_db.unwrap() + 3.0 - middle).abs() < 1e-9);
             (held, width) =
                 (held + u64::from((low..=high).contains(&truth)), width + (high - low) / RUNS as f64);
-            frames += needed.frames / RUNS;
+            frames += needed.frames;
         }
-        println!("FER {target}, {errors} errors: {held} of {RUNS} held, {width:.3} dB wide, {frames} frames");
+        println!(
+            "FER {target}, {errors} errors: {held} of {RUNS} held, {width:.3} dB wide, {frames} frames in all"
+        );
         // Of 200 true 95% intervals, fewer than 182 hold six times in a thousand.
         assert!(held >= 182 && width < widest_db, "{target} {errors}: {held}, {width} dB");
     }
@@ -101,6 +103,27 @@ fn a_floor_is_told_from_a_target_that_is_reached_or_not_enclosed() {
     for open in [run(|_| 0.0, &[]), run(waterfall, &[-1.0, 0.0]), run(waterfall, &[2.0, 3.0])] {
         assert_eq!((open.status, open.snr_db, open.floor_fer), (Status::Open, None, None));
     }
+}
+
+#[test]
+fn a_search_that_is_saved_and_resumed_at_every_step_takes_the_same_path() {
+    let (limits, link) = (Limits::with_defaults(None, None, None, Some(0.1)).unwrap(), || Known(outage, 0.0));
+    let mut fresh = Curve::new(&scenario(), &link(), Axis::Snr, &[], 1, limits);
+    fresh.search = Search::new(0.1, limits).ok();
+    let (mut curve, mut runs) = (fresh.clone(), 0);
+    while !curve.is_finished() {
+        let saved = Study::from_json(&serde_json::to_string(&curve).unwrap(), "saved".as_ref()).unwrap();
+        curve = fresh.clone();
+        curve.resume(saved.cases[0].curve.clone());
+        let before = curve.frames();
+        search::run(&mut curve, &mut [Box::new(link()), Box::new(link())], |now| Ok(now.frames() == before))
+            .unwrap();
+        runs += 1;
+    }
+    search::run(&mut fresh, &mut [Box::new(link())], |_| Ok(true)).unwrap();
+    let counts =
+        |curve: &Curve| Vec::from_iter(curve.points.iter().map(|point| (point.snr_db, point.tally.clone())));
+    assert!(runs > 5 && counts(&curve) == counts(&fresh), "{runs} {curve:?}");
 }
 
 #[test]
