@@ -75,7 +75,7 @@ mod tests {
 
     #[test]
     fn nine_tenths_of_capacity_take_the_known_lengths() {
-        // In real channel uses, to the two or three digits that are quoted.
+        // In real channel uses, to two or three digits.
         for (snr_db, fer, length) in [(0.0, 1e-3, 2750.0), (20.0, 1e-6, 190.0)] {
             let (one, uses) = (Gaussian::new(1, 1), length / 2.0);
             let needed = |uses: f64| one.least_snr_db(fer, 0.9 * one.capacity(snr_db) * uses, uses).unwrap();

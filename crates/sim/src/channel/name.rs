@@ -49,15 +49,17 @@ impl Settings {
             ("radio", _) => format!("Radio {count}-tap"),
             _ => match profile.strip_prefix("hf-") {
                 Some(condition) => format!("HF {condition}"),
-                None => {
-                    let spread =
-                        keys.get("delay_spread_ns").and_then(Value::as_float).map(|ns| format!(" {ns} ns"));
-                    profile.to_uppercase() + &spread.unwrap_or_default()
-                }
+                None => profile.to_uppercase(),
             },
         };
+        // It is a part of its own, so that a sweep over it still names the profile.
+        let spread = keys.get("delay_spread_ns").and_then(Value::as_float).map(|ns| format!("{ns} ns rms"));
         if !self.fading {
-            return vec![format!("{title} echoes"), "not fading".to_owned()];
+            return [format!("{title} echoes")]
+                .into_iter()
+                .chain(spread)
+                .chain(["not fading".to_owned()])
+                .collect();
         }
         let motion = if scope.fades_every_point && self.fades_every_point && self.rician_k_db.is_none() {
             "independent fading".to_owned()
@@ -70,7 +72,7 @@ impl Settings {
         // A profile's own K factor goes without saying.
         let sight =
             self.rician_k_db.filter(|_| keys.contains_key("rician_k_db")).map(|db| format!("K {db} dB"));
-        [title].into_iter().chain(sight).chain([motion]).collect()
+        [title].into_iter().chain(spread).chain(sight).chain([motion]).collect()
     }
 
     fn name_hardware(&self, keys: &Table) -> impl Iterator<Item = String> {

@@ -327,7 +327,9 @@ impl Curve {
             }
             let (Some(these), Some(those)) = (this.as_object(), that.as_object()) else {
                 let is_same = this == that || this.as_f64().is_some_and(|this| Some(this) == that.as_f64());
-                return (!is_same).then(|| format!("{key} = {this}, not {that}"));
+                // An impulse response or a matrix would fill the screen.
+                let shown = format!("{key} = {this}, not {that}");
+                return (!is_same).then(|| if shown.len() > 200 { format!("another {key}") } else { shown });
             };
             let dot = if key.is_empty() { "" } else { "." };
             (these.keys().chain(those.keys()))

@@ -9,7 +9,7 @@ fn a_name_has_what_acts_at_its_level() {
         ("c.profile=etu c.doppler_hz=70", "ETU, 70 Hz Doppler"),
         ("c.profile=etu c.doppler_hz=70 c.fading=false", "ETU echoes, not fading"),
         ("c.profile=etu c.doppler_hz=70 c.carrier_offset_hz=1200 level=symbols", "ETU, block fading"),
-        ("c.profile=tdl-d c.delay_spread_ns=300 c.doppler_hz=10", "TDL-D 300 ns, 10 Hz Doppler"),
+        ("c.profile=tdl-d c.delay_spread_ns=300 c.doppler_hz=10", "TDL-D, 300 ns rms, 10 Hz Doppler"),
         ("c.impulse_response=[1,0.5]", "Impulse response of 2 taps, not fading"),
         ("c.profile=rayleigh level=symbols", "Flat Rayleigh, independent fading"),
         ("c.profile=flat c.rician_k_db=6 c.doppler_hz=2k", "Flat Rice, K 6 dB, 2 kHz Doppler"),
