@@ -2,6 +2,10 @@
 
 use std::path::PathBuf;
 
+use kaskad::embed::Source;
+use kaskad::settings::Override;
+use kaskad::simd::Simd;
+use kaskad::stage::AnyStage;
 use kaskad::{embed, graph};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -22,26 +26,39 @@ pub(crate) type Stage = (String, String, Py<PyAny>);
 pub(crate) struct Config(pub(crate) graph::Config);
 
 impl Config {
-    /// The flowgraph with these stages, and where the first exception of any of them will be left.
-    pub(crate) fn with_stages(&self, stages: Vec<Stage>) -> PyResult<(graph::Config, Failure)> {
-        let failure = Failure::default();
-        let waveform = tap::add(self.0.waveform(), stages, &failure)?;
-        Ok((self.0.with_waveform(waveform), failure))
+    /// The flowgraph with these stages, whose first exception will be left in `failure`.
+    pub(crate) fn with_stages(&self, stages: Vec<Stage>, failure: &Failure) -> PyResult<graph::Config> {
+        Ok(self.0.with_waveform(tap::add(self.0.waveform(), stages, failure)?))
     }
 }
 
 #[pymethods]
 impl Config {
-    #[staticmethod]
-    fn load(py: Python<'_>, flowgraph: PathBuf, settings: Vec<String>) -> PyResult<Self> {
+    /// The flowgraph is a name, a path, or its text if `is_text`.
+    #[new]
+    fn new(py: Python<'_>, flowgraph: PathBuf, is_text: bool, settings: Vec<String>) -> PyResult<Self> {
         let settings: Vec<&str> = settings.iter().map(String::as_str).collect();
-        py.detach(|| graph::Config::load(flowgraph, &settings)).map(Self).or_raise()
+        let open = || match is_text {
+            true => graph::Config::parse(&flowgraph.to_string_lossy(), &settings),
+            false => graph::Config::load(&flowgraph, &settings),
+        };
+        py.detach(open).map(Self).or_raise()
     }
 
+    /// The same for a sweep, with the warnings that apply there.
     #[staticmethod]
-    fn parse(py: Python<'_>, text: &str, settings: Vec<String>) -> PyResult<Self> {
-        let settings: Vec<&str> = settings.iter().map(String::as_str).collect();
-        py.detach(|| graph::Config::parse(text, &settings)).map(Self).or_raise()
+    fn for_sweep(
+        flowgraph: PathBuf,
+        is_text: bool,
+        settings: Vec<String>,
+        is_ebn0: bool,
+    ) -> PyResult<(Self, Vec<String>)> {
+        let (text, settings) =
+            (flowgraph.to_string_lossy(), Vec::from_iter(settings.iter().map(String::as_str)));
+        let source = if is_text { Source::Text(&text) } else { Source::Named(&flowgraph) };
+        let (config, warnings) =
+            embed::open_for_sweep(source, &Override::all(&settings), is_ebn0).or_raise()?;
+        Ok((Self(config), warnings.iter().map(|warning| reworded(warning)).collect()))
     }
 
     fn warnings(&self) -> Vec<String> {
@@ -56,6 +73,14 @@ impl Config {
     fn stages(&self) -> Vec<(&'static str, &'static str, &'static str)> {
         let stages = self.0.waveform().stage_forms().into_iter();
         stages.map(|(name, input, output)| (name, input.name, output.name)).collect()
+    }
+
+    fn transmit_stages(&self) -> Vec<&'static str> {
+        self.0.waveform().transmit_stages(Simd::SCALAR).iter().map(AnyStage::name).collect()
+    }
+
+    fn radio_tuning(&self) -> Vec<(&'static str, f64)> {
+        self.0.radio_tuning()
     }
 
     fn parameters<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {

@@ -8,6 +8,7 @@ mod mappings;
 mod modem;
 mod recording;
 mod support;
+mod sweep;
 mod tap;
 
 use pyo3::prelude::*;
@@ -29,4 +30,6 @@ mod _native {
     use crate::modem::{Receiver, Report, Transmitter};
     #[pymodule_export]
     use crate::recording::{RecordingReader, has_flowgraph, write_recording};
+    #[pymodule_export]
+    use crate::sweep::{read_sweep, save_sweep, sweep};
 }

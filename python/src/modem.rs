@@ -54,7 +54,8 @@ impl Transmitter {
 impl Transmitter {
     #[new]
     fn new(config: &Config, stages: Vec<Stage>) -> PyResult<Self> {
-        let (config, failure) = config.with_stages(stages)?;
+        let failure = Failure::default();
+        let config = config.with_stages(stages, &failure)?;
         Ok(Self { sender: Exclusive::new(Sender::new(&config, simd()?).or_raise()?), failure, config })
     }
 
@@ -131,7 +132,8 @@ type Fields<'py> =
 impl Receiver {
     #[new]
     fn new(config: &Config, stages: Vec<Stage>, user: usize, has_details: bool) -> PyResult<Self> {
-        let (config, failure) = config.with_stages(stages)?;
+        let failure = Failure::default();
+        let config = config.with_stages(stages, &failure)?;
         let mut receiver = embed::receiver(&config, user, simd()?).or_raise()?;
         if has_details {
             receiver.keep_details();

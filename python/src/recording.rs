@@ -28,6 +28,9 @@ pub(crate) fn write_recording(
     py.detach(|| with_warnings(write)).map(|((), warnings)| warnings)
 }
 
+/// The antennas, the sample rate, the centre frequency, and the flowgraph as it is tuned to the recording.
+type Facts = (usize, Option<f64>, Option<f64>, Option<Config>);
+
 #[pyclass(frozen, module = "kaskad._native")]
 pub(crate) struct RecordingReader(Exclusive<embed::RecordingReader>);
 
@@ -47,8 +50,7 @@ impl RecordingReader {
         Ok((Self(Exclusive::new(reader)), warnings))
     }
 
-    /// The antennas, the sample rate, the centre frequency, and the flowgraph as it is tuned to the recording.
-    fn facts(&self) -> PyResult<(usize, Option<f64>, Option<f64>, Option<Config>)> {
+    fn facts(&self) -> PyResult<Facts> {
         let reader = self.0.get()?;
         Ok((reader.antennas, reader.sample_rate, reader.frequency_hz, reader.config.clone().map(Config)))
     }

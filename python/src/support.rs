@@ -18,9 +18,22 @@ pub(crate) fn array<T: Element>(py: Python<'_>, values: Vec<T>) -> Out<'_, T> {
     PyArray1::from_vec(py, values)
 }
 
-/// A message that names the command's `--set`, as it reads to someone who passes `settings`.
+/// A message that names the command's flags, with the arguments that stand for them here.
 pub(crate) fn reworded(message: &str) -> String {
-    message.replace("--set ", "the setting ")
+    let names = [
+        ("--set ", "the setting "),
+        ("--snr", "snr_db"),
+        ("--ebn0", "ebn0_db"),
+        ("--target-fer", "target_fer"),
+        ("--min-errors", "min_errors"),
+        ("--max-frames", "max_frames"),
+        ("--max-seconds", "max_seconds"),
+        ("--format", "format"),
+        ("--rate", "the setting radio.sample_rate"),
+        ("--offset", "the setting radio.tuning_offset_hz"),
+        ("--frequency", "the setting radio.frequency_hz"),
+    ];
+    names.into_iter().fold(message.to_owned(), |message, (flag, name)| message.replace(flag, name))
 }
 
 pub(crate) fn exception(error: Error) -> PyErr {

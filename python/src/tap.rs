@@ -123,6 +123,10 @@ impl Function {
         }
         match values {
             Values::Bytes(own) | Values::Bits(own) | Values::Labels(own) => overwrite(own, &new),
+            Values::Sealed(own) if new.extract::<In<'_, u8>>()?.as_slice()? == own => Ok(()),
+            Values::Sealed(_) => Err(PyValueError::new_err(
+                "a frame is sealed by its CRC until it is encoded; return None here, or change the encoder's bits",
+            )),
             Values::Energies(own) => overwrite(own, &new),
             Values::Complex(own) => overwrite(own, &new),
             Values::SoftBits(own) => {
@@ -156,6 +160,7 @@ fn to_array<'py>(
 ) -> (&'static str, Bound<'py, PyAny>) {
     match values {
         Values::Bytes(own) => ("bytes", PyArray1::from_slice(py, own).into_any()),
+        Values::Sealed(own) => ("bytes", PyArray1::from_slice(py, own).into_any()),
         Values::Bits(own) => ("bits", PyArray1::from_slice(py, own).into_any()),
         Values::Labels(own) => ("labels", PyArray1::from_slice(py, own).into_any()),
         Values::Energies(own) => ("energies", PyArray1::from_slice(py, own).into_any()),

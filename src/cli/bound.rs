@@ -64,7 +64,7 @@ struct Report<'a> {
 }
 
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
-    let config = open_flowgraph(&args.flowgraph, &shared.sets())?;
+    let config = open_flowgraph(&args.flowgraph, &shared.sets(), false)?;
     let scenario = config.scenario();
     let bounds = bounds::of(&scenario)?;
     if let Some(erasure_rate) = args.erasure_rate {

@@ -12,6 +12,7 @@ use kaskad_phy::waveform::Level;
 
 use super::console::complain;
 use crate::blocks::Sending;
+use crate::embed::{Source, open_for_sweep};
 use crate::graph::{Config, Job, Options, Purpose};
 use crate::io::Format;
 use crate::web::{Address, Server};
@@ -266,17 +267,23 @@ fn parse_setting(text: &str) -> std::result::Result<(String, String), &'static s
 }
 
 /// Reads a flowgraph for a sweep or its bounds, and shows its warnings.
-pub(super) fn open_flowgraph(flowgraph: &Path, overrides: &[Override]) -> Result<Config> {
-    Config::open_for(flowgraph, overrides, Purpose::Sweep).map(with_warnings_shown)
+pub(super) fn open_flowgraph(flowgraph: &Path, overrides: &[Override], is_ebn0: bool) -> Result<Config> {
+    let (config, warnings) = open_for_sweep(Source::Named(flowgraph), overrides, is_ebn0)?;
+    show_once(&warnings);
+    Ok(config)
 }
 
-/// Each warning is shown once, though some commands read a flowgraph for each radio.
 pub(super) fn with_warnings_shown(config: Config) -> Config {
+    show_once(config.warnings());
+    config
+}
+
+/// Some commands read a flowgraph for each radio, or for each value of a key.
+fn show_once(warnings: &[String]) {
     static SHOWN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
-    for warning in config.warnings().iter().filter(|&warning| lock(&SHOWN).insert(warning.clone())) {
+    for warning in warnings.iter().filter(|&warning| lock(&SHOWN).insert(warning.clone())) {
         tracing::warn!("{warning}");
     }
-    config
 }
 
 pub(super) fn assign(flag: &'static str, key: &str, value: Option<&str>) -> Option<Override> {

@@ -1,10 +1,8 @@
 //! `kaskad sweep`.
 
-use std::cell::Cell;
 use std::path::PathBuf;
 
 use kaskad_phy::settings::Override;
-use kaskad_sim::channel::ReturnPath;
 
 use super::Outcome;
 use super::console::Console;
@@ -33,21 +31,8 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args, shared: &Shared, console: Console) -> Result<Outcome> {
-    let has_warned = Cell::new(false);
-    // In a closed loop the transmitter chooses its rate, so an Eb/N0 cannot be set beforehand.
     let open = |varied: &[Override]| {
-        let mut overrides = [&shared.sets(), varied].concat();
-        let config = open_flowgraph(&args.flowgraph, &overrides)?;
-        if args.ebn0.is_none() || config.channel.return_path.is_none_or(|path| path.warm_up_frames == 0) {
-            return Ok(config);
-        }
-        if !has_warned.replace(true) {
-            tracing::warn!(
-                "with --ebn0 the transmitter gets no reports, since they would change its rate; use --snr"
-            );
-        }
-        overrides.extend(assign("--ebn0", ReturnPath::WARM_UP_KEY, Some("0")));
-        open_flowgraph(&args.flowgraph, &overrides)
+        open_flowgraph(&args.flowgraph, &[&shared.sets(), varied].concat(), args.ebn0.is_some())
     };
     let (study::Args { vary, target_fer, .. }, mut snr) = (&args.study, shared.snr.clone());
     let has_points = snr.is_some() || args.ebn0.is_some();

@@ -2,9 +2,11 @@
 
 mod recording;
 mod streams;
+mod sweeps;
 
 pub use recording::{RecordingReader, write_recording};
 pub use streams::{Relay, Sender, receiver};
+pub use sweeps::{Source, open_for_sweep, read_sweep, save_sweep};
 
 /// The names of the built-in flowgraphs.
 pub fn flowgraph_names() -> Vec<&'static str> {

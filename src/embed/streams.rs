@@ -12,12 +12,12 @@ use crate::{Receiver, Result, Transmitter};
 /// The samples that go through a channel's stages at a time.
 const PIECE: usize = 1 << 14;
 
-/// A receiver for samples at the radio's rate and centre.
+/// A receiver for samples at the radio's rate and centre. They may have come as bytes, so they can slip.
 pub fn receiver(config: &Config, user: usize, simd: Simd) -> Result<Receiver> {
     Receiver::with_tuning(
         &config.waveform.for_user(user)?,
         simd,
-        config.radio.tuning(config.sample_rate, false),
+        config.radio.tuning(config.sample_rate, true),
     )
 }
 
@@ -44,6 +44,20 @@ impl Config {
     #[doc(hidden)]
     pub fn radio_sample_rate(&self) -> f64 {
         self.radio.sample_rate.unwrap_or(self.sample_rate)
+    }
+
+    /// The `[radio]` keys that place the signal among those samples, with their values.
+    #[doc(hidden)]
+    pub fn radio_tuning(&self) -> Vec<(&'static str, f64)> {
+        let Radio { sample_rate, tuning_offset_hz, ppm, search_hz, frequency_hz, .. } = self.radio;
+        let keys = [
+            ("radio.sample_rate", sample_rate),
+            ("radio.frequency_hz", frequency_hz),
+            ("radio.tuning_offset_hz", Some(tuning_offset_hz).filter(|&hz| hz != 0.0)),
+            ("radio.ppm", Some(ppm).filter(|&ppm| ppm != 0.0)),
+            ("radio.search_hz", search_hz),
+        ];
+        keys.into_iter().filter_map(|(key, value)| Some((key, value?))).collect()
     }
 
     /// Has the channel work in a wider band if its offset needs one, or if the sink has one to offer. Gives the rate

@@ -63,13 +63,12 @@ impl Config {
     /// [`Error::Setting`] for a value that cannot be used, [`Error::UnknownKey`] for a key that nothing reads, and
     /// [`Error::Invalid`] for text that is not TOML.
     pub fn parse(flowgraph: &str, settings: &[&str]) -> Result<Self> {
+        Self::parse_for(flowgraph, &Override::all(settings), Purpose::Any)
+    }
+
+    pub(crate) fn parse_for(flowgraph: &str, overrides: &[Override], purpose: Purpose) -> Result<Self> {
         const NAME: &str = "the flowgraph";
-        Self::read(
-            Reader::with_overrides(flowgraph, NAME, &Override::all(settings))?,
-            NAME,
-            Vec::new(),
-            Purpose::Any,
-        )
+        Self::read(Reader::with_overrides(flowgraph, NAME, overrides)?, NAME, Vec::new(), purpose)
     }
 
     pub(crate) fn open(flowgraph: &Path, overrides: &[Override]) -> Result<Self> {

@@ -140,7 +140,7 @@ impl Data for TxFrame {
     const NAME: &'static str = "frames to send";
 
     fn values(&mut self) -> Option<Values<'_>> {
-        Some(Values::Bytes(&mut self.frame.body))
+        Some(Values::Sealed(&self.frame.body))
     }
 }
 

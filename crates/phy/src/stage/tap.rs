@@ -7,6 +7,8 @@ use super::FrameInfo;
 /// The numbers that a form of [`Data`](super::Data) holds. They can be changed, but not their count.
 #[derive(Debug)]
 pub enum Values<'a> {
+    /// A frame's body on its way to the encoder, which relies on its fields and its CRC.
+    Sealed(&'a [u8]),
     Bytes(&'a mut [u8]),
     Bits(&'a mut [u8]),
     Labels(&'a mut [u8]),
