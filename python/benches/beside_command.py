@@ -22,7 +22,17 @@ import numpy as np
 import kaskad
 
 COMMAND = sys.argv[1] if sys.argv[1:] else Path(__file__).parents[2] / "target/release/kaskad"
-ROUNDS, SAMPLES = 9, 30e6
+ROUNDS = 11
+# The samples that take each receiver about a quarter of a second.
+SAMPLES = {
+    "ofdm": 36e6,
+    "lean": 1e6,
+    "adaptive": 20e6,
+    "golden": 9e6,
+    "apsk": 14e6,
+    "noncoherent": 8e6,
+    "hopping": 25e6,
+}
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -40,7 +50,7 @@ def run(*words: object, check: bool = True) -> None:
 def measure(name: str, folder: Path) -> None:
     """Prints the row of one flowgraph."""
     flowgraph = kaskad.Flowgraph(name)
-    data = random.Random(1).randbytes(int(SAMPLES / flowgraph.sample_rate * flowgraph.bit_rate / 8))
+    data = random.Random(1).randbytes(int(SAMPLES[name] / flowgraph.sample_rate * flowgraph.bit_rate / 8))
     source, sent, heard, empty = (folder / file for file in ["data", "sent.cf32", "heard.cf32", "empty.cf32"])
     source.write_bytes(data)
     np.zeros(1000, np.complex64).tofile(empty)
@@ -62,11 +72,11 @@ def measure(name: str, folder: Path) -> None:
         rounds.append((command, python, command / python, 2 * python / seconds(receive_twice)))
     command, python, share, gain = map(statistics.median, zip(*rounds, strict=True))
     millions = heard.stat().st_size / 8e6 / flowgraph.receive_antennas
-    print(f"{name:12}{millions / command:14.1f}{millions / python:13.1f}{share:7.0%}{gain:13.2f}")
+    print(f"{name:12}{millions / command:14.1f}{millions / python:13.1f}{share:7.0%}{gain:13.2f}", flush=True)
 
 
 if __name__ == "__main__":
     print(f"{'':12}{'Command MS/s':>14}{'Python MS/s':>13}{'Share':>7}{'Two threads':>13}")
     with tempfile.TemporaryDirectory() as scratch:
-        for built_in in ["ofdm", "lean", "adaptive", "golden", "apsk", "noncoherent", "hopping"]:
+        for built_in in SAMPLES:
             measure(built_in, Path(scratch))

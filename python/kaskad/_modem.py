@@ -111,7 +111,7 @@ class Transmitter:
         return self._native.preferred_payload()
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(slots=True, kw_only=True, eq=False)
 class Packet(Estimates):
     """A frame whose CRC held. It has the arrays of ``Estimates`` if its receiver has ``details``."""
 

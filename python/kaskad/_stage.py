@@ -11,7 +11,7 @@ from . import _checks
 from ._checks import Complex, Floats
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(slots=True, kw_only=True, eq=False)
 class Estimates:
     """What a receiver has made of one frame. Each array is ``None`` unless the waveform has it."""
 
@@ -39,7 +39,7 @@ def estimates(fields: dict[str, Any], sample_rate: float) -> dict[str, Any]:
     return own
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(slots=True, kw_only=True, eq=False)
 class Frame(Estimates):
     """What is known of a frame when a ``Stage`` runs. Changing it changes nothing."""
 

@@ -1,14 +1,15 @@
 //! What every binding needs: arrays, exceptions, warnings, and work without the GIL.
 
+use std::cell::RefCell;
 use std::io::Write;
-use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
+use std::sync::{LazyLock, Mutex, MutexGuard, TryLockError};
 
 use kaskad::Error;
 use kaskad::simd::Simd;
-use kaskad_phy::mutex::lock;
 use numpy::{Element, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
+use tracing::{Dispatch, Level, dispatcher};
 
 pub(crate) type In<'py, T> = PyReadonlyArray1<'py, T>;
 pub(crate) type Out<'py, T> = Bound<'py, PyArray1<T>>;
@@ -94,12 +95,16 @@ impl<T: Send> Exclusive<T> {
     }
 }
 
-#[derive(Clone, Default)]
-struct Log(Arc<Mutex<Vec<u8>>>);
+thread_local! {
+    /// The warnings of this thread's present call.
+    static LOGGED: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
+}
+
+struct Log;
 
 impl Write for Log {
     fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        lock(&self.0).write(bytes)
+        LOGGED.with_borrow_mut(|logged| logged.write(bytes))
     }
 
     fn flush(&mut self) -> std::io::Result<()> {
@@ -109,11 +114,13 @@ impl Write for Log {
 
 /// Does `work`, and gives the warnings that the command would have printed meanwhile.
 pub(crate) fn with_warnings<R>(work: impl FnOnce() -> kaskad::Result<R>) -> PyResult<(R, Vec<String>)> {
-    let log = Log::default();
-    let writer = log.clone();
-    let plain = tracing_subscriber::fmt().without_time().with_level(false).with_target(false);
-    let subscriber = plain.with_max_level(tracing::Level::WARN).with_writer(move || writer.clone()).finish();
-    let result = tracing::subscriber::with_default(subscriber, work).or_raise()?;
-    let warnings = String::from_utf8_lossy(&lock(&log.0)).lines().map(|line| reworded(line.trim())).collect();
-    Ok((result, warnings))
+    static TO_LOG: LazyLock<Dispatch> = LazyLock::new(|| {
+        let plain = tracing_subscriber::fmt().without_time().with_level(false).with_target(false);
+        plain.with_max_level(Level::WARN).with_writer(|| Log).finish().into()
+    });
+    let (result, logged) = (dispatcher::with_default(&TO_LOG, work), LOGGED.take());
+    Ok((
+        result.or_raise()?,
+        String::from_utf8_lossy(&logged).lines().map(|line| reworded(line.trim())).collect(),
+    ))
 }

@@ -13,6 +13,8 @@ use crate::{Error, Result};
 
 /// The samples that are read or written at a time. It holds whole instants of up to four antennas.
 const PIECE: usize = 12 << 10;
+/// Room for so many samples is made before it is known that a recording has them.
+const MAX_RESERVED: usize = 1 << 20;
 
 /// A pipe or a radio could keep the caller waiting for ever.
 fn require_file(path: &Path) -> Result<()> {
@@ -75,7 +77,7 @@ impl RecordingReader {
 
     /// The next samples, with the antennas interleaved. There are fewer than `count` only at the end.
     pub fn read(&mut self, count: usize) -> Result<Vec<Complex32>> {
-        let (mut samples, mut filled) = (Vec::new(), 0);
+        let (mut samples, mut filled) = (Vec::with_capacity(count.min(MAX_RESERVED)), 0);
         while filled < count {
             samples.resize(count.min(filled + PIECE), Complex32::ZERO);
             match self.source.read(&mut samples[filled..])? {
@@ -85,6 +87,7 @@ impl RecordingReader {
             }
         }
         samples.truncate(filled - filled % self.antennas);
+        samples.shrink_to_fit();
         Ok(samples)
     }
 
