@@ -2,8 +2,9 @@
 
     cargo build --release && pip install ./python && python python/benches/beside_command.py
 
-Both read the same cf32 file and decode it on one thread. The command is timed as a whole process, less its
-time on an empty file. The figures are medians of the ratios within alternating runs.
+The command decodes a cf32 file on one thread, and is timed as a whole process, less its time on an empty file.
+Python decodes the same file, and the same samples as an array. Two commands at once show what the machine
+allows two threads. The figures are medians of the ratios within alternating runs.
 """
 
 import random
@@ -12,7 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -42,6 +43,13 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
+def twice(work: Callable[[], object]) -> None:
+    """Makes the same call on two threads at once."""
+    with ThreadPoolExecutor(2) as pool:
+        for call in [pool.submit(work) for _ in range(2)]:
+            call.result()
+
+
 def run(*words: object, check: bool = True) -> None:
     """Runs the command."""
     subprocess.run([COMMAND, *map(str, words)], check=check, capture_output=True)
@@ -57,26 +65,30 @@ def measure(name: str, folder: Path) -> None:
     run("tx", name, "-i", source, "--to", sent)
     run("channel", name, "--from", sent, "--to", heard, "--set", "channel.profile=awgn")
 
-    def receive() -> None:
-        assert sum(len(packet.payload) for packet in kaskad.Recording(heard, name).packets()) == len(data)
+    samples = np.fromfile(heard, np.complex64)
 
-    def receive_twice() -> None:
-        with ThreadPoolExecutor(2) as pool:
-            for work in [pool.submit(receive) for _ in range(2)]:
-                work.result()
+    def check(packets: Iterable[kaskad.Packet]) -> None:
+        assert sum(len(packet.payload) for packet in packets) == len(data)
 
-    rounds = []
+    def from_file() -> None:
+        check(kaskad.Recording(heard, name).packets())
+
+    def from_array() -> None:
+        check(kaskad.Receiver(name).finish(samples))
+
+    rounds, rx = [], partial(run, "rx", name, "--from", heard)
     for _ in range(ROUNDS):
         start_up = seconds(partial(run, "rx", name, "--from", empty, check=False))
-        command, python = seconds(partial(run, "rx", name, "--from", heard)) - start_up, seconds(receive)
-        rounds.append((command, python, command / python, 2 * python / seconds(receive_twice)))
-    command, python, share, gain = map(statistics.median, zip(*rounds, strict=True))
-    millions = heard.stat().st_size / 8e6 / flowgraph.receive_antennas
-    print(f"{name:12}{millions / command:14.1f}{millions / python:13.1f}{share:7.0%}{gain:13.2f}", flush=True)
+        command, file, array = seconds(rx), seconds(from_file), seconds(from_array)
+        gains = 2 * array / seconds(partial(twice, from_array)), 2 * command / seconds(partial(twice, rx))
+        rounds.append((command - start_up, (command - start_up) / file, (command - start_up) / array, *gains))
+    command, file, array, threads, processes = map(statistics.median, zip(*rounds, strict=True))
+    rate = samples.size / flowgraph.receive_antennas / command / 1e6
+    print(f"{name:12}{rate:14.1f}{file:11.0%}{array:12.0%}{threads:13.2f}{processes:14.2f}", flush=True)
 
 
 if __name__ == "__main__":
-    print(f"{'':12}{'Command MS/s':>14}{'Python MS/s':>13}{'Share':>7}{'Two threads':>13}")
+    print(" " * 14 + "Command MS/s  Recording  From array  Two threads  Two commands")
     with tempfile.TemporaryDirectory() as scratch:
         for built_in in SAMPLES:
             measure(built_in, Path(scratch))

@@ -192,7 +192,9 @@ class Receiver:
 
     def _push(self, samples: ArrayLike, is_last: bool) -> list[Packet]:
         own = _checks.stream(samples, self._parameters["receive_antennas"])
-        found = self._native.push(own, is_last)
+        return self._packets(self._native.push(own, is_last))
+
+    def _packets(self, found: list[Any]) -> list[Packet]:
         advice = self._native.counts()[4]
         if advice and advice != self._advice:
             self._advice = advice

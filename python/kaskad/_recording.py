@@ -61,10 +61,13 @@ class Recording:
     def read(self, count: int | None = None) -> Complex:
         """The next ``count`` samples of each antenna, or all that are left."""
         samples, warnings = self._native.read(None if count is None else _checks.whole(count, "count"))
+        self._warn_once(warnings)
+        return _checks.columns(samples, self.antennas)
+
+    def _warn_once(self, warnings: list[str]) -> None:
         new = [warning for warning in dict.fromkeys(warnings) if warning not in self._shown]
         self._shown.update(new)
         _checks.warn(new)
-        return _checks.columns(samples, self.antennas)
 
     def __iter__(self) -> Iterator[Complex]:
         while (samples := self.read(_PIECE)).size:
@@ -75,9 +78,11 @@ class Recording:
         if self.flowgraph is None:
             raise ValueError("this recording holds no flowgraph; name one, as in Recording(path, 'ofdm')")
         receiver = Receiver(self.flowgraph, details=details, stages=stages, user=user)
-        for samples in self:
-            yield from receiver.push(samples)
-        yield from receiver.finish()
+        has_ended = False
+        while not has_ended:
+            found, has_ended, warnings = receiver._native.push_from(self._native)
+            self._warn_once(warnings)
+            yield from receiver._packets(found)
 
 
 def write_recording(

@@ -8,11 +8,14 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
 use crate::flowgraph::{Config, Stage};
-use crate::support::{Exclusive, In, OrRaise, Out, array, simd};
+use crate::recording::RecordingReader;
+use crate::support::{Exclusive, In, OrRaise, Out, array, simd, with_warnings};
 use crate::tap::{Failure, describe};
 
 /// The receiver takes so many samples at a time, so that its copy of them stays in the cache.
-const PIECE: usize = 1 << 14;
+const PIECE: usize = 1 << 13;
+/// A recording's packets are handed over after so many pieces.
+const PIECES_OF_RECORDING: usize = 64;
 
 #[pyclass(frozen, module = "kaskad._native")]
 pub(crate) struct Report(CsiReport);
@@ -118,7 +121,7 @@ impl Transmitter {
 #[pyclass(frozen, module = "kaskad._native")]
 pub(crate) struct Receiver {
     receiver: Exclusive<kaskad::Receiver>,
-    /// Packets that came before a stage's exception, for the next call.
+    /// Packets that have not been handed over. Those that came before a stage's exception wait for the next call.
     held: Exclusive<Vec<(Packet, Option<FrameInfo>)>>,
     failure: Failure,
     has_details: bool,
@@ -127,6 +130,43 @@ pub(crate) struct Receiver {
 /// The payload, sequence, stream, position, SNR, carrier offset, clock offset, EVM and details.
 type Fields<'py> =
     (Bound<'py, PyBytes>, u32, usize, u64, f64, f64, f64, Option<f64>, Option<Bound<'py, PyDict>>);
+
+impl Receiver {
+    /// Takes the next samples, or the end of the stream, and holds the packets that they complete.
+    fn decode(&self, receiver: &mut kaskad::Receiver, samples: Option<&[Complex32]>) -> PyResult<()> {
+        match samples {
+            Some(samples) => receiver.push(samples),
+            None => receiver.finish(),
+        }
+        while let Some(packet) = receiver.next_packet() {
+            // After an exception the caller's stage no longer runs, so these are not its packets.
+            if !self.failure.has_happened() {
+                self.held.get()?.push((packet, self.has_details.then(|| receiver.info().clone())));
+            }
+        }
+        Ok(())
+    }
+
+    /// Raises a stage's exception, or else gives the packets that are held.
+    fn take_packets<'py>(&self, py: Python<'py>) -> PyResult<Vec<Fields<'py>>> {
+        self.failure.check()?;
+        let packets = std::mem::take(&mut *self.held.get()?);
+        let fields = |(packet, info): (Packet, Option<FrameInfo>)| {
+            Ok((
+                PyBytes::new(py, packet.payload()),
+                packet.sequence(),
+                packet.stream(),
+                packet.position(),
+                packet.snr_db(),
+                packet.carrier_offset(),
+                packet.clock_offset_ppm(),
+                packet.quality().evm,
+                info.map(|info| describe(py, &info)).transpose()?,
+            ))
+        };
+        packets.into_iter().map(fields).collect()
+    }
+}
 
 #[pymethods]
 impl Receiver {
@@ -153,36 +193,33 @@ impl Receiver {
         is_last: bool,
     ) -> PyResult<Vec<Fields<'py>>> {
         let samples = samples.as_slice()?;
-        let packets = self.receiver.work(py, |receiver| {
-            let mut packets = self.held.get()?;
-            for piece in samples.chunks(PIECE).map(Some).chain(is_last.then_some(None)) {
-                match piece {
-                    Some(piece) => receiver.push(piece),
-                    None => receiver.finish(),
-                }
-                while let Some(packet) = receiver.next_packet() {
-                    // After an exception the caller's stage no longer runs, so these are not its packets.
-                    if !self.failure.has_happened() {
-                        packets.push((packet, self.has_details.then(|| receiver.info().clone())));
-                    }
+        self.receiver.work(py, |receiver| {
+            let mut pieces = samples.chunks(PIECE).map(Some).chain(is_last.then_some(None));
+            pieces.try_for_each(|piece| self.decode(receiver, piece))
+        })?;
+        self.take_packets(py)
+    }
+
+    /// The same for the next samples of a recording, which so stay in the cache. Also tells whether the recording has
+    /// ended, and gives its warnings as `RecordingReader.read` does.
+    fn push_from<'py>(
+        &self,
+        py: Python<'py>,
+        reader: &RecordingReader,
+    ) -> PyResult<(Vec<Fields<'py>>, bool, Vec<String>)> {
+        let (has_ended, warnings) = self.receiver.work(py, |receiver| {
+            let (mut reader, mut samples, mut warnings) = (reader.0.get()?, Vec::new(), Vec::new());
+            let count = PIECE - PIECE % reader.antennas;
+            for _ in 0..PIECES_OF_RECORDING {
+                warnings.extend(with_warnings(|| reader.read(count, &mut samples))?.1);
+                self.decode(receiver, Some(&samples[..]).filter(|samples| !samples.is_empty()))?;
+                if samples.is_empty() {
+                    break;
                 }
             }
-            self.failure.check().map(|()| std::mem::take(&mut *packets))
+            Ok((samples.is_empty(), [warnings, reader.repairs()].concat()))
         })?;
-        let fields = |(packet, info): (Packet, Option<FrameInfo>)| {
-            Ok((
-                PyBytes::new(py, packet.payload()),
-                packet.sequence(),
-                packet.stream(),
-                packet.position(),
-                packet.snr_db(),
-                packet.carrier_offset(),
-                packet.clock_offset_ppm(),
-                packet.quality().evm,
-                info.map(|info| describe(py, &info)).transpose()?,
-            ))
-        };
-        packets.into_iter().map(fields).collect()
+        Ok((self.take_packets(py)?, has_ended, warnings))
     }
 
     fn reset(&self) -> PyResult<()> {

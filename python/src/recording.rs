@@ -32,7 +32,7 @@ pub(crate) fn write_recording(
 type Facts = (usize, Option<f64>, Option<f64>, Option<Config>);
 
 #[pyclass(frozen, module = "kaskad._native")]
-pub(crate) struct RecordingReader(Exclusive<embed::RecordingReader>);
+pub(crate) struct RecordingReader(pub(crate) Exclusive<embed::RecordingReader>);
 
 #[pymethods]
 impl RecordingReader {
@@ -63,7 +63,9 @@ impl RecordingReader {
     ) -> PyResult<(Out<'py, Complex32>, Vec<String>)> {
         let (samples, warnings) = self.0.work(py, |reader| {
             let count = count.map_or(usize::MAX, |count| count.saturating_mul(reader.antennas));
-            let (samples, warnings) = with_warnings(|| reader.read(count))?;
+            let mut samples = Vec::new();
+            let ((), warnings) = with_warnings(|| reader.read(count, &mut samples))?;
+            samples.shrink_to_fit();
             Ok((samples, [warnings, reader.repairs()].concat()))
         })?;
         Ok((array(py, samples), warnings))

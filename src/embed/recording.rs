@@ -75,9 +75,10 @@ impl RecordingReader {
         })
     }
 
-    /// The next samples, with the antennas interleaved. There are fewer than `count` only at the end.
-    pub fn read(&mut self, count: usize) -> Result<Vec<Complex32>> {
-        let (mut samples, mut filled) = (Vec::with_capacity(count.min(MAX_RESERVED)), 0);
+    /// Replaces `samples` with the next ones, with the antennas interleaved. There are fewer than `count` only at the end.
+    pub fn read(&mut self, count: usize, samples: &mut Vec<Complex32>) -> Result<()> {
+        samples.reserve(count.min(MAX_RESERVED).saturating_sub(samples.len()));
+        let mut filled = 0;
         while filled < count {
             samples.resize(count.min(filled + PIECE), Complex32::ZERO);
             match self.source.read(&mut samples[filled..])? {
@@ -87,8 +88,7 @@ impl RecordingReader {
             }
         }
         samples.truncate(filled - filled % self.antennas);
-        samples.shrink_to_fit();
-        Ok(samples)
+        Ok(())
     }
 
     /// One sentence for each kind of fault that has been mended so far.
