@@ -56,7 +56,7 @@ class Recording:
             self.flowgraph._config = tuned
             self.flowgraph._source = self.flowgraph._source.adding(assignments(dict(tuned.radio_tuning())))
         self._shown: set[str] = set()
-        _checks.warn(warning for warning in warnings if given or "gives no sample rate" not in warning)
+        self._warn_once([warning for warning in warnings if given or "gives no sample rate" not in warning])
 
     def read(self, count: int | None = None) -> Complex:
         """The next ``count`` samples of each antenna, or all that are left."""
@@ -65,8 +65,10 @@ class Recording:
         return _checks.columns(samples, self.antennas)
 
     def _warn_once(self, warnings: list[str]) -> None:
-        new = [warning for warning in dict.fromkeys(warnings) if warning not in self._shown]
-        self._shown.update(new)
+        # A repair that was a warning when it was made comes again at the end, as a sentence.
+        texts = {warning.lower().rstrip("."): warning for warning in warnings}
+        new = [warning for key, warning in texts.items() if key not in self._shown]
+        self._shown.update(texts)
         _checks.warn(new)
 
     def __iter__(self) -> Iterator[Complex]:

@@ -55,7 +55,7 @@ impl RecordingReader {
         Ok((reader.antennas, reader.sample_rate, reader.frequency_hz, reader.config.clone().map(Config)))
     }
 
-    /// Gives the new warnings and all the repairs so far too.
+    /// Gives the new warnings too, and at the end every repair.
     fn read<'py>(
         &self,
         py: Python<'py>,

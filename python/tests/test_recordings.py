@@ -80,8 +80,9 @@ def test_a_foreign_recording_is_read_without_a_flowgraph(tmp_path):
 def test_a_repair_is_a_warning(tmp_path):
     write_recording(tmp_path / "a.cu8", Transmitter("ofdm").send(DATA * 10), "ofdm")
     (tmp_path / "a.cu8").rename(tmp_path / "a.cs8")
-    with pytest.warns(KaskadWarning, match="cu8"):
+    with pytest.warns(KaskadWarning, match="cu8") as caught:
         assert joined(Recording(tmp_path / "a.cs8", "ofdm").packets()) == DATA * 10
+    assert len(caught) == 1
 
 
 def test_a_failed_write_keeps_the_old_recording(tmp_path):

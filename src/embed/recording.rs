@@ -29,6 +29,7 @@ fn require_file(path: &Path) -> Result<()> {
 
 pub struct RecordingReader {
     source: Box<dyn SampleSource>,
+    has_ended: bool,
     pub antennas: usize,
     /// `None` if neither the recording nor a flowgraph gives one.
     pub sample_rate: Option<f64>,
@@ -65,6 +66,7 @@ impl RecordingReader {
         let source = origin.source(&mut radio, &signal)?;
         Ok(Self {
             source,
+            has_ended: false,
             antennas: signal.antennas,
             sample_rate: radio.sample_rate.or(config.map(Config::sample_rate)).or(origin.sample_rate()),
             frequency_hz: radio.frequency_hz.map(|signal| signal - radio.tuning_offset_hz),
@@ -84,16 +86,19 @@ impl RecordingReader {
             match self.source.read(&mut samples[filled..])? {
                 Flow::Got(got) => filled += got,
                 Flow::Idle => std::thread::sleep(std::time::Duration::from_micros(200)),
-                Flow::End => break,
+                Flow::End => {
+                    self.has_ended = true;
+                    break;
+                }
             }
         }
         samples.truncate(filled - filled % self.antennas);
         Ok(())
     }
 
-    /// One sentence for each kind of fault that has been mended so far.
+    /// One sentence for each kind of fault that was mended. They can change until the end, so there are none before it.
     pub fn repairs(&self) -> Vec<String> {
-        self.source.repairs()
+        if self.has_ended { self.source.repairs() } else { Vec::new() }
     }
 }
 
