@@ -2,13 +2,13 @@
 
     cargo build --release && pip install ./python && python python/benches/beside_command.py
 
-The command decodes a cf32 file on one thread, and is timed as a whole process, less its time on an empty file.
+The command decodes a cf32 file on one thread, and is timed as a process, less its time on an empty file.
 Python decodes the same file, and the same samples as an array. Two commands at once show what the machine
-allows two threads. The figures are medians of the ratios within alternating runs.
+allows two threads. Each time is the best of alternating runs, since a shared host slows a core now and then.
+The median of the two threads' gain shows how often it did.
 """
 
 import random
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -76,19 +76,22 @@ def measure(name: str, folder: Path) -> None:
     def from_array() -> None:
         check(kaskad.Receiver(name).finish(samples))
 
-    rounds, rx = [], partial(run, "rx", name, "--from", heard)
-    for _ in range(ROUNDS):
-        start_up = seconds(partial(run, "rx", name, "--from", empty, check=False))
-        command, file, array = seconds(rx), seconds(from_file), seconds(from_array)
-        gains = 2 * array / seconds(partial(twice, from_array)), 2 * command / seconds(partial(twice, rx))
-        rounds.append((command - start_up, (command - start_up) / file, (command - start_up) / array, *gains))
-    command, file, array, threads, processes = map(statistics.median, zip(*rounds, strict=True))
+    rx, idle = (
+        partial(run, "rx", name, "--from", heard),
+        partial(run, "rx", name, "--from", empty, check=False),
+    )
+    works = [idle, rx, from_file, from_array, partial(twice, from_array), partial(twice, rx)]
+    times = np.array([[seconds(work) for work in works] for _ in range(ROUNDS)])
+    start_up, whole, file, array, two_arrays, two_wholes = times.min(axis=0)
+    command, usual = whole - start_up, np.median(2 * times[:, 3] / times[:, 4])
     rate = samples.size / flowgraph.receive_antennas / command / 1e6
-    print(f"{name:12}{rate:14.1f}{file:11.0%}{array:12.0%}{threads:13.2f}{processes:14.2f}", flush=True)
+    shares = f"{command / file:11.0%}{command / array:12.0%}"
+    gains = f"{2 * array / two_arrays:13.2f}{usual:8.2f}{2 * whole / two_wholes:14.2f}"
+    print(f"{name:12}{rate:14.1f}{shares}{gains}", flush=True)
 
 
 if __name__ == "__main__":
-    print(" " * 14 + "Command MS/s  Recording  From array  Two threads  Two commands")
+    print(" " * 14 + "Command MS/s  Recording  From array  Two threads  Median  Two commands")
     with tempfile.TemporaryDirectory() as scratch:
         for built_in in SAMPLES:
             measure(built_in, Path(scratch))
