@@ -80,7 +80,8 @@ def measure(name: str, folder: Path) -> None:
         partial(run, "rx", name, "--from", heard),
         partial(run, "rx", name, "--from", empty, check=False),
     )
-    works = [idle, rx, from_file, from_array, partial(twice, from_array), partial(twice, rx)]
+    works: list[Callable[[], object]] = [idle, rx, from_file, from_array]
+    works += [partial(twice, from_array), partial(twice, rx)]
     times = np.array([[seconds(work) for work in works] for _ in range(ROUNDS)])
     start_up, whole, file, array, two_arrays, two_wholes = times.min(axis=0)
     command, usual = whole - start_up, np.median(2 * times[:, 3] / times[:, 4])
