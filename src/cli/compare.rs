@@ -1,7 +1,5 @@
 //! `kaskad compare`.
 
-use std::cell::RefCell;
-use std::collections::BTreeSet;
 use std::path::Path;
 
 use kaskad_phy::settings::{Override, parse_number, with_prefix};
@@ -10,7 +8,7 @@ use kaskad_sim::sweep::{Study, Varied, split_list};
 
 use super::Outcome;
 use super::console::Console;
-use super::flags::Shared;
+use super::flags::{Shared, warn_once};
 use super::naming::{CHANNEL, FLOWGRAPH, is_of_channel};
 use super::points::Parsed;
 use super::study::{self, Subject};
@@ -67,16 +65,9 @@ struct Comparison<'a> {
     contenders: Vec<(&'a String, Contender)>,
     sets: Vec<Override>,
     payload_rate: Option<f64>,
-    warned: RefCell<BTreeSet<String>>,
 }
 
 impl Comparison<'_> {
-    fn warn(&self, warning: String) {
-        if self.warned.borrow_mut().insert(warning.clone()) {
-            tracing::warn!("{warning}");
-        }
-    }
-
     /// The flowgraph that the settings name, with the others laid over it.
     fn open(&self, varied: &[Override]) -> Result<Config> {
         let is_named =
@@ -94,7 +85,7 @@ impl Comparison<'_> {
                 "compare runs real signals, whose bandwidth is known; leave level as it is",
             ));
         }
-        config.warnings().iter().for_each(|warning| self.warn(format!("{name}: {warning}")));
+        config.warnings().iter().for_each(|warning| warn_once(&format!("{name}: {warning}")));
         Ok(config)
     }
 
@@ -141,7 +132,7 @@ impl Comparison<'_> {
         }
         let config = self.with_known_keys(contender, &known)?;
         if !is_of_channel(&key) {
-            self.warn(format!("{} has no key {key}, and runs without it", config.name));
+            warn_once(&format!("{} has no key {key}, and runs without it", config.name));
         }
         Ok(config)
     }
@@ -164,12 +155,8 @@ pub(super) fn run(args: &Args, shared: &Shared, console: Console) -> Result<Outc
         )));
     }
     let contenders = args.flowgraphs.iter().map(|name| Ok((name, Contender::read(Path::new(name))?)));
-    let comparison = Comparison {
-        contenders: contenders.collect::<Result<_>>()?,
-        sets,
-        payload_rate: args.payload_rate,
-        warned: RefCell::default(),
-    };
+    let comparison =
+        Comparison { contenders: contenders.collect::<Result<_>>()?, sets, payload_rate: args.payload_rate };
     // All flowgraphs run on one channel before the next.
     let list = |key: &str, values: &[String]| Varied { key: key.to_owned(), values: values.to_vec() };
     let (of_channel, of_waveform): (Vec<_>, Vec<_>) =

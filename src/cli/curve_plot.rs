@@ -10,7 +10,8 @@ use super::efficiency_plot;
 use super::forms::axis_label;
 use super::look::{Look, Panel};
 use super::naming::{
-    FLOWGRAPH, case_label, channel_parts, is_comparison, is_of_channel, key_label, shared_channel, value_text,
+    FLOWGRAPH, case_label, channel_parts, is_comparison, is_of_channel, is_one_level, key_label,
+    shared_channel, value_text,
 };
 use crate::Result;
 use crate::plot::{Figure, Line, Mark, Plot, Scale, Spacing};
@@ -109,7 +110,8 @@ impl<'a> Drawing<'a> {
             _ if panels == [Panel::Goodput] => "Goodput".to_owned(),
             _ => "Error rates".to_owned(),
         };
-        let title = if self.is_one_level() { format!("{subject} at the {level} level") } else { subject };
+        let title =
+            if is_one_level(&self.study) { format!("{subject} at the {level} level") } else { subject };
         let mut figure = Figure::new(&title, &shared_channel(&self.study));
         for panel in panels {
             let plots = match (panel, self.study.target_fer, &self.key) {
@@ -129,10 +131,6 @@ impl<'a> Drawing<'a> {
         self.look.save(figure, path)
     }
 
-    fn is_one_level(&self) -> bool {
-        self.study.cases.iter().all(|case| case.curve.level == self.study.cases[0].curve.level)
-    }
-
     /// Says all that sets a case apart from the others, but for the key that is on the axis.
     fn label(&self, case: &Case, on_axis: Option<&str>) -> String {
         let mut label = match on_axis {
@@ -143,7 +141,7 @@ impl<'a> Drawing<'a> {
         if !channel.is_empty() && !case.values.keys().any(|key| is_of_channel(key) || key == "level") {
             label += &format!(", {channel}");
         }
-        if !self.is_one_level() && !case.values.contains_key("level") {
+        if !is_one_level(&self.study) && !case.values.contains_key("level") {
             label += &format!(" ({})", case.curve.level);
         }
         label

@@ -269,19 +269,19 @@ fn parse_setting(text: &str) -> std::result::Result<(String, String), &'static s
 /// Reads a flowgraph for a sweep or its bounds, and shows its warnings.
 pub(super) fn open_flowgraph(flowgraph: &Path, overrides: &[Override], is_ebn0: bool) -> Result<Config> {
     let (config, warnings) = open_for_sweep(Source::Named(flowgraph), overrides, is_ebn0)?;
-    show_once(&warnings);
+    warnings.iter().for_each(|warning| warn_once(warning));
     Ok(config)
 }
 
 pub(super) fn with_warnings_shown(config: Config) -> Config {
-    show_once(config.warnings());
+    config.warnings().iter().for_each(|warning| warn_once(warning));
     config
 }
 
 /// Some commands read a flowgraph for each radio, or for each value of a key.
-fn show_once(warnings: &[String]) {
+pub(super) fn warn_once(warning: &str) {
     static SHOWN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
-    for warning in warnings.iter().filter(|&warning| lock(&SHOWN).insert(warning.clone())) {
+    if lock(&SHOWN).insert(warning.to_owned()) {
         tracing::warn!("{warning}");
     }
 }

@@ -12,6 +12,10 @@ pub(super) fn is_comparison(study: &Study) -> bool {
     study.keys.iter().any(|key| key == FLOWGRAPH)
 }
 
+pub(super) fn is_one_level(study: &Study) -> bool {
+    study.cases.iter().all(|case| case.curve.level == study.cases[0].curve.level)
+}
+
 pub(super) fn is_of_channel(key: &str) -> bool {
     key.split('.').next() == Some(CHANNEL)
 }
@@ -99,9 +103,11 @@ pub(super) fn conditions(study: &Study) -> String {
         (Some(index), 1) => format!(", shard {index}/{}", shards.count),
         (_, included) => format!(", {included} of {} shards", shards.count),
     };
-    let is_one_level = study.cases.iter().all(|case| case.curve.level == curve.level);
-    let level =
-        if is_one_level { format!("the {} level", one_line(&curve.level)) } else { "both levels".to_owned() };
+    let level = if is_one_level(study) {
+        format!("the {} level", one_line(&curve.level))
+    } else {
+        "both levels".to_owned()
+    };
     format!("at {level}, seed {}{shards}", curve.seed)
 }
 

@@ -16,7 +16,7 @@ use crate::io::{
 };
 use crate::{Error, Result};
 
-const MAX_FILE_BYTES: u64 = 1 << 20;
+pub(super) const MAX_FILE_BYTES: u64 = 1 << 20;
 
 /// The settings of a link: its waveform, its simulated channel and its radio.
 ///

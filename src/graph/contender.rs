@@ -5,11 +5,10 @@ use std::path::{Path, PathBuf};
 use kaskad_phy::settings::Override;
 use toml::{Table, Value};
 
+use super::config::MAX_FILE_BYTES;
 use super::{Config, named_flowgraphs};
 use crate::Result;
 use crate::io::read_text;
-
-const MAX_FILE_BYTES: u64 = 1 << 20;
 
 /// Its waveform at the samples level, its sample rate and the reach of its receiver's search.
 pub(crate) struct Contender {
