@@ -18,8 +18,12 @@ Payload = bytes | bytearray | memoryview | NDArray[np.uint8]
 def _bound(stages: Stages, flowgraph: Flowgraph, is_sending: bool) -> list[Any]:
     """The stages for one end. One that belongs to the other end would never run, so it is refused."""
     own = [stage._bind(flowgraph._config.parameters()["waveform_sample_rate"]) for stage in listed(stages)]
+    if not own:
+        return own
+    # Each of these lists builds the stages anew.
+    known, sending = flowgraph.stages, flowgraph._config.transmit_stages()
     for name, _, _ in own:
-        if name in flowgraph.stages and (name in flowgraph._config.transmit_stages()) != is_sending:
+        if name in known and (name in sending) != is_sending:
             other = "Receiver" if is_sending else "Transmitter"
             raise ValueError(f"the stage {name!r} belongs to the other end; give it to the {other}")
     return own

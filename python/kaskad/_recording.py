@@ -106,9 +106,12 @@ def write_recording(
         format: How samples are stored, as for ``Recording``.
     """
     own = Flowgraph._for_signal(flowgraph, settings)
-    is_received = np.shape(samples)[1:] == (own.receive_antennas,) or np.ndim(samples) == 1
-    antennas = own.receive_antennas if is_received else own.transmit_antennas
-    antennas = min(antennas, own.transmit_antennas) if np.ndim(samples) == 1 else antennas
+    if np.ndim(samples) == 1:
+        antennas = min(own.transmit_antennas, own.receive_antennas)
+    elif np.shape(samples)[1:] == (own.receive_antennas,):
+        antennas = own.receive_antennas
+    else:
+        antennas = own.transmit_antennas
     array = _checks.complexes(_checks.stream(samples, antennas), "samples", finite=True)
     if array.size == 0 or array.size % antennas:
         raise ValueError(f"there are {array.size} samples; give some, and as many for each antenna")

@@ -15,7 +15,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::codes::quantise;
+use crate::codes::{quantise, to_nats};
 use crate::flowgraph::Stage;
 use crate::support::{In, OrRaise, array, choose};
 
@@ -165,10 +165,7 @@ fn to_array<'py>(
         Values::Labels(own) => ("labels", PyArray1::from_slice(py, own).into_any()),
         Values::Energies(own) => ("energies", PyArray1::from_slice(py, own).into_any()),
         Values::Complex(own) => ("complex values", PyArray1::from_slice(py, own).into_any()),
-        Values::SoftBits(own) => {
-            let scale = scale(info);
-            ("soft bits", array(py, own.iter().map(|&llr| f32::from(llr) / scale).collect()).into_any())
-        }
+        Values::SoftBits(own) => ("soft bits", array(py, to_nats(own, scale(info))).into_any()),
     }
 }
 

@@ -7,6 +7,25 @@ use pyo3::prelude::*;
 use super::{pack, quantise, quantise_any, to_nats, unpack};
 use crate::support::{In, OrRaise, Out, array, choose, simd};
 
+/// Makes a word of `n` bits from each `k` bits of `data`, which `encode` takes packed.
+fn encode_packed<'py>(
+    py: Python<'py>,
+    data: In<'py, u8>,
+    k: usize,
+    n: usize,
+    mut encode: impl FnMut(&[u8], &mut [u8]) + Send,
+) -> PyResult<Out<'py, u8>> {
+    let data = data.as_slice()?;
+    let (mut coded, mut bytes) = (vec![0; data.len() / k * n], vec![0; k.div_ceil(8)]);
+    py.detach(|| {
+        for (data, coded) in data.chunks(k).zip(coded.chunks_mut(n)) {
+            pack(data, &mut bytes);
+            encode(&bytes, coded);
+        }
+    });
+    Ok(array(py, coded))
+}
+
 #[pyclass(frozen, module = "kaskad._native")]
 pub(crate) struct Ldpc(ldpc::Code);
 
@@ -18,17 +37,10 @@ impl Ldpc {
     }
 
     fn encode<'py>(&self, py: Python<'py>, data: In<'py, u8>) -> PyResult<Out<'py, u8>> {
-        let (data, simd, k, n) = (data.as_slice()?, simd()?, self.0.data_bits(), self.0.coded_bits());
-        let coded = py.detach(|| {
-            let (mut encoder, mut bytes) = (ldpc::Encoder::new(simd), vec![0; k.div_ceil(8)]);
-            let mut coded = vec![0; data.len() / k * n];
-            for (data, coded) in data.chunks(k).zip(coded.chunks_mut(n)) {
-                pack(data, &mut bytes);
-                encoder.encode(self.0, &bytes, coded);
-            }
-            coded
-        });
-        Ok(array(py, coded))
+        let (code, mut encoder) = (self.0, ldpc::Encoder::new(simd()?));
+        encode_packed(py, data, code.data_bits(), code.coded_bits(), |bytes, coded| {
+            encoder.encode(code, bytes, coded)
+        })
     }
 
     /// The data, and whether each word converged.
@@ -141,15 +153,10 @@ impl Convolutional {
     }
 
     fn encode<'py>(&self, py: Python<'py>, data: In<'py, u8>) -> PyResult<Out<'py, u8>> {
-        let (data, k, n) = (data.as_slice()?, self.data_bits, self.length());
-        let (mut coded, mut bytes) = (vec![0; data.len() / k * n], vec![0; k.div_ceil(8)]);
-        py.detach(|| {
-            for (data, coded) in data.chunks(k).zip(coded.chunks_mut(n)) {
-                pack(data, &mut bytes);
-                convolutional::encode(self.rate, &bytes, k, coded);
-            }
-        });
-        Ok(array(py, coded))
+        let k = self.data_bits;
+        encode_packed(py, data, k, self.length(), |bytes, coded| {
+            convolutional::encode(self.rate, bytes, k, coded)
+        })
     }
 
     fn decode<'py>(&self, py: Python<'py>, llrs: In<'py, f32>) -> PyResult<Out<'py, u8>> {
