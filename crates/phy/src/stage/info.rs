@@ -17,6 +17,9 @@ pub struct FrameInfo {
     pub stream: usize,
     /// The receiver's measurements. The detector sets them, and later stages refine them.
     pub quality: Quality,
+    /// The receiver has fallen behind a live source. A stage should then cut short whatever only a weak frame needs,
+    /// such as a decoder's late iterations.
+    pub is_hurried: bool,
     /// The SNR without any distortion, as a linear ratio, where the receiver can tell the two apart.
     pub(crate) undistorted_snr: Option<f64>,
     /// The detector saw a channel that no echoes within its reach explain, as it does under a strong image.

@@ -69,6 +69,12 @@ pub trait Stage: Send + 'static {
     /// The name that `kaskad show` and `kaskad profile` print. It must be unique within a waveform.
     fn name(&self) -> &'static str;
 
+    /// Whether its output depends on the present frame alone, and never on an earlier one. A receiver on several
+    /// threads then gives different frames to several instances of it at once.
+    fn is_memoryless(&self) -> bool {
+        false
+    }
+
     /// Turns `input` into `output`.
     ///
     /// Both buffers are reused, so `output` arrives with an earlier frame's contents, which the stage must replace.
