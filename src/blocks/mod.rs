@@ -58,6 +58,7 @@ pub(crate) use network::{Hosts, Node, Sender, StationIn};
 pub use runtime::runtime;
 #[doc(hidden)]
 pub use runtime::{decoy_folder, read_runtime_settings};
+pub(crate) use scheduler::Workers;
 pub use sink::Sink;
 pub use source::Source;
 pub use stage::Stage;
@@ -75,8 +76,8 @@ pub struct Kit {
     simd: Simd,
     /// Which of several users' receivers its blocks are part of.
     branch: usize,
-    /// The flowgraph is known to run on one thread.
-    pub(crate) has_one_worker: bool,
+    /// The number of threads that the flowgraph runs on, if that is known.
+    pub(crate) threads: Option<usize>,
     monitor: Arc<Monitor>,
 }
 
@@ -100,13 +101,7 @@ impl Kit {
     /// Call this before adding any block to a FutureSDR flowgraph: see [`runtime`].
     pub fn new(waveform: &Waveform, simd: Simd) -> Result<Self> {
         runtime::prepare()?;
-        Ok(Self {
-            waveform: waveform.clone(),
-            simd,
-            branch: 0,
-            has_one_worker: false,
-            monitor: Arc::default(),
-        })
+        Ok(Self { waveform: waveform.clone(), simd, branch: 0, threads: None, monitor: Arc::default() })
     }
 
     /// For the receiver of one of the waveform's users, in the same flowgraph.
@@ -129,12 +124,12 @@ impl Kit {
         // Callers have matched on `Invalid` here since release 0.1.
         let stage =
             self.waveform.stage(name, self.simd).map_err(|error| Error::invalid(error.to_string()))?;
-        Ok(Stage::new(self, stage))
+        Ok(Stage::new(self, vec![stage]))
     }
 
     /// A block around any stage, such as the caller's own.
     pub fn wrap(&self, stage: impl kaskad_phy::stage::Stage) -> Stage {
-        Stage::new(self, AnyStage::new(stage))
+        Stage::new(self, vec![AnyStage::new(stage)])
     }
 
     /// Lays modulated frames out as a stream of samples.

@@ -14,6 +14,11 @@ const SAMPLES_IN_FLIGHT: usize = 1 << 17;
 /// A lone worker gains nothing from that many, and they would push each other out of its cache.
 const SAMPLES_IN_CACHE: usize = 1 << 14;
 
+/// The envelopes for so many samples' worth of frames.
+fn fitting(samples: usize, kit: &Kit) -> usize {
+    (samples / kit.waveform.parameters().frame_samples).clamp(2, 64)
+}
+
 #[derive(Clone)]
 pub(super) struct Pool {
     free: Arc<Mutex<Vec<Envelope>>>,
@@ -25,17 +30,20 @@ impl Pool {
     pub(super) fn new(kit: &Kit) -> Self {
         let parameters = kit.waveform.parameters();
         let antennas = parameters.antennas.max(parameters.antennas_at_receiver());
-        let samples = if kit.has_one_worker { SAMPLES_IN_CACHE / antennas } else { SAMPLES_IN_FLIGHT };
-        Self::of(samples / parameters.frame_samples)
+        match kit.threads {
+            Some(1) => Self::of(fitting(SAMPLES_IN_CACHE / antennas, kit)),
+            // Each thread has a frame in hand, and another that waits for a slower one to be passed on.
+            threads => Self::of(fitting(SAMPLES_IN_FLIGHT, kit).max(2 * threads.unwrap_or(1))),
+        }
     }
 
     /// For a block that loses a frame if it finds no envelope.
     pub(super) fn ample(kit: &Kit) -> Self {
-        Self::of(SAMPLES_IN_FLIGHT / kit.waveform.parameters().frame_samples)
+        Self::of(fitting(SAMPLES_IN_FLIGHT, kit))
     }
 
     fn of(envelopes: usize) -> Self {
-        let free = std::iter::repeat_with(Envelope::default).take(envelopes.clamp(2, 64)).collect();
+        let free = std::iter::repeat_with(Envelope::default).take(envelopes).collect();
         Self { free: Arc::new(Mutex::new(free)), notifier: Notifier::default() }
     }
 

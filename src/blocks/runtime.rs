@@ -13,8 +13,7 @@ use kaskad_phy::mutex::lock;
 use num_complex::Complex32;
 use tempfile::TempDir;
 
-use super::scheduler::Gated;
-use super::{BUFFER, Kit};
+use super::{BUFFER, Kit, Workers};
 use crate::{Error, Result};
 
 const BUFFER_BYTES: usize = BUFFER * size_of::<Complex32>();
@@ -28,7 +27,7 @@ const BUFFER_BYTES: usize = BUFFER * size_of::<Complex32>();
 pub fn runtime(threads: usize) -> Runtime<impl Scheduler + Sync> {
     // A failure here is one that `Kit::new` reports.
     Kit::configure().ok();
-    Runtime::with_scheduler(Gated::new(threads.max(1)))
+    Workers::new(threads).runtime()
 }
 
 /// Configures FutureSDR, and fails where it would panic: it maps each buffer from a temporary file.

@@ -5,25 +5,45 @@
 //! its end. The runtime does the telling in the same poll as the spawning: the blocks wait that out.
 
 use std::future::poll_fn;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use futuresdr::runtime::channel::mpsc::Sender;
 use futuresdr::runtime::dev::{Block, MaybeSend};
 use futuresdr::runtime::scheduler::{Scheduler, SmolScheduler, Task};
-use futuresdr::runtime::{BlockId, FlowgraphMessage};
+use futuresdr::runtime::{BlockId, FlowgraphMessage, Runtime};
 use kaskad_phy::mutex::lock;
 
+/// The threads of one flowgraph, which run its blocks and the tasks that those hand out. They start on first use.
 #[derive(Clone)]
-pub(super) struct Gated {
+pub(crate) struct Workers {
+    threads: usize,
+    scheduler: Arc<OnceLock<Gated>>,
+}
+
+impl Workers {
+    pub(crate) fn new(threads: usize) -> Self {
+        Self { threads: threads.max(1), scheduler: Arc::default() }
+    }
+
+    fn scheduler(&self) -> &Gated {
+        self.scheduler
+            .get_or_init(|| Gated { workers: SmolScheduler::new(self.threads, false), gate: Arc::default() })
+    }
+
+    pub(crate) fn runtime(&self) -> Runtime<impl Scheduler + Sync + use<>> {
+        Runtime::with_scheduler(self.scheduler().clone())
+    }
+
+    pub(super) fn run<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Task<T> {
+        self.scheduler().workers.spawn(async move { work() })
+    }
+}
+
+#[derive(Clone)]
+struct Gated {
     workers: SmolScheduler,
     /// Held while a task of the runtime's own is polled.
     gate: Arc<Mutex<()>>,
-}
-
-impl Gated {
-    pub(super) fn new(threads: usize) -> Self {
-        Self { workers: SmolScheduler::new(threads, false), gate: Arc::default() }
-    }
 }
 
 impl Scheduler for Gated {

@@ -1,13 +1,19 @@
-//! The block around any stage that works a frame at a time.
+//! The block around stages that work a frame at a time.
 
-use std::sync::Arc;
+use std::collections::{HashMap, VecDeque};
+use std::sync::{Arc, Mutex};
+use std::thread::{self, ThreadId};
 
+use futuresdr::futures::FutureExt;
+use futuresdr::futures::future::Shared;
 use futuresdr::runtime::dev::prelude::*;
+use futuresdr::runtime::scheduler::Task;
+use kaskad_phy::mutex::lock;
 use kaskad_phy::stage::AnyStage;
 
-use super::Kit;
 use super::monitor::{Meter, Monitor};
 use super::parcel::Parcel;
+use super::{Kit, Workers};
 
 /// One step of a waveform's transmitter or receiver. Made by [`Kit::stage`] or [`Kit::wrap`].
 ///
@@ -16,39 +22,118 @@ use super::parcel::Parcel;
 #[derive(Block)]
 #[message_inputs(r#in)]
 #[message_outputs(out)]
-#[null_kernel]
 pub struct Stage {
-    stage: AnyStage,
+    instances: Instances,
+    meters: Arc<Meters>,
+    /// The frames that the workers have been given, in order. A task says whether its frame is to go on.
+    under_way: VecDeque<(Shared<Task<bool>>, Pmt)>,
+    has_ended: bool,
+}
+
+enum Instances {
+    One(Vec<AnyStage>),
+    /// Each frame is a task that any worker can take.
+    Many(Workers, Arc<Replicas>),
+}
+
+/// One for each of the block's stages.
+struct Meters {
+    each: Vec<Arc<Meter>>,
     monitor: Arc<Monitor>,
-    meter: Arc<Meter>,
+}
+
+/// Instances of memoryless stages. A thread keeps its own, and so has their scratch in its cache.
+struct Replicas {
+    make: Box<dyn Fn() -> Vec<AnyStage> + Send + Sync>,
+    idle: Mutex<HashMap<ThreadId, Vec<AnyStage>>>,
+}
+
+impl Meters {
+    /// Whether the frame has passed every stage.
+    fn pass(&self, stages: &mut [AnyStage], parcel: &Parcel) -> bool {
+        parcel.with(|envelope| {
+            stages.iter_mut().zip(&self.each).all(|(stage, meter)| {
+                self.monitor.check(meter.time(|| stage.run(envelope))).map(|()| meter.count(1)).is_some()
+            })
+        })
+    }
+}
+
+impl Replicas {
+    fn with<T>(&self, work: impl FnOnce(&mut [AnyStage]) -> T) -> T {
+        let thread = thread::current().id();
+        let own = lock(&self.idle).remove(&thread);
+        let mut stages = own.unwrap_or_else(&self.make);
+        let result = work(&mut stages);
+        lock(&self.idle).insert(thread, stages);
+        result
+    }
 }
 
 impl Stage {
-    pub(crate) fn new(kit: &Kit, stage: AnyStage) -> Self {
-        Self { meter: kit.monitor.meter(stage.name(), "frames"), monitor: kit.monitor.clone(), stage }
+    /// Passes each frame through all of `stages` in one turn.
+    pub(crate) fn new(kit: &Kit, stages: Vec<AnyStage>) -> Self {
+        let each = stages.iter().map(|stage| kit.monitor.meter(stage.name(), "frames")).collect();
+        Self {
+            instances: Instances::One(stages),
+            meters: Arc::new(Meters { each, monitor: kit.monitor.clone() }),
+            under_way: VecDeque::new(),
+            has_ended: false,
+        }
+    }
+
+    /// Has all the workers take frames, which still leave in order. `make` gives more instances of the stages.
+    pub(crate) fn in_parallel(
+        mut self,
+        workers: Workers,
+        make: impl Fn() -> Vec<AnyStage> + Send + Sync + 'static,
+    ) -> Self {
+        self.instances =
+            Instances::Many(workers, Arc::new(Replicas { make: Box::new(make), idle: Mutex::default() }));
+        self
     }
 
     async fn r#in(
         &mut self,
-        io: &mut WorkIo,
+        _: &mut WorkIo,
         outputs: &mut MessageOutputs,
         _: &mut BlockMeta,
         message: Pmt,
     ) -> Result<Pmt> {
-        if let Some(parcel) = Parcel::in_message(&message) {
-            if self
-                .monitor
-                .check(self.meter.time(|| parcel.with(|envelope| self.stage.run(envelope))))
-                .is_none()
-            {
-                return Ok(Pmt::Ok);
+        let parcel = Parcel::in_message(&message);
+        match &mut self.instances {
+            _ if matches!(message, Pmt::Finished) => self.has_ended = true,
+            Instances::One(stages) => {
+                if parcel.is_none_or(|parcel| self.meters.pass(stages, parcel)) {
+                    outputs.post("out", message).await?;
+                }
             }
-            self.meter.count(1);
-        }
-        match message {
-            Pmt::Finished => io.finished = true,
-            message => outputs.post("out", message).await?,
+            Instances::Many(workers, replicas) => {
+                let (parcel, meters, replicas) = (parcel.cloned(), self.meters.clone(), replicas.clone());
+                let pass =
+                    move || parcel.is_none_or(|parcel| replicas.with(|stages| meters.pass(stages, &parcel)));
+                self.under_way.push_back((workers.run(pass).shared(), message));
+            }
         }
         Ok(Pmt::Ok)
+    }
+}
+
+#[doc(hidden)]
+impl Kernel for Stage {
+    async fn work(&mut self, io: &mut WorkIo, outputs: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
+        while let Some((task, message)) = self.under_way.pop_front() {
+            match task.clone().now_or_never() {
+                Some(true) => outputs.post("out", message).await?,
+                Some(false) => {}
+                None => {
+                    io.block_on(task.clone().map(drop));
+                    self.under_way.push_front((task, message));
+                    return Ok(());
+                }
+            }
+        }
+        io.finished |= self.has_ended;
+        Ok(())
     }
 }

@@ -1,5 +1,6 @@
 //! The graphs that the commands run, each a chain of blocks.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -10,12 +11,13 @@ use kaskad_dsp::simd::Simd;
 use kaskad_phy::front_end::Tuning;
 use kaskad_phy::link::Endpoint;
 use kaskad_phy::network::Station;
+use kaskad_phy::stage::AnyStage;
 use kaskad_sim::channel::{Channel, Settings};
 
 use super::Config;
 use crate::blocks::{
     Deframe, Detect, Filter, Frame, Hosts, Identifier, Kit, Link, LinkIn, LinkOut, Load, Loss, Monitor, Node,
-    Pace, Sender, Sending, Sink, Source, Stage, StationIn, Status, Tones, runtime,
+    Pace, Sender, Sending, Sink, Source, Stage, StationIn, Status, Tones, Workers,
 };
 use crate::io::{Draft, Input, Output, Radio, Recorder, SampleSink, SampleSource, Signal, Tuned};
 use crate::plot::Probe;
@@ -25,6 +27,9 @@ const DEFAULT_SEED: u64 = 1;
 const WATCH_INTERVAL: Duration = Duration::from_millis(50);
 /// A graph that was told to stop gets this long. It can be stuck writing to a pipe that nobody reads.
 const GRACE: Duration = Duration::from_secs(3);
+
+/// No detector is fast enough to feed more threads than this.
+const MAX_THREADS: usize = 256;
 
 /// A driver may hand over its samples in transfers this long.
 const RADIO_DELAY: Duration = Duration::from_millis(300);
@@ -65,7 +70,10 @@ pub(crate) struct Job<'a> {
     config: &'a Config,
     options: Options,
     kit: Kit,
+    workers: Workers,
     flowgraph: Flowgraph,
+    /// The places of each block's own among the [names](Self::names).
+    places: Vec<Range<usize>>,
     /// The blocks that the next one follows: more than one where several receivers meet.
     ends: Vec<BlockId>,
     joints: Vec<(BlockId, BlockId, Joint)>,
@@ -86,6 +94,7 @@ macro_rules! append {
     ($job:ident, $joint:ident, $block:expr $(, $output:ident)?) => {{
         let block = $job.flowgraph.add($block);
         let id = block.id();
+        $job.places.push($job.places.last().map_or(0, |last| last.end)..$job.names().len());
         $($job.buffers.push(Box::new(move |graph| block.with_mut(graph, |block| Kit::reserve(block.$output()))));)?
         let ends = std::mem::replace(&mut $job.ends, vec![id]);
         $job.joints.extend(ends.into_iter().map(|end| (end, id, Joint::$joint)));
@@ -95,12 +104,15 @@ macro_rules! append {
 impl<'a> Job<'a> {
     pub(super) fn new(config: &'a Config, options: Options) -> Result<Self> {
         let mut kit = Kit::new(&config.waveform, options.simd)?;
-        kit.has_one_worker = options.threads == 1;
+        let threads = options.threads.min(MAX_THREADS);
+        kit.threads = Some(threads);
         Ok(Self {
             config,
             options,
             kit,
+            workers: Workers::new(threads),
             flowgraph: Flowgraph::new(),
+            places: Vec::new(),
             ends: Vec::new(),
             joints: Vec::new(),
             buffers: Vec::new(),
@@ -262,7 +274,7 @@ impl<'a> Job<'a> {
 
     fn modulator(mut self) -> Self {
         for stage in self.config.waveform.transmit_stages(self.options.simd) {
-            append!(self, Message, Stage::new(&self.kit, stage));
+            append!(self, Message, Stage::new(&self.kit, vec![stage]));
         }
         append!(self, Message, self.kit.emit().with_tones(self.tones()), output);
         self
@@ -278,8 +290,21 @@ impl<'a> Job<'a> {
     fn decoder(mut self, tuning: Tuning) -> Result<Self> {
         let (finder, stages) = self.kit.waveform().receive_stages(self.options.simd, tuning)?;
         append!(self, Stream, <Detect>::after_inspection(&self.kit, finder));
-        for stage in stages {
-            append!(self, Message, Stage::new(&self.kit, stage));
+        // A frame stays on one core through each run of stages that can share a block.
+        let (is_alone, simd) = (self.options.threads == 1, self.options.simd);
+        let mut stages = stages.into_iter().enumerate().peekable();
+        while let Some((first, stage)) = stages.next() {
+            let is_parallel = stage.is_memoryless() && !is_alone;
+            let joins = |(_, next): &(usize, AnyStage)| is_alone || is_parallel && next.is_memoryless();
+            let mut run = vec![stage];
+            run.extend(std::iter::from_fn(|| stages.next_if(joins)).map(|(_, stage)| stage));
+            let (places, waveform) = (first..first + run.len(), self.kit.waveform().clone());
+            let mut block = Stage::new(&self.kit, run);
+            if is_parallel {
+                let make = move || waveform.decoding_stages(simd).drain(places.clone()).collect();
+                block = block.in_parallel(self.workers.clone(), make);
+            }
+            append!(self, Message, block);
         }
         Ok(self)
     }
@@ -344,7 +369,12 @@ impl<'a> Job<'a> {
 
     /// Each joint, as the places of its two blocks among the [names](Self::names).
     pub(crate) fn joints(&self) -> Vec<[usize; 2]> {
-        self.joints.iter().map(|(from, to, _)| [from.0, to.0]).collect()
+        let between =
+            self.joints.iter().map(|(from, to, _)| [self.places[from.0].end - 1, self.places[to.0].start]);
+        let within = self.places.iter().flat_map(|places| places.clone().skip(1)).map(|to| [to - 1, to]);
+        let mut joints = Vec::from_iter(between.chain(within));
+        joints.sort_by_key(|&[from, to]| (to, from));
+        joints
     }
 
     /// The blocks' names, in order.
@@ -366,10 +396,10 @@ impl<'a> Job<'a> {
         for reserve in std::mem::take(&mut self.buffers) {
             reserve(&mut self.flowgraph).map_err(failed)??;
         }
-        let (monitor, threads) = (self.monitor(), self.options.threads.min(self.joints.len() + 1));
+        let (monitor, workers) = (self.monitor(), self.workers);
         let (sender, finished) = crossbeam_channel::bounded(1);
         let flowgraph = self.flowgraph;
-        std::thread::spawn(move || sender.send(runtime(threads).run(flowgraph).map(drop)));
+        std::thread::spawn(move || sender.send(workers.runtime().run(flowgraph).map(drop)));
 
         let mut stopping_since = None;
         loop {

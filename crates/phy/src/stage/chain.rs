@@ -14,6 +14,7 @@ pub struct AnyStage {
     pub(crate) input: Port,
     pub(crate) output: Port,
     run: Run,
+    is_memoryless: bool,
     /// They run in this order, both before the stage and after it.
     pub(crate) taps: Vec<Box<dyn Tap>>,
     /// It is the first stage of a chain that has taps.
@@ -28,6 +29,7 @@ impl AnyStage {
             name: stage.name(),
             input: Port::of::<S::Input>(),
             output: Port::of::<S::Output>(),
+            is_memoryless: stage.is_memoryless(),
             run: Box::new(move |envelope, taps| envelope.apply(&mut stage, taps)),
             taps: Vec::new(),
             starts_detail: false,
@@ -36,6 +38,11 @@ impl AnyStage {
 
     pub fn name(&self) -> &'static str {
         self.name
+    }
+
+    /// A tap may keep what it sees.
+    pub fn is_memoryless(&self) -> bool {
+        self.is_memoryless && self.taps.is_empty()
     }
 
     /// Fails, and leaves the frame alone, if it is not in the form that the stage takes.

@@ -100,7 +100,7 @@ impl Waveform {
 
     fn all_stages(&self, simd: Simd) -> Vec<AnyStage> {
         let mut stages = self.transmit_stages(simd);
-        stages.extend(self.edited(self.interface.receive_chain(simd).stages, simd));
+        stages.extend(self.decoding_stages(simd));
         stages
     }
 

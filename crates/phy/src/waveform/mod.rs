@@ -188,4 +188,10 @@ impl Waveform {
         let chain = self.interface.receive_chain(simd);
         Ok((FrameFinder::new(self, chain.detector, tuning, simd)?, self.edited(chain.stages, simd)))
     }
+
+    /// The same stages, without a detector.
+    #[doc(hidden)]
+    pub fn decoding_stages(&self, simd: Simd) -> Vec<AnyStage> {
+        self.edited(self.interface.receive_chain(simd).stages, simd)
+    }
 }
