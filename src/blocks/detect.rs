@@ -77,8 +77,9 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
                     self.monitor.hear(samples, self.antennas);
                 }
             };
-            if let (Some(detection), quality, stream) = parcel.with(|envelope| {
-                (self.finder.next(envelope, observe), envelope.info.quality, envelope.info.stream)
+            if let Some((detection, quality, stream, is_hurried)) = parcel.with(|envelope| {
+                let (detection, info) = (self.finder.next(envelope, observe)?, &envelope.info);
+                Some((detection, info.quality, info.stream, info.is_hurried))
             }) {
                 let is_frame = detection == Detection::Frame;
                 tracing::debug!(
@@ -90,7 +91,7 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
                     self.monitor.status().observe(stream, frame, &self.examiner);
                 }
                 if let Some(stream) = self.monitor.status().stream(stream) {
-                    stream.funnel.detected(detection, &quality);
+                    stream.funnel.detected(detection, &quality, is_hurried);
                     self.finder.note_failures(stream.funnel.failures_in_a_row);
                 }
                 if is_frame {
@@ -109,7 +110,10 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
                 continue;
             }
             if self.branch == 0 {
-                self.monitor.status().findings = self.finder.findings();
+                let mut status = self.monitor.status();
+                (status.findings, status.searches_shed) =
+                    (self.finder.findings(), self.finder.searches_shed());
+                self.finder.note_backlog(status.backlog);
             }
             self.monitor.feedback.pass(std::mem::take(&mut self.unsettled), 0);
             let (is_last, input) = (self.input.finished(), self.input.slice());

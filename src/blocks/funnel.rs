@@ -20,6 +20,11 @@ pub(crate) struct Funnel {
     objection: Option<String>,
     /// Frames that were read, and had nothing for this user.
     pub(crate) frames_for_others: u64,
+    /// Frames that were not decoded, since later ones started within them.
+    pub(crate) frames_cut_short: u64,
+    /// While the receiver was behind its source: frames decoded with less effort, and those not decoded at all.
+    pub(crate) frames_hurried: u64,
+    pub(crate) frames_shed: u64,
     pub(crate) diagnosis: Diagnosis,
     /// Frames that the sequence numbers show were sent.
     frames_expected: u64,
@@ -66,13 +71,14 @@ impl Sums {
 }
 
 impl Funnel {
-    pub(super) fn detected(&mut self, detection: Detection, quality: &Quality) {
+    pub(super) fn detected(&mut self, detection: Detection, quality: &Quality, is_hurried: bool) {
         self.frames_detected += 1;
+        self.headers_good += u64::from(detection != Detection::BadHeader);
         match detection {
-            Detection::Frame => self.headers_good += 1,
-
+            Detection::Frame => self.frames_hurried += u64::from(is_hurried),
+            Detection::CutShort => self.frames_cut_short += 1,
+            Detection::Shed => self.frames_shed += 1,
             Detection::Unreadable(objection) => {
-                self.headers_good += 1;
                 self.frames_unreadable += 1;
                 self.objection = Some(objection);
                 self.sound.add(quality);
@@ -118,7 +124,8 @@ impl Funnel {
 
     /// Frames lost after the last header that was read cannot be known.
     pub(crate) fn frames_lost(&self) -> u64 {
-        (self.frames_expected - self.frames_good).max(self.frames_unreadable)
+        let undecoded = self.frames_unreadable + self.frames_cut_short + self.frames_shed;
+        (self.frames_expected - self.frames_good).max(undecoded)
     }
 
     fn sums(&self) -> Option<&Sums> {

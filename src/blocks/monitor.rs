@@ -46,6 +46,9 @@ pub(crate) struct Status {
     pub(crate) written: Level,
     /// The samples of one antenna that the detector has had, at the waveform's rate.
     pub(crate) searched: u64,
+    /// The share of a live source's queue that was full at the last read, and the searches left out for that.
+    pub(crate) backlog: f32,
+    pub(crate) searches_shed: u64,
     pub(crate) source_faults: Faults,
     pub(crate) sink_faults: Faults,
     /// What the source has had to mend in its bytes, as whole sentences.

@@ -61,6 +61,7 @@ impl Kernel for Source {
                 self.meter.count(count);
                 let mut status = self.monitor.status();
                 (status.received, status.source_faults) = (self.level, self.source.faults());
+                status.backlog = self.source.backlog();
                 io.call_again = true;
             }
             Some(Flow::Idle) => wait(io, self.source.notifier()),

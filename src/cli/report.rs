@@ -139,6 +139,18 @@ impl Lines {
             "Frames",
             format!("{frames_detected} detected, {headers_good} headers good, {frames_good} good, {frames_lost} lost"),
         );
+        if report.frames_cut_short > 0 {
+            self.add("", format!("{} not decoded, as later frames cut them short", report.frames_cut_short));
+        }
+        let Received { frames_hurried, frames_shed, searches_shed, .. } = report;
+        if frames_hurried + frames_shed + searches_shed > 0 {
+            self.add(
+                "Overload",
+                format!(
+                    "{frames_hurried} frames hurried, {frames_shed} frames and {searches_shed} searches shed"
+                ),
+            );
+        }
     }
 
     fn stream(&mut self, report: &Received) {

@@ -3,6 +3,7 @@
 use kaskad_phy::diagnosis::Cause;
 use kaskad_phy::transfer::Delivery;
 
+use super::diagnosis::RELIEF;
 use super::{Config, Explanation, Received, findings};
 use crate::blocks::{Status, Stream};
 use crate::io::{RECEIVE_ANTENNAS, TWO_INTERLEAVED};
@@ -67,6 +68,7 @@ pub(super) fn for_reception(
     );
     advice.extend(findings::notes(config, status, stream));
     advice.extend(for_source(status));
+    advice.extend(for_overload(report).filter(|_| cause != Some(Cause::Overload)));
     advice.extend(for_samples(config, report));
     advice.extend(stream.funnel.objection().filter(|objection| !advice.contains(objection)));
     advice.extend(for_frames_left_out(stream, report));
@@ -98,6 +100,13 @@ fn apart_from_the_air(status: &Status, stream: &Stream, report: &Received) -> Op
         (is_stopped && (report.frames_good > 0 || report.samples == 0))
             .then_some("The run was stopped before the end.")
     }
+}
+
+fn for_overload(report: &Received) -> Option<String> {
+    let has_cost =
+        report.frames_shed + report.searches_shed > 0 || report.frames_hurried > 0 && report.frames_lost > 0;
+    has_cost
+        .then(|| format!("The receiver fell behind the radio, and left work undone to catch up. {RELIEF}"))
 }
 
 fn for_samples(config: &Config, report: &Received) -> impl Iterator<Item = String> {

@@ -14,6 +14,10 @@ const RECENT_SECONDS: f64 = 3.0;
 /// A suggested search goes this much further than the signal was seen, which may drift.
 const SEARCH_MARGIN: f64 = 1.25;
 
+/// What helps a receiver that falls behind its radio.
+pub(super) const RELIEF: &str = "Give it more cores with --threads, lower the sample rate, or close other programs. \
+                                 `kaskad profile` shows what it needs.";
+
 /// A cause of lost frames, as a user is told it.
 #[derive(Clone, Debug)]
 pub(crate) struct Explanation {
@@ -68,6 +72,7 @@ impl Explanation {
     fn of(config: &Config, status: &Status, stream: &Stream, verdict: Verdict) -> Self {
         let Verdict { cause, frames, evidence } = verdict;
         let advice = match cause {
+            Cause::Overload => format!("Frames were lost to overload: the processor could not keep up. {RELIEF}"),
             Cause::OtherSettings => other_settings(stream),
             Cause::CarrierOutOfRange => carrier(config, evidence.carrier_offset.unwrap_or(0.0) * config.sample_rate),
             Cause::ClockOutOfRange => clock(config, evidence),

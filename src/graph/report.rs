@@ -102,6 +102,12 @@ pub(crate) struct Received {
     pub(crate) headers_good: u64,
     pub(crate) frames_good: u64,
     pub(crate) frames_lost: u64,
+    /// Frames that were not decoded, since later ones started within them.
+    pub(crate) frames_cut_short: u64,
+    /// What was left undone to keep up with a radio.
+    pub(crate) frames_hurried: u64,
+    pub(crate) frames_shed: u64,
+    pub(crate) searches_shed: u64,
     pub(crate) bytes: u64,
     pub(crate) complete: bool,
     pub(crate) snr_db: Option<f64>,
@@ -204,6 +210,10 @@ impl Received {
                 .as_ref()
                 .filter(|_| status.more.is_empty())
                 .map_or(funnel.frames_lost(), |sent| sent.frames.saturating_sub(funnel.frames_good)),
+            frames_cut_short: funnel.frames_cut_short,
+            frames_hurried: funnel.frames_hurried,
+            frames_shed: funnel.frames_shed,
+            searches_shed: status.searches_shed,
             bytes: delivery.bytes,
             complete: delivery.is_complete,
             snr_db: funnel.snr_db(),

@@ -136,6 +136,10 @@ pub(crate) trait SampleSource: Send {
     fn faults(&self) -> Faults {
         Faults::default()
     }
+    /// The share of a live source's queue that waits to be read. At one, samples are lost.
+    fn backlog(&self) -> f32 {
+        0.0
+    }
     /// One whole sentence for each kind of fault that has been found in a recording so far, with what was done.
     fn repairs(&self) -> Vec<String> {
         Vec::new()

@@ -72,6 +72,10 @@ impl SampleSource for Tap {
         self.source.faults()
     }
 
+    fn backlog(&self) -> f32 {
+        self.source.backlog()
+    }
+
     fn repairs(&self) -> Vec<String> {
         self.source.repairs()
     }

@@ -64,6 +64,10 @@ impl SampleSource for Tuned<Box<dyn SampleSource>> {
         self.end.faults()
     }
 
+    fn backlog(&self) -> f32 {
+        self.end.backlog()
+    }
+
     fn repairs(&self) -> Vec<String> {
         self.end.repairs()
     }

@@ -264,7 +264,7 @@ impl Receiver {
                 match detection {
                     Detection::Frame => return Some(self.envelope.info.header),
                     Detection::Unreadable(advice) => self.counts.advice = Some(advice),
-                    Detection::BadHeader => {}
+                    Detection::BadHeader | Detection::CutShort | Detection::Shed => {}
                 }
             } else if let Some(chunk) = self.samples[self.taken..].chunks(CHUNK).next() {
                 self.finder.push(chunk);

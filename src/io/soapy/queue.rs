@@ -31,6 +31,8 @@ pub(super) struct Side {
     /// The most samples of each channel in a chunk.
     pub(super) chunk_samples: usize,
     pub(super) chunks: usize,
+    /// The chunks that one of the device's transfers fills at once.
+    burst: usize,
 }
 
 impl Side {
@@ -41,10 +43,16 @@ impl Side {
         let samples = (port.sample_rate * QUEUE_SECONDS) as usize + 2 * transfer_samples;
         let chunks = (samples / chunk_samples).clamp(4, 4096);
         let ((give_full, take_full), (give_empty, take_empty)) = (bounded(chunks), bounded(chunks));
-        let filler = Self { take: take_empty, give: give_full, chunk_samples, chunks };
-        let emptier = Self { take: take_full, give: give_empty, chunk_samples, chunks };
+        let burst = transfer_samples.div_ceil(chunk_samples).min(chunks / 3);
+        let filler = Self { take: take_empty, give: give_full, chunk_samples, chunks, burst };
+        let emptier = Self { take: take_full, give: give_empty, chunk_samples, chunks, burst };
         (0..chunks).for_each(|_| emptier.give(Chunk::default()));
         (filler, emptier)
+    }
+
+    /// How full the queue is for the side that empties it, from one transfer waiting to no room for another.
+    pub(super) fn backlog(&self) -> f32 {
+        self.take.len().saturating_sub(self.burst) as f32 / (self.chunks - 2 * self.burst) as f32
     }
 
     /// Never waits, as there is room for every chunk. If the other side is gone, `take` says so.

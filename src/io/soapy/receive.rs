@@ -138,6 +138,10 @@ impl SampleSource for Source {
     fn faults(&self) -> Faults {
         self.faults
     }
+
+    fn backlog(&self) -> f32 {
+        self.queue.backlog()
+    }
 }
 
 impl Drop for Source {

@@ -24,6 +24,8 @@ pub(super) enum Outcome {
     Unreadable,
     /// It was read, and has nothing for this user.
     ForOthers,
+    /// The receiver had no time to decode it.
+    Shed,
 }
 
 /// All that a diagnosis keeps of one frame.
@@ -83,10 +85,13 @@ impl Examiner {
     pub fn detected(&mut self, detection: &Detection, envelope: &Envelope) -> Option<Observation> {
         let outcome = match detection {
             Detection::Frame => return None,
+            // Such frames come in floods, and their spacing says all.
+            Detection::CutShort => return Some(self.observe(Outcome::Failed, &envelope.info, None)),
+            Detection::Shed => Outcome::Shed,
             Detection::BadHeader => Outcome::BadHeader,
             Detection::Unreadable(_) => Outcome::Unreadable,
         };
-        Some(self.observe(outcome, &envelope.info, envelope.cut()))
+        Some(self.observe(outcome, &envelope.info, Some(envelope.cut())))
     }
 
     /// Observes a frame that has been decoded. Its `transfer` is known if it is good.
@@ -102,10 +107,10 @@ impl Examiner {
             (false, Some(_)) => Outcome::Good,
             (false, None) => Outcome::Failed,
         };
-        Observation { transfer, ..self.observe(outcome, info, cut) }
+        Observation { transfer, ..self.observe(outcome, info, Some(cut)) }
     }
 
-    fn observe(&mut self, outcome: Outcome, info: &FrameInfo, cut: Cut<'_>) -> Observation {
+    fn observe(&mut self, outcome: Outcome, info: &FrameInfo, cut: Option<Cut<'_>>) -> Observation {
         let quality = info.quality;
         let mut bits_per_sample = self.parameters.payload_bits_per_sample();
         if matches!(outcome, Outcome::Good | Outcome::Failed) {
@@ -124,10 +129,10 @@ impl Examiner {
         };
         let mut measure =
             |cut| self.meter.measure(&self.parameters, cut, quality.samples, outcome != Outcome::BadHeader);
-        let symptoms = match (is_examined, &info.excerpt[..]) {
-            (false, _) => Symptoms::default(),
-            (true, []) => measure(cut),
-            (true, excerpt) => Symptoms {
+        let symptoms = match (cut.filter(|_| is_examined), &info.excerpt[..]) {
+            (None, _) => Symptoms::default(),
+            (Some(cut), []) => measure(cut),
+            (Some(_), excerpt) => Symptoms {
                 crowd_db: Some(decibels(power(excerpt) / quality.power)),
                 ..measure(Cut::multicarrier(excerpt))
             },

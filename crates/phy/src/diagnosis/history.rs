@@ -162,7 +162,7 @@ fn conclude(verdicts: Vec<Verdict>, known: &Circumstances) -> Option<Verdict> {
     let mut verdict =
         verdicts.into_iter().filter(is_fault).max_by_key(|it| (it.frames, Reverse(it.cause)))?;
     let (findings, tolerance) = (&known.findings, known.parameters.max_carrier_offset);
-    if matches!(verdict.cause, Cause::LateStart | Cause::CutStream) {
+    if matches!(verdict.cause, Cause::Overload | Cause::LateStart | Cause::CutStream) {
         return Some(verdict);
     }
     let is_vague = matches!(verdict.cause, Cause::NoSignal | Cause::Unknown);

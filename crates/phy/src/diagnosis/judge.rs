@@ -47,6 +47,7 @@ pub(super) fn judge(
         let unheard_before = unheard;
         match frame.outcome {
             Outcome::ForOthers => {}
+            Outcome::Shed => tally(&mut verdicts, Verdict::new(Cause::Overload, 1)),
             Outcome::Unreadable => tally(&mut verdicts, Verdict::new(Cause::OtherSettings, 1)),
             Outcome::Failed | Outcome::BadHeader if spacing.is_false_alarm(earlier, index, later) => {}
             Outcome::Failed | Outcome::BadHeader => {

@@ -3,6 +3,8 @@
 /// Why frames were lost. Of two causes that explain as many frames, the earlier is given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Cause {
+    /// The receiver could not keep up with a live source.
+    Overload,
     OtherSettings,
     CarrierOutOfRange,
     ClockOutOfRange,
@@ -25,6 +27,7 @@ impl Cause {
     /// Its name in JSON, which must never change.
     pub fn name(self) -> &'static str {
         match self {
+            Self::Overload => "overload",
             Self::OtherSettings => "other_settings",
             Self::CarrierOutOfRange => "carrier_out_of_range",
             Self::ClockOutOfRange => "clock_out_of_range",

@@ -22,7 +22,7 @@ pub(super) struct Lane {
     pub(super) fed: u64,
     /// In samples of the waveform: the detector's first, the one after its last, and the first not yet observed.
     origin: u64,
-    reached: u64,
+    pub(super) reached: u64,
     observed: u64,
     /// The setting has gained a stop band at this kept sample, and the lane takes no more until it is restarted.
     pub(super) blocked_at: Option<u64>,

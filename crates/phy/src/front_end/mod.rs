@@ -28,11 +28,13 @@
 
 mod balance;
 mod drift;
+mod effort;
 #[doc(hidden)]
 mod finder;
 mod findings;
 mod history;
 mod lane;
+mod overlap;
 mod places;
 mod plan;
 mod rounds;

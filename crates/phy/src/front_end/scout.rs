@@ -207,7 +207,7 @@ impl Listener {
                         listener.envelope.info.header != Header::default() || listener.decode().is_good
                     }
                     Detection::Unreadable(_) => true,
-                    Detection::BadHeader => false,
+                    Detection::BadHeader | Detection::CutShort | Detection::Shed => false,
                 };
                 let quality = listener.envelope.info.quality;
                 is_proven

@@ -14,6 +14,12 @@ pub enum Detection {
     BadHeader,
     /// The header is good, but these settings cannot read its frame. The text says what to change.
     Unreadable(String),
+    /// The front end has given a frame up, because later ones start within it.
+    #[doc(hidden)]
+    CutShort,
+    /// The front end has given a frame up, because the receiver is too far behind its source.
+    #[doc(hidden)]
+    Shed,
 }
 
 /// Finds frames in a stream of samples. What it finds must not depend on how the stream is split into pushes.

@@ -64,6 +64,13 @@ impl Envelope {
         self.info.quality.carrier_offset += offset - self.tuning_offset;
     }
 
+    /// Exchanges two frames that have not reached the stages. What the caller has asked of this envelope stays with it.
+    pub(crate) fn exchange(&mut self, other: &mut Self) {
+        std::mem::swap(self, other);
+        std::mem::swap(&mut self.info.view, &mut other.info.view);
+        std::mem::swap(&mut self.info.detail, &mut other.info.detail);
+    }
+
     /// Starts a new frame in a transmitter.
     pub fn load(&mut self, fill: impl FnOnce(&mut TxFrame)) {
         let (input, info) = self.start::<TxFrame>();

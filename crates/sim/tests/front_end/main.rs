@@ -2,6 +2,7 @@
 
 mod neighbours;
 mod orientation;
+mod overlaps;
 mod search;
 mod support;
 

@@ -10,8 +10,10 @@ use num_complex::Complex32;
 
 use super::balance::{Balancer, imbalance};
 use super::drift::Drift;
+use super::effort::{Effort, Governor};
 use super::history::History;
 use super::lane::Lane;
+use super::overlap::Overlaps;
 use super::plan::{Plan, Setting, is_due};
 use super::rounds::{Round, Rounds};
 use super::scout::Scout;
@@ -38,6 +40,8 @@ pub struct FrameFinder {
     scout: Option<Scout>,
     /// Frames of several transmitters can overlap, so more is played again.
     has_overlaps: bool,
+    governor: Governor,
+    searches_shed: u64,
     stream: Stream,
 }
 
@@ -63,6 +67,7 @@ struct Stream {
     /// the first new frame and the first new preamble can start.
     replayed: u64,
     given: Vec<[u64; 2]>,
+    overlaps: Overlaps,
     balancer: Balancer,
     findings: Findings,
 }
@@ -92,6 +97,8 @@ impl FrameFinder {
             lane: Lane::new(&plan, detector),
             scout: None,
             has_overlaps: waveform.interface().streams().len() > 1,
+            governor: Governor::default(),
+            searches_shed: 0,
             stream: Stream::new(&plan),
         })
     }
@@ -141,6 +148,16 @@ impl FrameFinder {
         self.stream.suspicion.note_failures(in_a_row);
     }
 
+    /// Says what share of a live source's queue is full. The more that is, the less effort the frames get.
+    pub fn note_backlog(&mut self, share: f32) {
+        self.governor.note(share);
+    }
+
+    /// How many tries of other settings have been left out for a backlog.
+    pub fn searches_shed(&self) -> u64 {
+        self.searches_shed
+    }
+
     pub fn findings(&self) -> Findings {
         let (setting, mut findings) = (&self.lane.setting, self.stream.findings);
         let kept = [&mut findings.neighbour, &mut findings.interferer];
@@ -161,20 +178,35 @@ impl FrameFinder {
 
     /// The next finding. If it is a frame, `envelope` is ready for the stages. `observe` sees the samples at the
     /// waveform's rate and centre.
-    pub fn next(
-        &mut self,
-        envelope: &mut Envelope,
-        mut observe: impl FnMut(&[Complex32]),
-    ) -> Option<Detection> {
+    pub fn next(&mut self, envelope: &mut Envelope, observe: impl FnMut(&[Complex32])) -> Option<Detection> {
+        let (detection, effort) = (self.find(envelope, observe)?, self.governor.effort);
+        envelope.info.is_hurried = effort != Effort::Full;
+        Some(if detection == Detection::Frame && effort == Effort::Shedding {
+            Detection::Shed
+        } else {
+            detection
+        })
+    }
+
+    fn find(&mut self, envelope: &mut Envelope, mut observe: impl FnMut(&[Complex32])) -> Option<Detection> {
         loop {
             let (end, may_block) = (self.history.held().end, self.stream.skipped_until.is_none());
+            let reached = if self.lane.is_finished { u64::MAX } else { self.lane.reached };
             if let Some(detection) = self.lane.next(envelope) {
                 let Quality { start, samples, .. } = envelope.info.quality;
                 let offset = self.lane.offset_at(start + samples as u64 / 2);
                 if self.accept(&detection, &envelope.info) {
                     envelope.set_tuning_offset(offset, detection == Detection::Frame);
-                    return Some(detection);
+                    let given = match detection {
+                        Detection::Frame => self.stream.overlaps.admit(envelope, self.lane.reached),
+                        other => Some(other),
+                    };
+                    if given.is_some() {
+                        return given;
+                    }
                 }
+            } else if self.stream.overlaps.release(envelope, reached) {
+                return Some(Detection::Frame);
             } else if let Some(position) = self.lane.blocked_at {
                 self.replay(self.unsettled(position).start, self.lane.setting);
             } else if self.lane.fed >= self.stream.rounds.next {
@@ -244,7 +276,8 @@ impl FrameFinder {
         }
         let frame =
             self.plan.kept_count(quality.start)..self.plan.kept_count(quality.start + quality.samples as u64);
-        if *detection == Detection::Frame && frame.start >= self.stream.checked {
+        let is_spared = self.governor.effort == Effort::Shedding || self.stream.overlaps.is_crowded(info);
+        if *detection == Detection::Frame && frame.start >= self.stream.checked && !is_spared {
             self.stream.frames += 1;
             if let Some(better) = self.check(frame.clone(), info) {
                 self.stream.checked = frame.start.midpoint(frame.end);

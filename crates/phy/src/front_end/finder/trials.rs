@@ -7,6 +7,7 @@ use kaskad_dsp::modem::balance::Corrections;
 use super::{CACHED_SAMPLES, FrameFinder, LEAD};
 use crate::frame::Header;
 use crate::front_end::balance::{Balancer, Proposal};
+use crate::front_end::effort::Effort;
 use crate::front_end::history::History;
 use crate::front_end::plan::{Setting, is_due};
 use crate::front_end::rounds::Round;
@@ -127,7 +128,9 @@ impl FrameFinder {
     /// Tries other settings on what no frame has explained, up to `end`.
     pub(super) fn try_others(&mut self, end: u64, round: Round) {
         let range = self.unsettled(end);
-        if let Some(found) = self.seek(range.clone(), round, false) {
+        if self.governor.effort == Effort::Shedding {
+            self.searches_shed += u64::from(round.is_thorough || self.plan.search > 0.0);
+        } else if let Some(found) = self.seek(range.clone(), round, false) {
             self.replay(range.start, found);
         } else if round.is_thorough && round.share.index == 0 && self.plan.tuning.looks_out_of_range {
             let (setting, (scout, history)) = (self.lane.setting, self.scout());

@@ -5,11 +5,10 @@ use kaskad_dsp::simd::Simd;
 use kaskad_phy::stage::{FrameInfo, ReceiveChain, Samples, Stage, TransmitChain};
 use kaskad_phy::waveform::{AirInterface, Parameters, Waveform};
 
-use super::{ChannelReport, Config, Job, Options, Received, Sent};
-use crate::blocks::{Load, Sending};
+use super::OPTIONS;
+use crate::blocks::Load;
+use crate::graph::{ChannelReport, Config, Job, Received, Sent};
 use crate::io::{Endpoint, Input, Origin, Output};
-
-const OPTIONS: Options = Options { simd: Simd::SCALAR, seed: Some(1), threads: 1, sending: Sending::PLAIN };
 
 /// A one-antenna waveform, sent from the second of two antennas while the first is silent.
 #[derive(Clone, Debug)]
