@@ -13,6 +13,8 @@ extern "C" {
 
 using Bytes = std::vector<unsigned char>;
 constexpr unsigned DATA = 1000, CHECKED = DATA + 4, BITS = 8 * CHECKED, CODED = 2 * CHECKED + 2, PACKETS = 200;
+// About as long as one of our own runs, with which its runs alternate.
+constexpr double SECONDS = 0.3;
 
 struct Link {
     bool is_coded;
@@ -71,11 +73,13 @@ void run(const char *name, modulation_scheme modulation, bool is_coded) {
         link.good = 0;
         ofdmflexframesync_execute(receiver, air.data(), air.size());
         require(link.good >= PACKETS * 9 / 10, name);
-    });
+    }, SECONDS);
 }
 
-int main() {
-    run("liquid_qpsk", LIQUID_MODEM_QPSK, false);
-    run("liquid_qpsk_v27", LIQUID_MODEM_QPSK, true);
-    run("liquid_qam16_v27", LIQUID_MODEM_QAM16, true);
+// An argument names the one case to run.
+int main(int count, char **arguments) {
+    const auto is_wanted = [&](const char *name) { return count < 2 || !std::strcmp(arguments[1], name); };
+    if (is_wanted("liquid_qpsk")) run("liquid_qpsk", LIQUID_MODEM_QPSK, false);
+    if (is_wanted("liquid_qpsk_v27")) run("liquid_qpsk_v27", LIQUID_MODEM_QPSK, true);
+    if (is_wanted("liquid_qam16_v27")) run("liquid_qam16_v27", LIQUID_MODEM_QAM16, true);
 }
