@@ -1,9 +1,9 @@
 //! Arithmetic on 32 elements of GF(256) at once, for each instruction set.
 //!
-//! A product with a constant is linear over GF(2). GFNI applies its 8 × 8 bit matrix, AVX2 looks up
+//! A product with a constant is linear over GF(2). GFNI applies its 8 × 8 bit matrix, AVX2 and NEON look up
 //! each half of a byte with a shuffle (Plank, Greenan and Miller, 2013), and plain code does the
 //! same a byte at a time. GFNI multiplies two variables only in the field of AES, so they are
-//! mapped there and back by an isomorphism.
+//! mapped there and back by an isomorphism. NEON multiplies them as polynomials, and then reduces.
 
 use bytemuck::cast;
 
@@ -44,6 +44,8 @@ pub(crate) enum Engine {
     Shuffles(pulp::x86::V3),
     #[cfg(target_arch = "x86_64")]
     Gfni(x86::Gfni),
+    #[cfg(target_arch = "aarch64")]
+    Neon(pulp::aarch64::Neon),
 }
 
 impl Engine {
@@ -55,6 +57,10 @@ impl Engine {
         if let Some(avx2) = pulp::x86::V3::try_new() {
             let gfni = x86::Gfni::detect(avx2).filter(|_| matches!(simd.0, crate::simd::Path::Avx512(_)));
             return gfni.map_or(Self::Shuffles(avx2), Self::Gfni);
+        }
+        #[cfg(target_arch = "aarch64")]
+        if let crate::simd::Path::Neon(token) = simd.0 {
+            return Self::Neon(token);
         }
         Self::Plain
     }
@@ -166,6 +172,11 @@ macro_rules! field_kernel {
             fn gfni(token: impl FieldLanes $(, $arg: $ty)*) {
                 body(token $(, $arg)*)
             }
+            #[cfg(target_arch = "aarch64")]
+            #[inline(never)]
+            fn neon(token: impl FieldLanes $(, $arg: $ty)*) {
+                body(token $(, $arg)*)
+            }
             // SAFETY: a token exists only if the processor has the features that are enabled above.
             #[allow(unsafe_code)]
             match engine {
@@ -174,11 +185,65 @@ macro_rules! field_kernel {
                 Engine::Shuffles(token) => unsafe { shuffles(token $(, $arg)*) },
                 #[cfg(target_arch = "x86_64")]
                 Engine::Gfni(token) => unsafe { gfni(token $(, $arg)*) },
+                #[cfg(target_arch = "aarch64")]
+                Engine::Neon(token) => neon(token $(, $arg)*),
             }
         }
     )+};
 }
 pub(crate) use field_kernel;
+
+#[cfg(target_arch = "aarch64")]
+mod neon {
+    use std::arch::aarch64::{poly8x16_t, uint8x16_t};
+
+    use bytemuck::cast;
+    use pulp::aarch64::Neon;
+
+    use super::{Block, FieldLanes, Tables};
+
+    #[inline(always)]
+    fn scale(Neon { neon }: Neon, tables: &Tables, a: uint8x16_t, factor: u8) -> uint8x16_t {
+        let [low, high] = tables.halves[usize::from(factor)];
+        neon.veorq_u8(
+            neon.vqtbl1q_u8(cast(low), neon.vandq_u8(a, neon.vdupq_n_u8(15))),
+            neon.vqtbl1q_u8(cast(high), neon.vshrq_n_u8::<4>(a)),
+        )
+    }
+
+    /// The product as polynomials has two bytes, and the upper one counts α^8 times.
+    #[inline(always)]
+    fn mul(s: Neon, tables: &Tables, a: poly8x16_t, b: poly8x16_t) -> uint8x16_t {
+        let neon = s.neon;
+        let first = cast(neon.vmull_p8(neon.vget_low_p8(a), neon.vget_low_p8(b)));
+        let last = cast(neon.vmull_high_p8(a, b));
+        neon.veorq_u8(
+            neon.vuzp1q_u8(first, last),
+            scale(s, tables, neon.vuzp2q_u8(first, last), tables.overflow),
+        )
+    }
+
+    impl FieldLanes for Neon {
+        type Base = Self;
+
+        #[inline(always)]
+        fn base(self) -> Self {
+            self
+        }
+
+        #[inline(always)]
+        fn scale(self, tables: &Tables, a: Block, factor: u8) -> Block {
+            let [first, last] = cast(a);
+            cast([scale(self, tables, first, factor), scale(self, tables, last, factor)])
+        }
+
+        #[inline(always)]
+        fn mul(self, tables: &Tables, a: Block, b: Block) -> Block {
+            let [a, b]: [[poly8x16_t; 2]; 2] = cast([a, b]);
+            cast([mul(self, tables, a[0], b[0]), mul(self, tables, a[1], b[1])])
+        }
+    }
+}
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {

@@ -3,7 +3,12 @@
 use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{FftDirection, FftPlannerAvx, FftPlannerScalar};
+// The general planner would also compile an SSE form, which no path uses.
+#[cfg(not(target_arch = "aarch64"))]
+use rustfft::FftPlannerAvx as VectorPlanner;
+#[cfg(target_arch = "aarch64")]
+use rustfft::FftPlannerNeon as VectorPlanner;
+use rustfft::{FftDirection, FftPlannerScalar};
 
 use crate::simd::Simd;
 
@@ -29,8 +34,7 @@ impl Fft {
     }
 
     fn new(simd: Simd, size: usize, direction: FftDirection) -> Self {
-        // The general planner would also compile an SSE form, which no path uses.
-        let plan = match (!simd.is_scalar()).then(FftPlannerAvx::new) {
+        let plan = match (!simd.is_scalar()).then(VectorPlanner::new) {
             Some(Ok(mut planner)) => planner.plan_fft(size, direction),
             _ => FftPlannerScalar::new().plan_fft(size, direction),
         };

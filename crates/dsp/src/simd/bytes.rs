@@ -10,12 +10,12 @@ pub(crate) const MAX_BYTE_LANES: usize = 64;
 
 /// A falling function of an unsigned byte: the number of `edges` that lie above it.
 ///
-/// x86 looks it up with a byte shuffle; plain code compares, which the compiler can vectorise.
+/// x86 and NEON look it up with a byte shuffle; plain code compares, which the compiler can vectorise.
 #[derive(Clone, Copy)]
 pub(crate) struct Staircase {
     edges: [u8; 3],
-    #[cfg(target_arch = "x86_64")]
-    table: [u8; 16],
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    pub(super) table: [u8; 16],
 }
 
 impl Staircase {
@@ -30,7 +30,7 @@ impl Staircase {
         assert!(table[15] == 0);
         Self {
             edges,
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
             table,
         }
     }
@@ -40,7 +40,7 @@ impl Staircase {
 pub(crate) trait ByteLanes: Copy {
     type Bytes: Copy + bytemuck::Pod;
     const WIDTH: usize;
-    /// Whether a vector is a single register, so that a kernel has room to work on several at once.
+    /// Whether a vector is a single register (or two of NEON's 32), so that a kernel has room for several at once.
     const ONE_REGISTER: bool = true;
 
     fn splat_byte(self, value: i8) -> Self::Bytes;

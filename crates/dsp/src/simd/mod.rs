@@ -1,8 +1,8 @@
-//! The run-time choice of instruction set: scalar, AVX2 or AVX-512.
+//! The run-time choice of instruction set: scalar, AVX2, AVX-512 or NEON.
 //!
 //! Pass [`Simd::detect`]'s result to whatever takes a [`Simd`]. A kernel is written once and compiled for
-//! each path. Every path works on sixteen lanes (one AVX-512 register, two AVX2 registers, or a plain array),
-//! so they differ only in rounding: that of fused multiply-adds, and of sums over mixed loads.
+//! each path. Every path works on sixteen lanes (one AVX-512 register, two AVX2 registers, four NEON registers,
+//! or a plain array), so they differ only in rounding: that of fused multiply-adds, and of sums over mixed loads.
 //!
 //! ```
 //! use kaskad_dsp::simd::Simd;
@@ -17,6 +17,9 @@ mod bytes;
 mod complex;
 #[doc(hidden)]
 mod lanes;
+#[cfg(target_arch = "aarch64")]
+#[doc(hidden)]
+mod neon;
 #[doc(hidden)]
 mod plain;
 mod shorts;
@@ -50,6 +53,8 @@ pub enum Path {
     Avx2(pulp::x86::V3),
     #[cfg(target_arch = "x86_64")]
     Avx512(pulp::x86::V4),
+    #[cfg(target_arch = "aarch64")]
+    Neon(pulp::aarch64::Neon),
 }
 
 impl Simd {
@@ -64,6 +69,8 @@ impl Simd {
             pulp::x86::V3::try_new().map(Path::Avx2),
             #[cfg(target_arch = "x86_64")]
             pulp::x86::V4::try_new().map(Path::Avx512),
+            #[cfg(target_arch = "aarch64")]
+            pulp::aarch64::Neon::try_new().map(Path::Neon),
         ];
         paths.into_iter().flatten().map(Self).collect()
     }
@@ -86,7 +93,7 @@ impl Simd {
         })
     }
 
-    /// `scalar`, `avx2` or `avx512`.
+    /// `scalar`, `avx2`, `avx512` or `neon`.
     pub fn name(self) -> &'static str {
         match self.0 {
             Path::Scalar => "scalar",
@@ -94,6 +101,8 @@ impl Simd {
             Path::Avx2(_) => "avx2",
             #[cfg(target_arch = "x86_64")]
             Path::Avx512(_) => "avx512",
+            #[cfg(target_arch = "aarch64")]
+            Path::Neon(_) => "neon",
         }
     }
 
@@ -135,6 +144,11 @@ macro_rules! kernel {
             fn avx512(token: $crate::simd::pulp::x86::V4 $(, $arg: $ty)*) $(-> $ret)? {
                 body(token $(, $arg)*)
             }
+            #[cfg(target_arch = "aarch64")]
+            #[inline(never)]
+            fn neon(token: $crate::simd::pulp::aarch64::Neon $(, $arg: $ty)*) $(-> $ret)? {
+                body(token $(, $arg)*)
+            }
             // SAFETY: a token exists only if the processor has the features that are enabled above.
             // These are functions, not the token's own `vectorize`, so that a profiler can name them.
             #[allow(unsafe_code)]
@@ -144,6 +158,8 @@ macro_rules! kernel {
                 $crate::simd::Path::Avx2(token) => unsafe { avx2(token $(, $arg)*) },
                 #[cfg(target_arch = "x86_64")]
                 $crate::simd::Path::Avx512(token) => unsafe { avx512(token $(, $arg)*) },
+                #[cfg(target_arch = "aarch64")]
+                $crate::simd::Path::Neon(token) => neon(token $(, $arg)*),
             }
         }
     )+};

@@ -1,7 +1,7 @@
 //! Lanes of signed 16-bit integers, for the path metrics of a trellis.
 //!
-//! Every path has 32 lanes: one AVX-512 register, two AVX2 registers, or a plain array. The arithmetic
-//! wraps and is exact, so a kernel gives the same bits on every path.
+//! Every path has 32 lanes: one AVX-512 register, two AVX2 registers, four NEON registers, or a plain array.
+//! The arithmetic wraps and is exact, so a kernel gives the same bits on every path.
 
 use super::Plain;
 

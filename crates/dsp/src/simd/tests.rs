@@ -17,9 +17,15 @@ kernel! {
         let words = [x + y, x & y, x | y, x ^ y, x.shl(7), x.shr(9)];
         let mut out: Vec<_> = floats.iter().map(|f| f.to_bits().to_array()).collect();
         out.extend(words.iter().map(|w| w.to_array()));
+        out.push(bytemuck::cast([a.add_halves(), b.add_halves()]));
         out.push(a.round_to_int().to_bytes().map(|byte| byte as u32));
         out.push(a.mix().round_to_int().to_unmixed_bytes().map(|byte| byte as u32));
         out
+    }
+
+    fn choices<L: Lanes>(l: L, a: f32, b: f32) -> [[u32; LANES]; 3] {
+        let (a, b) = (l.splat(a), l.splat(b));
+        bytemuck::cast([a.min(b).to_array(), a.max(b).to_array(), a.if_less(b, a, b).to_array()])
     }
 
     fn cos_sin<L: Lanes>(l: L, turns: &[f32]) -> [num_complex::Complex32; LANES] {
@@ -40,6 +46,22 @@ fn every_path_equals_the_plain_one() {
             assert_eq!(every_operation(simd, &a, &b), every_operation(Simd::SCALAR, &a, &b), "{simd}");
         }
     }
+}
+
+#[test]
+fn a_choice_that_meets_nan_takes_the_second_value() {
+    let signalling = f32::from_bits(0x7f80_0001);
+    for (a, b) in [(f32::NAN, 1.0), (signalling, -1.0), (1.0, f32::NAN)] {
+        for simd in Simd::available() {
+            assert_eq!(choices(simd, a, b), [[b.to_bits(); LANES]; 3], "{simd}");
+        }
+    }
+}
+
+#[cfg(target_arch = "aarch64")]
+#[test]
+fn arm_has_the_neon_path() {
+    assert_eq!(Simd::available().last().map(|simd| simd.name()), Some("neon"));
 }
 
 #[test]
@@ -97,6 +119,43 @@ fn every_path_equals_the_plain_one_on_shorts() {
         let [a, b] = [(); 2].map(|()| std::array::from_fn(|_| random.below(span) as i16));
         for simd in Simd::available() {
             assert_eq!(on_shorts(simd, a, b), on_shorts(Simd::SCALAR, a, b), "{simd}");
+        }
+    }
+}
+
+const STAIRS: Staircase = Staircase::new([2, 5, 15]);
+
+kernel! {
+    /// Each operation's result for every lane of `a` and `b`.
+    fn on_bytes<L: ByteLanes>(l: L, a: &[i8], b: &[i8]) -> [Vec<i8>; 14] {
+        let mut out: [Vec<i8>; 14] = Default::default();
+        for (a, b) in a.chunks(L::WIDTH).zip(b.chunks(L::WIDTH)) {
+            let (a, b) = (l.load_bytes(a), l.load_bytes(b));
+            let results = [
+                l.xor(a, b), l.wrapping_add(a, b), l.wrapping_sub(a, b), l.saturating_add(a, b),
+                l.saturating_sub(a, b), l.unsigned_saturating_add(a, b), l.unsigned_saturating_sub(a, b),
+                l.unsigned_min(a, b), l.unsigned_max(a, b), l.unsigned_abs(a), l.staircase(&STAIRS, a),
+                l.select_equal(a, b, [l.splat_byte(7), b]), l.flip_sign(a, b),
+            ];
+            for (out, result) in out.iter_mut().zip(results) {
+                out.extend_from_slice(bytemuck::cast_slice(&[result]));
+            }
+            let signs = l.negative_lanes(a);
+            out[13].extend((0..L::WIDTH).map(|lane| (signs >> lane & 1) as i8));
+        }
+        out
+    }
+}
+
+#[test]
+fn every_path_equals_the_plain_one_on_every_pair_of_bytes() {
+    // A step of 37 mixes the signs within a vector.
+    let (a, b): (Vec<i8>, Vec<i8>) =
+        (0..=u16::MAX).map(|i| ((i as i8).wrapping_mul(37), (i >> 8) as i8)).unzip();
+    let expected = on_bytes(Simd::SCALAR, &a, &b);
+    for simd in Simd::available() {
+        for (operation, (got, expected)) in on_bytes(simd, &a, &b).iter().zip(&expected).enumerate() {
+            assert!(got == expected, "{simd}: operation {operation}");
         }
     }
 }
