@@ -82,7 +82,6 @@ impl Fold {
         {
             sum += entering - leaving;
             if sum.norm_sqr() > power {
-                std::hint::cold_path();
                 (best, power) = ((start, sum), sum.norm_sqr());
             }
         }
