@@ -169,7 +169,7 @@ fn read_channels(reader: &mut Reader) -> Result<Vec<usize>> {
         Some(Value::String(text)) => text.split(',').map(str::to_owned).collect(),
         Some(value) => vec![value.to_string()],
     };
-    let channels: Option<Vec<u8>> = words.iter().map(|word| word.trim().parse().ok()).collect();
+    let channels: Option<Vec<u8>> = words.iter().map(|word| word.trim().parse::<u8>().ok()).collect();
     let channels = channels
         .filter(|channels| channels.len() == 1 || (channels.len() == 2 && channels[0] != channels[1]))
         .ok_or_else(|| {

@@ -50,13 +50,16 @@ pub(crate) fn open(name: &str, address: Option<Cidr>, mtu: u16) -> Result<File> 
         Error::Failed(format!("cannot set up the interface {name}: {error}; {fix}"))
     });
     #[cfg(not(target_os = "linux"))]
-    Err(Error::invalid("an IP link needs Linux"))
+    Err(Error::invalid(
+        "an IP link needs a TUN interface, which Kaskad opens only on Linux; use --station with --kiss here",
+    ))
 }
 
 /// Has TCP use Reno's congestion control toward the hosts within this address's prefix, whatever the system's default.
 ///
 /// A station holds packets back for whole bursts. BBR takes that for a queue and keeps its window too small to fill
 /// one, and CUBIC leaves its slow start early for the same reason.
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables, reason = "only Linux has such interfaces"))]
 pub(crate) fn prefer_reno(name: &str, address: Cidr) -> std::io::Result<()> {
     #[cfg(target_os = "linux")]
     return linux::add_route(name, address, "reno");
@@ -65,6 +68,7 @@ pub(crate) fn prefer_reno(name: &str, address: Cidr) -> std::io::Result<()> {
 }
 
 /// The interface's present addresses, each with the length of its prefix. Link-local ones come last.
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables, reason = "only Linux has such interfaces"))]
 pub(crate) fn addresses(name: &str) -> Vec<(IpAddr, u32)> {
     #[cfg(target_os = "linux")]
     let mut addresses = linux::addresses(name);
