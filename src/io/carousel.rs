@@ -172,7 +172,7 @@ impl Carousel {
                 (input, Sha256::new())
             }
         };
-        let mut bytes = vec![0; HASH_STEP_BYTES.min(entry.length as usize + 4096)];
+        let mut bytes = vec![0; (entry.length + 4096).min(HASH_STEP_BYTES as u64) as usize];
         if let Flow::Got(count) = input.read(&mut bytes)? {
             hasher.update(&bytes[..count]);
             self.hashing = Some((input, hasher));

@@ -83,5 +83,6 @@ impl Probe {
 /// At most `count` items, evenly spaced from the first to the last.
 pub(crate) fn spread<T>(items: &[T], count: usize) -> impl Iterator<Item = &T> {
     let count = count.min(items.len());
-    (0..count).map(move |n| &items[n * (items.len() - 1) / (count - 1).max(1)])
+    (0..count as u64)
+        .map(move |n| &items[(n * (items.len() as u64 - 1) / (count as u64 - 1).max(1)) as usize])
 }

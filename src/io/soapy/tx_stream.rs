@@ -277,7 +277,7 @@ impl<W: Wire> Stream<W> {
         if self.backlog.room() == self.transfer && !is_last {
             self.read_status()?;
         }
-        self.burst_samples += count;
+        self.burst_samples = self.burst_samples.saturating_add(count);
         Ok(())
     }
 

@@ -138,10 +138,13 @@ impl Matcher {
     /// The amplitudes and the bits of each word. The words are as few and as equal as can be.
     fn words(&self) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
         let (length, bits) = (self.length, 8 * self.bytes);
-        let count = length.div_ceil(MAX_LENGTH.min(MAX_BITS * length / bits));
+        // These products pass 32 bits in a long frame.
+        let scale =
+            |value: usize, times: usize, over: usize| (value as u64 * times as u64 / over as u64) as usize;
+        let count = length.div_ceil(MAX_LENGTH.min(scale(MAX_BITS, length, bits)));
         (0..count).map(move |word| {
-            let (start, end) = (word * length / count, (word + 1) * length / count);
-            (start..end, start * bits / length..end * bits / length)
+            let (start, end) = (scale(word, length, count), scale(word + 1, length, count));
+            (start..end, scale(start, bits, length)..scale(end, bits, length))
         })
     }
 

@@ -327,5 +327,5 @@ pub fn as_number(value: &Value, key: &str) -> Option<f64> {
 fn as_count(value: &Value, key: &str) -> Option<usize> {
     as_number(value, key)
         .filter(|number| *number >= 0.0 && number.fract() == 0.0)
-        .map(|number| number as usize)
+        .and_then(|number| usize::try_from(number as u64).ok())
 }

@@ -56,7 +56,7 @@ impl HopCells {
         levels.advance(0, &mut self.noise, random);
         let shared = (tone_energy.sqrt() * levels.crowd.draw_shared(random)) as f32;
         let Hoppers { band, rows, .. } = self.hoppers;
-        let (tones, inverse) = (rows * levels.amplitudes.len(), (1usize << 32).div_ceil(rows));
+        let (tones, inverse) = (rows * levels.amplitudes.len(), (1u64 << 32).div_ceil(rows as u64));
         // With this chance a user leaves a bin free as often as its distinct tones do.
         let (size, mask) = (band.bins() as f64, band.bins() - 1);
         let distinct = size * (1.0 - (1.0 - 1.0 / size).powi(rows as i32));
@@ -76,7 +76,8 @@ impl HopCells {
                     levels.advance(index, &mut self.noise, random);
                     (symbol, tone) = (next, tone - tones);
                 }
-                symbol[usize::from(*place) & mask] += phasor * levels.amplitudes[(tone * inverse) >> 32];
+                symbol[usize::from(*place) & mask] +=
+                    phasor * levels.amplitudes[((tone as u64 * inverse) >> 32) as usize];
                 tone += 1;
             }
         }

@@ -29,7 +29,7 @@ pub(super) struct Jamming {
     /// The later half of the band's last stretch. It is empty at the start.
     overlap: Vec<Complex32>,
     /// Samples since an instant that the seed picks.
-    time: usize,
+    time: u64,
     spool: Spool,
 }
 
@@ -62,7 +62,7 @@ impl Jamming {
             );
         }
         self.noise.reset(random.next_u64());
-        self.time = random.below(1 << 30);
+        self.time = random.below(1 << 30) as u64;
         self.overlap.clear();
         self.spool.restart(0);
     }
@@ -92,7 +92,7 @@ impl Jamming {
         if let Some(pulses) = self.jammers.pulses {
             let mut at = 0;
             while at < STEP {
-                let phase = (self.time + at) % pulses.period;
+                let phase = ((self.time + at as u64) % pulses.period as u64) as usize;
                 let end = (at + pulses.length.saturating_sub(phase)).min(STEP);
                 self.noise.add(&mut block[at..end], (pulses.power * self.signal_power) as f32);
                 at += pulses.period - phase;
@@ -100,10 +100,11 @@ impl Jamming {
         }
         if let Some(recording) = &self.jammers.recording {
             let (samples, gain) = (&recording.samples, (recording.power * self.signal_power).sqrt() as f32);
-            let looped = samples[self.time % samples.len()..].iter().chain(samples.iter().cycle());
+            let first = (self.time % samples.len() as u64) as usize;
+            let looped = samples[first..].iter().chain(samples.iter().cycle());
             block.iter_mut().zip(looped).for_each(|(sum, more)| *sum += more * gain);
         }
-        self.time += STEP;
+        self.time += STEP as u64;
     }
 
     fn write_band(&mut self, band: Band, block: &mut [Complex32]) {

@@ -23,7 +23,7 @@ pub struct Signals {
     simd: Simd,
     ends: BTreeMap<usize, (Transmitter, Receiver)>,
     /// Each direction's channel, and the samples of one antenna that have crossed it.
-    channels: BTreeMap<[usize; 2], (Channel, usize)>,
+    channels: BTreeMap<[usize; 2], (Channel, u64)>,
     sent: Vec<Complex32>,
     heard: Vec<Complex32>,
 }
@@ -59,15 +59,16 @@ impl Paths for Signals {
             (channel, 0)
         });
         // The fading goes on between frames.
-        let idle = ((frame.start.as_secs_f64() * scenario.sample_rate()) as usize).saturating_sub(*position);
-        for done in (0..idle * antennas).step_by(SILENCE.len()) {
+        let idle = ((frame.start.as_secs_f64() * scenario.sample_rate()) as u64).saturating_sub(*position);
+        let silence = idle * antennas as u64;
+        for done in (0..silence).step_by(SILENCE.len()) {
             heard.clear();
-            channel.process(&SILENCE[..SILENCE.len().min(idle * antennas - done)], heard);
+            channel.process(&SILENCE[..(silence - done).min(SILENCE.len() as u64) as usize], heard);
         }
         SILENCE[..MARGIN * antennas].clone_into(sent);
         ends.get_mut(&from).expect("it has started").0.send_station(frame.header, frame.payload, sent);
         sent.extend(&SILENCE[..MARGIN * antennas]);
-        *position += idle + sent.len() / antennas;
+        *position += idle + (sent.len() / antennas) as u64;
         heard.clear();
         channel.process(sent, heard);
 
