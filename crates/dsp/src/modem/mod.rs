@@ -2,6 +2,7 @@
 //!
 //! Each module works alone, and its page has an example.
 
+pub(crate) mod aligned;
 #[doc(hidden)]
 pub mod antennas;
 #[doc(hidden)]

@@ -8,7 +8,7 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex32;
 
-use super::preamble::{Preamble, correlate, highest, join_antennas};
+use super::preamble::{Correlator, Preamble, SCORED};
 use crate::modem::antennas::append;
 use crate::modem::level::{mean_and_variance, shift_and_scale};
 use crate::modem::pulse::{REACH, SAMPLES_PER_SYMBOL};
@@ -18,8 +18,6 @@ use crate::simd::Simd;
 pub const LEAD: usize = 64;
 /// What is left has to be moved, so spent samples are dropped no fewer than so many at a time.
 const LEAST_DROPPED: usize = 20_000;
-/// Positions that are passed over together if none stands out.
-const SKIP_BLOCK: usize = 128;
 /// A score is a correlation's power over that of noise. It stands out above the first of these, and what
 /// it has above the second is evidence.
 const NOTABLE: f32 = 8.0;
@@ -55,8 +53,7 @@ pub struct Finder {
     dropped: u64,
     searched: u64,
     has_ended: bool,
-    /// Each antenna's correlation, and scratch. The first ends up with that of all.
-    sums: Vec<[Vec<Complex32>; 2]>,
+    correlator: Correlator,
     /// The evidence so far, for even samples and for odd.
     evidence: [f32; 2],
     /// The highest score lately, which a higher one may yet replace.
@@ -73,7 +70,7 @@ impl Finder {
             dropped: 0,
             searched: 0,
             has_ended: false,
-            sums: vec![Default::default(); antennas],
+            correlator: Correlator::new(simd, preamble, antennas),
             evidence: [0.0; 2],
             best: None,
             peaks: VecDeque::new(),
@@ -122,40 +119,53 @@ impl Finder {
     fn search(&mut self) {
         let (block, hold) =
             (Self::block(self.preamble), (SAMPLES_PER_SYMBOL * self.preamble.length()) as u64);
-        let (chance, threshold) = (self.preamble.length() as f32, self.preamble.threshold);
+        let mut scores = [0.0; SCORED];
         while let first = (self.searched - self.dropped) as usize + LEAD
             && first + block + self.preamble.after() <= self.samples[0].len()
         {
-            for (samples, sums) in self.samples.iter().zip(&mut self.sums) {
-                let samples = &samples[first - Preamble::BEFORE..first + block + self.preamble.after()];
-                correlate(self.simd, self.preamble, samples, mean_and_variance(self.simd, samples).0, sums);
+            for (antenna, samples) in self.samples.iter().enumerate() {
+                self.correlator
+                    .load(antenna, &samples[first - Preamble::BEFORE..first + block + self.preamble.after()]);
             }
-            if let [[own, _], [other, _]] = &mut self.sums[..] {
-                join_antennas(self.simd, &mut own[..block], other);
-            }
-            for sums in self.sums[0][0][..block].chunks(SKIP_BLOCK) {
-                if highest(self.simd, sums) > NOTABLE * chance {
-                    for (position, sum) in (self.searched..).zip(sums) {
-                        let (score, evidence) =
-                            (sum.norm_sqr() / chance, &mut self.evidence[position as usize % 2]);
-                        *evidence = (MEMORY * *evidence - 0.5).max(0.0) + (score - ORDINARY).max(0.0);
-                        let margin = self.best.map_or(0.0, |best| best.margin).max(*evidence / threshold);
-                        if score > self.best.map_or(NOTABLE, |best| best.score) {
-                            let cfo =
-                                f64::from((sum * -Complex32::I).arg()) / TAU / SAMPLES_PER_SYMBOL as f64;
-                            self.best = Some(Peak { position, cfo, score, margin });
-                        } else if let Some(best) = &mut self.best {
-                            best.margin = margin;
-                        }
-                    }
+            for first in (0..block).step_by(SCORED) {
+                if self.correlator.scores(first, NOTABLE, &mut scores) {
+                    self.weigh(first, &scores);
                 } else {
                     self.evidence = [0.0; 2];
                     self.best.take_if(|best| best.margin < 1.0);
                 }
-                self.searched += SKIP_BLOCK as u64;
+                self.searched += SCORED as u64;
                 let settled = self.best.take_if(|best| best.position + hold <= self.searched);
                 self.peaks.extend(settled.filter(|best| best.margin >= 1.0));
             }
+        }
+    }
+
+    /// Adds up the evidence in the next scores, which are those from position `first` of the block, and keeps the highest.
+    fn weigh(&mut self, first: usize, scores: &[f32; SCORED]) {
+        // Unlike `f32::max`, this is one instruction.
+        let greater = |a: f32, b: f32| if a > b { a } else { b };
+        let (mut top, mut place) = (self.best.map_or(NOTABLE, |best| best.score), None);
+        let (mut evidence, mut most) = (self.evidence, 0.0);
+        for (pair, scores) in scores.as_chunks::<2>().0.iter().enumerate() {
+            for (odd, (&score, evidence)) in scores.iter().zip(&mut evidence).enumerate() {
+                *evidence = greater(MEMORY * *evidence - 0.5, 0.0) + greater(score - ORDINARY, 0.0);
+                most = greater(most, *evidence);
+                if score > top {
+                    // Evidence counts from the first score that stands out.
+                    most = if place.is_none() && self.best.is_none() { *evidence } else { most };
+                    (top, place) = (score, Some(2 * pair + odd));
+                }
+            }
+        }
+        self.evidence = evidence;
+        let margin = self.best.map_or(0.0, |best| best.margin).max(most / self.preamble.threshold);
+        if let Some(place) = place {
+            let turns = f64::from((self.correlator.sum(first + place) * -Complex32::I).arg()) / TAU;
+            let (position, cfo) = (self.searched + place as u64, turns / SAMPLES_PER_SYMBOL as f64);
+            self.best = Some(Peak { position, cfo, score: top, margin });
+        } else if let Some(best) = &mut self.best {
+            best.margin = margin;
         }
     }
 
