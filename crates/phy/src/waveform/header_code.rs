@@ -24,20 +24,24 @@ pub(super) fn encode_header(encoder: &mut Encoder, header: Header, bits: &mut [u
     bits.iter_mut().enumerate().for_each(|(index, bit)| *bit ^= u8::from(is_inverted(index)));
 }
 
-pub(super) struct HeaderDecoder(Decoder);
+pub(super) struct HeaderDecoder {
+    decoder: Decoder,
+    /// For each coded bit so far, -1 if it is inverted and 1 if not.
+    signs: Vec<i8>,
+}
 
 impl HeaderDecoder {
     pub(super) fn new(simd: Simd) -> Self {
-        Self(Decoder::new(simd, ITERATIONS))
+        Self { decoder: Decoder::new(simd, ITERATIONS).giving_up(), signs: Vec::new() }
     }
 
     /// The soft bits are used up.
     pub(super) fn decode(&mut self, llrs: &mut [i8]) -> Result<Header, HeaderFault> {
-        for (index, llr) in llrs.iter_mut().enumerate() {
-            *llr = if is_inverted(index) { -*llr } else { *llr };
-        }
+        self.signs
+            .extend((self.signs.len()..llrs.len()).map(|index| if is_inverted(index) { -1 } else { 1 }));
+        llrs.iter_mut().zip(&self.signs).for_each(|(llr, &sign)| *llr = llr.wrapping_mul(sign));
         let mut bytes = [0; Header::BYTES];
-        match self.0.decode(code(llrs.len()), llrs, &mut bytes).converged {
+        match self.decoder.decode(code(llrs.len()), llrs, &mut bytes).converged {
             true => Header::from_bytes(bytes),
             false => Err(HeaderFault::Damaged),
         }

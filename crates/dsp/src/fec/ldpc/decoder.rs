@@ -8,10 +8,18 @@
 use super::code::{Block, Code};
 use super::columns::{Columns, WORD_BYTES, in_groups};
 use super::graph::CORE_ROWS;
+use super::hope::is_hopeless;
 use super::layer::{self, Scratch, message_bytes};
 use super::lifted::Lifted;
 use super::redundancy::SoftBuffer;
 use crate::simd::{ByteLanes, MAX_BYTE_LANES, Simd, kernel};
+
+/// The most iterations in a hurry. A word that is 1 dB above its threshold seldom needs more.
+const HURRIED_ITERATIONS: usize = 8;
+/// A word has stalled if so many iterations take less than a fiftieth off its doubt.
+const STALL_ITERATIONS: usize = 2;
+/// A posterior adds to the doubt by what it lacks of this, which is four nats.
+const SURE: u8 = 20;
 
 /// How a decode ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +37,8 @@ pub struct Outcome {
 pub struct Decoder {
     simd: Simd,
     max_iterations: usize,
+    gives_up: bool,
+    is_hurried: bool,
     matrix: Lifted,
     /// The posterior of each bit.
     columns: Box<Columns>,
@@ -46,6 +56,8 @@ impl Decoder {
         Self {
             simd,
             max_iterations,
+            gives_up: false,
+            is_hurried: false,
             matrix: Lifted::default(),
             columns: Columns::new(),
             scratch: Scratch::new(),
@@ -53,6 +65,19 @@ impl Decoder {
             word: vec![0; WORD_BYTES],
             sums: Vec::new(),
         }
+    }
+
+    /// Makes it give up on a block that has stalled, if the soft bits also carry less information than its data.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn giving_up(self) -> Self {
+        Self { gives_up: true, ..self }
+    }
+
+    /// In a hurry it makes few iterations, and in [`decode`](Self::decode) none after a block that has failed.
+    #[doc(hidden)]
+    pub fn set_hurried(&mut self, is_hurried: bool) {
+        self.is_hurried = is_hurried;
     }
 
     /// Decodes `llrs`, scaled by [`LLR_SCALE`](super::LLR_SCALE), into `data`, packed most
@@ -87,7 +112,8 @@ impl Decoder {
         for (block, llrs) in blocks {
             self.matrix.fit(block);
             load(self.simd, self, block, llrs);
-            let outcome = self.iterate(block);
+            let most = if self.is_hurried && !whole.converged { 0 } else { self.max_iterations };
+            let outcome = self.iterate(block, llrs, most);
             pack(self.simd, &mut self.word, block.data_bits, &mut data[block.first_data_byte..]);
             whole.converged &= outcome.converged;
             whole.iterations = whole.iterations.max(outcome.iterations);
@@ -108,8 +134,9 @@ impl Decoder {
         let mut whole = Outcome { converged: true, iterations: 0 };
         for block in code.blocks() {
             self.matrix.fit(block);
-            load(self.simd, self, block, &llrs[block.first_coded_bit..][..block.coded_bits]);
-            let outcome = self.iterate(block);
+            let llrs = &llrs[block.first_coded_bit..][..block.coded_bits];
+            load(self.simd, self, block, llrs);
+            let outcome = self.iterate(block, llrs, self.max_iterations);
             let least = if outcome.converged { i8::MAX } else { 1 };
             for (soft, &llr) in
                 soft[8 * block.first_data_byte..][..block.data_bits].iter_mut().zip(&self.word)
@@ -136,7 +163,7 @@ impl Decoder {
     }
 
     /// Leaves the posteriors of the data in `word`.
-    fn iterate(&mut self, block: Block) -> Outcome {
+    fn iterate(&mut self, block: Block, llrs: &[i8], most: usize) -> Outcome {
         let rows = self.matrix.rows;
         self.clear_messages(0, 2);
         update_rows(self.simd, self, &[1, 0]);
@@ -144,14 +171,27 @@ impl Decoder {
             return Outcome { converged: true, iterations: 0 };
         }
         self.clear_messages(2, rows);
-        for iterations in 1..=self.max_iterations {
+        let most = if self.is_hurried { most.min(HURRIED_ITERATIONS) } else { most };
+        let (mut may_give_up, mut doubt) = (self.gives_up, u32::MAX);
+        for iterations in 1..=most {
             update_rows(self.simd, self, block.graph.rows_by_degree());
             if checks_hold(self.simd, &self.matrix, &self.columns, CORE_ROWS) && self.decide(block) {
                 return Outcome { converged: true, iterations };
             }
+            if may_give_up && iterations.is_multiple_of(STALL_ITERATIONS) {
+                self.decide(block);
+                let before =
+                    std::mem::replace(&mut doubt, total_doubt(self.simd, &self.word[..block.data_bits]));
+                if doubt >= before - before / 50 {
+                    if is_hopeless(llrs, block.data_bits) {
+                        return Outcome { converged: false, iterations };
+                    }
+                    may_give_up = false;
+                }
+            }
         }
         self.decide(block);
-        Outcome { converged: false, iterations: self.max_iterations }
+        Outcome { converged: false, iterations: most }
     }
 
     fn clear_messages(&mut self, from_row: usize, to_row: usize) {
@@ -282,6 +322,10 @@ kernel! {
         let weakest = data.iter().fold(u8::MAX, |least, &llr| least.min(llr as u8));
         let signs = shortened.iter().fold(0, |signs, &llr| signs | llr);
         weakest > 0 && signs >= 0
+    }
+
+    fn total_doubt<L: ByteLanes>(_l: L, posteriors: &[i8]) -> u32 {
+        posteriors.iter().map(|posterior| u32::from(SURE.saturating_sub(posterior.unsigned_abs()))).sum()
     }
 
     /// Packs the signs of the first `bits` of `word` into the start of `data`.

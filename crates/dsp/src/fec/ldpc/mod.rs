@@ -31,6 +31,7 @@ mod columns;
 mod decoder;
 mod encoder;
 mod graph;
+mod hope;
 mod layer;
 mod lifted;
 mod matrix;

@@ -23,7 +23,7 @@ pub(in crate::waveform) trait SoftMapping: Send + 'static {
     const NAME: &'static str;
 
     /// Replaces `planes` with one of soft bits for each bit of the body's labels. It is called once without `priors` for
-    /// each frame, and then perhaps with some, which are laid out alike.
+    /// each frame, and then perhaps with some, which are laid out alike. No earlier frame may affect the result.
     fn demap(
         &mut self,
         input: &mut Self::Input,
@@ -92,6 +92,10 @@ impl<M: SoftMapping> Stage for Demap<M> {
         M::NAME
     }
 
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
     fn process(&mut self, input: &mut M::Input, llrs: &mut SoftBits, info: &mut FrameInfo) {
         self.run(input, info, None, llrs);
     }
@@ -114,7 +118,9 @@ impl<M: SoftMapping> Iterate<M> {
         let size = scheme.stack.size(*index, mode, info.header.body_bytes());
         self.data.resize(size.data_bits.div_ceil(8), 0);
         self.demap.run(input, info, None, &mut self.llrs);
-        for round in 0..scheme.stack.codes[*index].0.max_rounds() - 1 {
+        coder.set_hurried(info.is_hurried);
+        let rounds = if info.is_hurried { 1 } else { scheme.stack.codes[*index].0.max_rounds() };
+        for round in 0..rounds - 1 {
             if coder.feed_back(size, round, &mut self.llrs, &mut self.data) {
                 return true;
             }
@@ -144,6 +150,10 @@ impl<M: SoftMapping> Stage for Iterate<M> {
         "iterative-decode"
     }
 
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
     fn process(&mut self, input: &mut M::Input, output: &mut RxFrame, info: &mut FrameInfo) {
         let mode = self.layer.scheme.mode_of(&info.header);
         output.is_decoded =
@@ -161,6 +171,10 @@ impl<M: SoftMapping> Stage for InnerIterate<M> {
 
     fn name(&self) -> &'static str {
         self.0.name()
+    }
+
+    fn is_memoryless(&self) -> bool {
+        true
     }
 
     fn process(&mut self, input: &mut M::Input, soft: &mut SoftBits, info: &mut FrameInfo) {

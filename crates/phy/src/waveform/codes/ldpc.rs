@@ -81,7 +81,7 @@ impl Code for Ldpc {
     fn coder(&self, simd: Simd) -> Box<dyn Coder> {
         Box::new(LdpcCoder {
             encoder: ldpc::Encoder::new(simd),
-            decoder: ldpc::Decoder::new(simd, self.max_iterations),
+            decoder: ldpc::Decoder::new(simd, self.max_iterations).giving_up(),
             is_done: Vec::new(),
         })
     }
@@ -130,6 +130,10 @@ impl Coder for LdpcCoder {
         let (code, version) = checked_code(size).zip(size.version).expect("a station's frame has both");
         held.add(code, version, llrs);
         self.decoder.decode_combined(code, held, data).converged
+    }
+
+    fn set_hurried(&mut self, is_hurried: bool) {
+        self.decoder.set_hurried(is_hurried);
     }
 
     fn decode_soft(&mut self, size: Size, llrs: &[i8], soft: &mut [i8]) {

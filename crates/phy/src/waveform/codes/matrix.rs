@@ -83,7 +83,7 @@ impl Code for UserLdpc {
         (1..).zip(matrix.data_places()).for_each(|(number, &place)| numbers[place as usize] = number);
         Box::new(MatrixCoder {
             encoder: MatrixEncoder::new(&matrix),
-            decoder: MatrixDecoder::new(&matrix, simd, self.max_iterations),
+            decoder: MatrixDecoder::new(&matrix, simd, self.max_iterations).giving_up(),
             numbers,
             bits: Vec::new(),
             data: vec![0; matrix.data_bits()],
@@ -147,6 +147,10 @@ impl Coder for MatrixCoder {
         let is_decoded = self.run(size, llrs);
         pack(&self.posteriors[..size.data_bits], |&llr| u8::from(llr < 0), data);
         is_decoded
+    }
+
+    fn set_hurried(&mut self, is_hurried: bool) {
+        self.decoder.set_hurried(is_hurried);
     }
 
     fn decode_soft(&mut self, size: Size, llrs: &[i8], soft: &mut [i8]) {

@@ -114,6 +114,9 @@ trait Coder: Send {
     /// Leaves the soft bits of the data.
     fn decode_soft(&mut self, size: Size, llrs: &[i8], soft: &mut [i8]);
 
+    /// Says whether the next frames are [hurried](crate::stage::FrameInfo::is_hurried).
+    fn set_hurried(&mut self, _is_hurried: bool) {}
+
     /// Adds one redundancy version to what is `held`, and decodes the sum. A code without versions decodes it alone.
     fn combine(&mut self, size: Size, llrs: &[i8], _held: &mut SoftBuffer, data: &mut [u8]) -> bool {
         self.decode(size, llrs, data, None)

@@ -159,7 +159,12 @@ impl Stage for InnerDecode {
         self.0.scheme.stack.codes[self.0.index].1
     }
 
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
     fn process(&mut self, llrs: &mut SoftBits, soft: &mut SoftBits, info: &mut FrameInfo) {
+        self.0.coder.set_hurried(info.is_hurried);
         self.0.pass_outward(self.0.scheme.mode_of(&info.header), info.header.body_bytes(), llrs, soft);
     }
 }
@@ -179,8 +184,14 @@ impl Stage for OuterDecode {
         self.layer.scheme.stack.codes[0].1
     }
 
+    fn is_memoryless(&self) -> bool {
+        // Only a station holds soft bits for later frames.
+        self.layer.scheme.station.is_none()
+    }
+
     fn process(&mut self, llrs: &mut SoftBits, output: &mut RxFrame, info: &mut FrameInfo) {
         output.body.resize(info.header.body_bytes(), 0);
+        self.layer.coder.set_hurried(info.is_hurried);
         self.candidate.header = info.header;
         let mut check = |body: &[u8]| {
             body.clone_into(&mut self.candidate.body);
@@ -232,6 +243,10 @@ impl Stage for SymbolDecode {
         self.name
     }
 
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
     fn process(&mut self, input: &mut Equalised, output: &mut RxFrame, info: &mut FrameInfo) {
         output.body.resize(info.header.body_bytes(), 0);
         self.decide(input, &mut output.body);
@@ -254,6 +269,10 @@ impl Stage for InnerSymbolDecode {
 
     fn name(&self) -> &'static str {
         self.decode.name
+    }
+
+    fn is_memoryless(&self) -> bool {
+        true
     }
 
     fn process(&mut self, input: &mut Equalised, soft: &mut SoftBits, info: &mut FrameInfo) {

@@ -10,6 +10,7 @@ use super::Matrix;
 use super::ordered::{Ordered, Verdict};
 use super::sparse::Sparse;
 use crate::fec::ldpc::LLR_SCALE;
+use crate::fec::ldpc::hope::is_hopeless;
 use crate::simd::{Floats, LANES, Lanes, Simd, Words, kernel};
 
 /// The soft bit that marks a known zero.
@@ -30,6 +31,9 @@ const LOG_SCALE: f32 = LLR_SCALE * std::f32::consts::LN_2 / (1 << 23) as f32;
 /// The most that one iteration counts towards the mean of a posterior, in soft bits.
 const SUM_LIMIT: f32 = 30.0;
 
+/// The most iterations in a hurry, and for a word that is given up.
+const FEW_ITERATIONS: usize = 12;
+
 /// One value for each lane.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
@@ -41,6 +45,8 @@ pub struct MatrixDecoder {
     matrix: Matrix,
     simd: Simd,
     max_iterations: usize,
+    gives_up: bool,
+    is_hurried: bool,
     /// The likelihood ratio of each soft bit, by its byte.
     ratios: Box<[f32; 256]>,
     state: State,
@@ -77,6 +83,8 @@ impl MatrixDecoder {
             matrix: matrix.clone(),
             simd,
             max_iterations,
+            gives_up: false,
+            is_hurried: false,
             ratios: Box::new(std::array::from_fn(ratio)),
             state: State {
                 posteriors: vec![one; matrix.length()],
@@ -87,6 +95,19 @@ impl MatrixDecoder {
             ordered: Ordered::new(matrix),
             beliefs: vec![0.0; matrix.length()],
         }
+    }
+
+    /// Makes it give up early on a word whose soft bits carry less information than its data.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn giving_up(self) -> Self {
+        Self { gives_up: true, ..self }
+    }
+
+    /// In a hurry it makes few iterations, and no search by ordered statistics.
+    #[doc(hidden)]
+    pub fn set_hurried(&mut self, is_hurried: bool) {
+        self.is_hurried = is_hurried;
     }
 
     /// Decodes the words that lie end to end in `llrs`, scaled by [`LLR_SCALE`].
@@ -132,7 +153,10 @@ impl MatrixDecoder {
                 let (llrs, soft) = (&llrs[*word * length..][..length], &mut posteriors[*word * data_bits..]);
                 converged[*word] = if met >> lane & 1 == 1 {
                     self.write(llrs, soft, |place| log(self.state.posteriors[place].0[lane]))
-                } else if *iterations >= self.max_iterations {
+                } else if *iterations >= self.max_iterations
+                    || (*iterations == FEW_ITERATIONS
+                        && (self.is_hurried || (self.gives_up && is_hopeless(llrs, data_bits))))
+                {
                     self.salvage(lane, *iterations, llrs, soft)
                 } else {
                     continue;
@@ -167,7 +191,7 @@ impl MatrixDecoder {
         for (belief, sum) in self.beliefs.iter_mut().zip(&self.state.sums) {
             *belief = sum.0[lane] * LOG_SCALE / iterations as f32;
         }
-        let verdict = match &mut self.ordered {
+        let verdict = match self.ordered.as_mut().filter(|_| !self.is_hurried) {
             Some(ordered) => ordered.repair(self.simd, &self.matrix, llrs, &mut self.beliefs),
             None => Verdict::Doubtful,
         };

@@ -72,6 +72,36 @@ fn silence_does_not_converge() {
 }
 
 #[test]
+fn giving_up_ends_a_hopeless_word_early_and_loses_no_other() {
+    let (mut patient, mut link) = (Link::fastest(), Link::fastest());
+    link.decoder = link.decoder.giving_up();
+    for (data_bits, coded_bits, threshold_db) in
+        [(80, 480, -0.5), (1000, 5000, -0.45), (1000, 2000, 0.7), (2000, 2222, 3.55)]
+    {
+        let (code, mut decoded) = (Code::new(data_bits, coded_bits).unwrap(), 0);
+        for _ in 0..30 {
+            let llrs = quantise(&link.send_through(code, Gaussian, threshold_db).1);
+            let converged = link.decode(code, &llrs).1.converged;
+            assert_eq!(converged, patient.decode(code, &llrs).1.converged, "{code:?}");
+            decoded += usize::from(converged);
+        }
+        assert!((1..30).contains(&decoded), "{code:?} is off its waterfall");
+        let llrs = quantise(&link.send_through(code, Gaussian, threshold_db - 5.0).1);
+        assert!(link.decode(code, &llrs).1.iterations <= 6, "{code:?}");
+    }
+}
+
+#[test]
+fn a_hurried_decoder_mends_a_good_word_and_spends_little_on_a_bad_one() {
+    let (mut link, code) = (Link::fastest(), Code::new(16_000, 32_000).unwrap());
+    link.decoder.set_hurried(true);
+    let (data, llrs) = link.send_through(code, Gaussian, 2.5);
+    link.assert_decodes(code, &quantise(&llrs), &data);
+    let llrs = quantise(&link.send_through(code, Gaussian, 0.3).1);
+    assert_eq!(link.decode(code, &llrs).1, Outcome { converged: false, iterations: 8 });
+}
+
+#[test]
 fn a_failed_block_leaves_its_best_word_and_spares_the_others() {
     let (mut link, code) = (Link::fastest(), Code::new(16_000, 32_000).unwrap());
     let (data, mut llrs) = link.send_through(code, Gaussian, 0.0);
