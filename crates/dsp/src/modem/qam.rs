@@ -79,7 +79,7 @@ impl<'a> Csi<'a> {
     }
 
     #[inline(always)]
-    fn load_mixed<L: Lanes>(self, l: L, at: usize) -> Pair<L::F> {
+    pub(crate) fn load_mixed<L: Lanes>(self, l: L, at: usize) -> Pair<L::F> {
         let earlier: &[f32] = bytemuck::cast_slice(&self.earlier[at..][..LANES]);
         let later: &[f32] = bytemuck::cast_slice(&self.later[at..][..LANES]);
         let (low, high, part) = (l.load(earlier), l.load(&earlier[LANES..]), l.splat(self.fraction));
@@ -258,6 +258,22 @@ kernel! {
         }
     }
 
+    /// As [`demap`] for each row of `received` in turn. A row is whole vectors and as long as `weights`, and the
+    /// fraction of `response` grows by `advance` from each to the next.
+    #[doc(hidden)]
+    pub fn demap_rows<L: Lanes>(
+        l: L, modulation: Modulation, received: &[Complex32], response: Csi<'_>, advance: f32, weights: &[f32],
+        planes: &mut [i8],
+    ) {
+        match modulation {
+            Modulation::Bpsk => soft_rows(l, Modulation::Bpsk, received, response, advance, weights, planes),
+            Modulation::Qpsk => soft_rows(l, Modulation::Qpsk, received, response, advance, weights, planes),
+            Modulation::Qam16 => soft_rows(l, Modulation::Qam16, received, response, advance, weights, planes),
+            Modulation::Qam64 => soft_rows(l, Modulation::Qam64, received, response, advance, weights, planes),
+            Modulation::Qam256 => soft_rows(l, Modulation::Qam256, received, response, advance, weights, planes),
+        }
+    }
+
     /// Demaps all the symbols that fill whole vectors.
     fn demap_vectors<L: Lanes>(
         l: L, modulation: Modulation, received: &[Complex32], response: Csi<'_>, weights: &[f32],
@@ -283,27 +299,66 @@ fn soft_bits<L: Lanes>(
     weights: &[f32],
     planes: &mut [i8],
 ) {
-    let (count, axes) = (received.len(), modulation.axes());
-    let (levels, half_spacing) = (modulation.bits() / axes, modulation.half_spacing());
+    let count = received.len();
     for at in (0..count / LANES * LANES).step_by(LANES) {
-        let gain = response.load_mixed(l, at);
-        let weight = l.load(&weights[at..]).mix() * l.splat(4.0 * half_spacing);
-        let matched = Pair::load_mixed(l, &received[at..][..LANES]).mul_conj(gain).scale(weight);
-        // Where the innermost point lands, in the same units, which saves a division.
-        let unit = gain.norm_sqr() * weight * l.splat(half_spacing);
-        for (axis, mut value) in [matched.re, matched.im].into_iter().enumerate().take(axes) {
-            for level in 0..levels {
-                let points_each_side = 1 << (levels - 1 - level);
-                // The slope grows by one at each boundary between points on the same side.
-                let mut soft = value;
-                for boundary in 1..points_each_side {
-                    let edge = unit * l.splat(2.0 * boundary as f32);
-                    soft = soft + (value - value.min(edge).max(l.splat(0.0) - edge));
-                }
-                let bytes = soft.min(l.splat(127.0)).max(l.splat(-127.0)).round_to_int().to_unmixed_bytes();
-                planes[(level * axes + axis) * count + at..][..LANES].copy_from_slice(&bytes);
-                value = unit * l.splat(points_each_side as f32) - value.abs();
+        let (gain, weight) = (response.load_mixed(l, at), l.load(&weights[at..]).mix());
+        soft_vector(l, modulation, &received[at..], gain, weight, &mut planes[at..], count);
+    }
+}
+
+#[inline(always)]
+fn soft_rows<L: Lanes>(
+    l: L,
+    modulation: Modulation,
+    received: &[Complex32],
+    response: Csi<'_>,
+    advance: f32,
+    weights: &[f32],
+    planes: &mut [i8],
+) {
+    let (size, rows) = (weights.len(), received.len() / weights.len());
+    for at in (0..size).step_by(LANES) {
+        let earlier = Pair::load_mixed(l, &response.earlier[at..][..LANES]);
+        let change = Pair::load_mixed(l, &response.later[at..][..LANES]) - earlier;
+        let (mut gain, step) =
+            (change.scale_add(l.splat(response.fraction), earlier), change.scale(l.splat(advance)));
+        let weight = l.load(&weights[at..]).mix();
+        for row in 0..rows {
+            let planes = &mut planes[row * size * modulation.bits() + at..];
+            soft_vector(l, modulation, &received[row * size + at..], gain, weight, planes, size);
+            gain = gain + step;
+        }
+    }
+}
+
+/// Demaps the first sixteen symbols into planes of `count`. `gain` and `weight` are in mixed order.
+#[inline(always)]
+fn soft_vector<L: Lanes>(
+    l: L,
+    modulation: Modulation,
+    received: &[Complex32],
+    gain: Pair<L::F>,
+    weight: L::F,
+    planes: &mut [i8],
+    count: usize,
+) {
+    let (axes, half_spacing) = (modulation.axes(), modulation.half_spacing());
+    let (levels, weight) = (modulation.bits() / axes, weight * l.splat(4.0 * half_spacing));
+    let matched = Pair::load_mixed(l, &received[..LANES]).mul_conj(gain).scale(weight);
+    // Where the innermost point lands, in the same units, which saves a division.
+    let unit = gain.norm_sqr() * weight * l.splat(half_spacing);
+    for (axis, mut value) in [matched.re, matched.im].into_iter().enumerate().take(axes) {
+        for level in 0..levels {
+            let points_each_side = 1 << (levels - 1 - level);
+            // The slope grows by one at each boundary between points on the same side.
+            let mut soft = value;
+            for boundary in 1..points_each_side {
+                let edge = unit * l.splat(2.0 * boundary as f32);
+                soft = soft + (value - value.min(edge).max(l.splat(0.0) - edge));
             }
+            let bytes = soft.min(l.splat(127.0)).max(l.splat(-127.0)).round_to_int().to_unmixed_bytes();
+            planes[(level * axes + axis) * count..][..LANES].copy_from_slice(&bytes);
+            value = unit * l.splat(points_each_side as f32) - value.abs();
         }
     }
 }
@@ -360,6 +415,37 @@ mod tests {
                     let expected = (60.0 * (nearest(1) - nearest(0))).clamp(-127.0, 127.0);
                     assert!((f32::from(soft) - expected).abs() < 0.51, "{modulation:?} {simd}");
                 }
+            }
+        }
+    }
+
+    #[test]
+    fn rows_demap_as_they_do_one_by_one() {
+        let mut random = Random::new(4);
+        let mut draw = || Complex32::new(random.normal() as f32, random.normal() as f32) * 0.7;
+        let [received, earlier, later]: [Vec<_>; 3] =
+            [160, 32, 32].map(|count| (0..count).map(|_| draw()).collect());
+        let weights: Vec<f32> = (20..52u8).map(f32::from).collect();
+        let csi = |row: usize| Csi::interpolated(&earlier, &later, 0.1 + 0.2 * row as f32);
+        for (simd, (_, modulation)) in
+            Simd::available().into_iter().flat_map(|simd| Modulation::NAMES.map(|m| (simd, m)))
+        {
+            let (mut planes, mut expected) =
+                (vec![0; 160 * modulation.bits()], vec![0; 32 * modulation.bits()]);
+            demap_rows(simd, modulation, &received, csi(0), 0.2, &weights, &mut planes);
+            for (row, planes) in planes.chunks_exact(expected.len()).enumerate() {
+                demap(
+                    Simd::SCALAR,
+                    modulation,
+                    &received[32 * row..][..32],
+                    csi(row),
+                    &weights,
+                    &mut expected,
+                );
+                assert!(
+                    planes.iter().zip(&expected).all(|(got, wanted)| got.abs_diff(*wanted) <= 1),
+                    "{simd}"
+                );
             }
         }
     }

@@ -12,7 +12,7 @@ use num_complex::Complex32;
 use super::SyncEstimate;
 use crate::modem::fft::Fft;
 use crate::modem::mixer::rotate;
-use crate::modem::ofdm::Grid;
+use crate::modem::ofdm::{Grid, MAX_PREAMBLE_SYMBOLS};
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 
 /// The largest carrier frequency offset (CFO) that is always found, in cycles per sample.
@@ -101,8 +101,7 @@ impl Acquirer {
         let taps = &mut self.spectrum[..size];
         taps.iter_mut().zip(&self.grid.training).for_each(|(cell, training)| *cell *= training.conj());
         self.inverse.process(taps);
-        let strongest =
-            (0..size).max_by(|&a, &b| taps[a].norm_sqr().total_cmp(&taps[b].norm_sqr())).unwrap_or(0);
+        let strongest = (0..size).max_by_key(|&delay| taps[delay].norm_sqr().to_bits()).unwrap_or(0);
         // Delays are known modulo the FFT size: take the one nearest to where the search put it.
         let expected = self.grid.prefix - self.grid.prefix / 2;
         ((strongest + size + size / 2 - expected) % size + expected) as f64 - (size / 2) as f64
@@ -112,16 +111,22 @@ impl Acquirer {
 kernel! {
     /// Adds the preamble's symbols coherently, and takes out the mean, where DC ends up.
     fn fold<L: Lanes>(l: L, grid: &Grid, samples: &[Complex32], turns_per_symbol: f32, folded: &mut [Complex32]) {
-        folded.fill(Complex32::ZERO);
         let (turn, mut phase) = (Complex32::cis(-TAU * turns_per_symbol), Complex32::ONE);
-        for (symbol, &sign) in grid.signs.iter().enumerate() {
-            let (factor, samples) = (Pair::splat(l, phase * sign), &samples[symbol * grid.symbol_samples()..]);
-            for at in (0..folded.len()).step_by(LANES) {
-                Pair::load(l, &samples[at..]).mul_add(factor, Pair::load(l, &folded[at..])).store(&mut folded[at..]);
-            }
-            phase *= turn;
+        let mut factors = [Complex32::ZERO; MAX_PREAMBLE_SYMBOLS];
+        for (factor, &sign) in factors.iter_mut().zip(&grid.signs) {
+            (*factor, phase) = (phase * sign, phase * turn);
         }
-        let mean = folded.iter().sum::<Complex32>() / folded.len() as f32;
+        let mut total = Pair::splat(l, Complex32::ZERO);
+        for (at, folded) in (0..).step_by(LANES).zip(folded.as_chunks_mut::<LANES>().0) {
+            let mut sum = Pair::splat(l, Complex32::ZERO);
+            for (symbol, &factor) in factors[..grid.signs.len()].iter().enumerate() {
+                let samples = &samples[symbol * grid.symbol_samples() + at..][..LANES];
+                sum = Pair::load_mixed(l, samples).mul_add(Pair::splat(l, factor), sum);
+            }
+            sum.store_mixed(folded);
+            total = total + sum;
+        }
+        let mean = total.sum() / folded.len() as f32;
         folded.iter_mut().for_each(|sample| *sample -= mean);
     }
 

@@ -6,6 +6,7 @@ use num_complex::Complex32;
 
 use super::{Estimator, SyncEstimate};
 use crate::modem::ofdm::Grid;
+use crate::modem::qam::Csi;
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 
 /// The most that a weight counts for. Only an antenna that gives zeros reaches it.
@@ -58,23 +59,24 @@ impl Combiner {
         weights: &mut [f32],
     ) {
         let (size, length) = (self.grid.fft_size, cells.len() / self.estimators.len());
-        for (estimator, response) in self.estimators.iter().zip(self.responses.chunks_exact_mut(size)) {
-            estimator.response(symbol, response);
-        }
         let first = (self.grid.preamble_symbols() + symbol) * size;
-        let antenna = |index: usize| Antenna {
-            cells: &cells[index * length + first..][..size],
-            response: &self.responses[index * size..][..size],
-            weights: self.estimators[index].weights(),
-        };
-        let both = [antenna(0), antenna(self.estimators.len() - 1)];
+        let mut antennas = self.estimators.iter().zip(self.responses.chunks_exact_mut(size)).enumerate().map(
+            |(index, (estimator, scratch))| Antenna {
+                cells: &cells[index * length + first..][..size],
+                response: estimator.csi(symbol, scratch),
+                weights: estimator.weights(),
+            },
+        );
+        let one = antennas.next().expect("there is an antenna");
+        let both = [one, antennas.next().unwrap_or(one)];
         combine(self.simd, &both[..self.estimators.len()], &mut points[..size], weights);
     }
 }
 
+#[derive(Clone, Copy)]
 struct Antenna<'a> {
     cells: &'a [Complex32],
-    response: &'a [Complex32],
+    response: Csi<'a>,
     weights: &'a [f32],
 }
 
@@ -83,13 +85,13 @@ kernel! {
         for at in (0..points.len()).step_by(LANES) {
             let (mut sum, mut total) = (Pair::splat(l, Complex32::ZERO), l.splat(0.0));
             for antenna in antennas {
-                let gain = Pair::load(l, &antenna.response[at..]);
-                let weight = l.load(&antenna.weights[at..]).min(l.splat(MAX_WEIGHT));
-                sum = Pair::load(l, &antenna.cells[at..]).mul_conj(gain).scale_add(weight, sum);
+                let gain = antenna.response.load_mixed(l, at);
+                let weight = l.load(&antenna.weights[at..]).mix().min(l.splat(MAX_WEIGHT));
+                sum = Pair::load_mixed(l, &antenna.cells[at..][..LANES]).mul_conj(gain).scale_add(weight, sum);
                 total = gain.norm_sqr().mul_add(weight, total);
             }
-            sum.scale(l.splat(1.0) / total.max(l.splat(1e-20))).store(&mut points[at..]);
-            total.store(&mut weights[at..]);
+            sum.scale(l.splat(1.0) / total.max(l.splat(1e-20))).store_mixed(&mut points[at..][..LANES]);
+            total.unmix().store(&mut weights[at..]);
         }
     }
 }

@@ -32,7 +32,7 @@ pub(super) struct DelayProfile {
     window: Vec<f32>,
     taps: Vec<Complex32>,
     powers: Vec<f32>,
-    sorted: Vec<f32>,
+    sorted: Vec<u32>,
     /// The power above which a tap is an echo.
     threshold: f32,
 }
@@ -67,10 +67,15 @@ impl DelayProfile {
             self.inverse.process(&mut self.taps);
             self.powers.iter_mut().zip(&self.taps).for_each(|(power, tap)| *power += tap.norm_sqr());
         }
-        self.sorted.clone_from(&self.powers);
-        let peak = self.powers.iter().copied().fold(0.0, f32::max);
-        let median = *self.sorted.select_nth_unstable_by(size / 2, f32::total_cmp).1;
-        self.threshold = (ABOVE_MEDIAN * median).max(BELOW_PEAK * peak).min(0.25 * peak);
+        // Powers are never negative, so their bits have their order.
+        let peak = f32::from_bits(self.powers.iter().fold(0, |peak, power| peak.max(power.to_bits())));
+        self.threshold = BELOW_PEAK * peak;
+        if self.powers.iter().filter(|&&power| ABOVE_MEDIAN * power <= self.threshold).count() <= size / 2 {
+            self.sorted.clear();
+            self.sorted.extend(self.powers.iter().map(|power| power.to_bits()));
+            let median = f32::from_bits(*self.sorted.select_nth_unstable(size / 2).1);
+            self.threshold = (ABOVE_MEDIAN * median).min(0.25 * peak);
+        }
 
         let reach = (grid.prefix + 2).min(centre - 1) as isize;
         let (mut first, mut last, mut total, mut moment) = (0.0f32, 0.0f32, f32::MIN_POSITIVE, 0.0);

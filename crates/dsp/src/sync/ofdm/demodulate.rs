@@ -92,6 +92,8 @@ pub struct Demodulator {
     /// A row for each beam's first pilots, and one for all later ones.
     products: Vec<Complex32>,
     gaps: Vec<f32>,
+    /// The routes have the noise of the preambles that are demodulated next, as measured in nearly the same windows.
+    is_noise_known: bool,
 }
 
 impl Demodulator {
@@ -118,11 +120,13 @@ impl Demodulator {
             phasors: row.clone(),
             groups: [row.clone(), row],
             gaps: vec![0.0; (grid.beams + 1) * grid.fft_size],
+            is_noise_known: false,
             grid,
         }
     }
 
-    /// Refines a coarse estimate on the preambles alone. `cells` is scratch.
+    /// Refines a coarse estimate on the preambles alone. `cells` is scratch. The next call of
+    /// [`demodulate`](Self::demodulate) must be for the same frame.
     pub fn refine_sync(
         &mut self,
         samples: &[Complex32],
@@ -150,7 +154,7 @@ impl Demodulator {
             self.gaps.fill(group as f32);
             self.track_phase(1, sync, cells, training);
         }
-        self.measure_preambles(cells);
+        self.remeasure_preambles(cells);
         let echoes =
             self.delays.measure(&self.grid, self.routes.iter().map(|route| &route.measured.response[..]));
         // Centre the prefix on the echoes, but never so that the bulk of their power falls outside.
@@ -160,6 +164,7 @@ impl Demodulator {
         sync.backoff += f64::from(echoes.middle - aim);
         (sync.spread, sync.stray) = (echoes.spread, echoes.stray);
         sync.leakage = self.delays.leakage(&self.grid, aim);
+        self.is_noise_known = aim.abs() < 1.0;
         self.update_snr(sync);
     }
 
@@ -175,6 +180,13 @@ impl Demodulator {
                 let weight = 1.0 / (measured.noise / total + 0.01);
                 measured.trust.iter_mut().for_each(|trust| *trust *= weight);
             }
+        }
+    }
+
+    fn remeasure_preambles(&mut self, cells: &[Complex32]) {
+        let length = cells.len() / self.antennas;
+        for route in &mut self.routes {
+            route.measured.remeasure(self.simd, &route.grid, &cells[route.antenna * length..]);
         }
     }
 
@@ -231,7 +243,10 @@ impl Demodulator {
         while done < total {
             let end = reach.min(total);
             self.transform_all(samples, sync, done..end, cells);
-            self.measure_preambles(cells);
+            match std::mem::take(&mut self.is_noise_known) {
+                true => self.remeasure_preambles(cells),
+                false => self.measure_preambles(cells),
+            }
             self.pair_pilots(cells, (end - training) / beams);
             self.track_phase(beams + 1, sync, cells, end);
             (done, reach) = (end, 4 * reach);
@@ -257,18 +272,16 @@ impl Demodulator {
         self.gaps.fill((beams * PILOT_PERIOD) as f32);
         let (firsts, others) = self.products.split_at_mut(beams * size);
         for Route { antenna, grid, measured, pilots } in &mut self.routes {
-            pilots.collect(grid, &cells[*antenna * cells.len() / self.antennas..], steps);
+            pilots.collect(self.simd, grid, &cells[*antenna * cells.len() / self.antennas..], steps);
+            let (first, later) = pilots.rows.split_at(size);
             add_products(
                 self.simd,
-                &pilots.rows,
+                first,
                 &measured.response,
                 &measured.trust,
                 &mut firsts[grid.beam * size..],
             );
-            let rows = pilots.rows.chunks_exact(size);
-            for (earlier, later) in rows.clone().zip(rows.skip(1)) {
-                add_products(self.simd, later, earlier, &measured.trust, others);
-            }
+            add_products(self.simd, later, first, &measured.trust, others);
             let (gaps, lead) = (self.gaps[grid.beam * size..].iter_mut(), grid.lead_steps());
             gaps.zip(&pilots.phases).for_each(|(gap, phase)| *gap = beams as f32 * (lead + phase));
         }
@@ -332,13 +345,14 @@ impl Demodulator {
         rotate_in_place(self.simd, &mut self.phasors, 0.0, 0.5 - sync.cfo);
         let step = Ramp { at_centre: -sync.cfo * period as f64, slope: slip / size as f64 };
 
-        let mut first = symbols.start;
+        let (mut first, together) = (symbols.start, CELLS_AT_ONCE.div_ceil(size));
         while first < symbols.end {
             // Symbols go together until the clock has slipped by a whole sample.
             let start = window(first);
             let has_slipped = |&symbol: &usize| window(symbol) != start + (symbol - first) * period;
-            let limit = symbols.end.min(first + CELLS_AT_ONCE.div_ceil(size));
-            let end = (first + 1..limit).find(has_slipped).unwrap_or(limit);
+            let limit = symbols.end.min(first + together);
+            let slipping = if has_slipped(&(limit - 1)) { first + 1..limit } else { limit..limit };
+            let end = slipping.into_iter().find(has_slipped).unwrap_or(limit);
             let cells = &mut cells[first * size..end * size];
             cut_windows(self.simd, &samples[start..], period, &self.phasors, cells);
             self.fft.process(cells);

@@ -65,7 +65,7 @@ fn error_and_noise((grid, measured, cells): RouteCells<'_>, step: usize) -> [f32
             (first * after - second * (before + after) + third * before, first + second + third);
         let trust = measured.trust[k];
         error += trust * difference.norm_sqr();
-        noise += trust * measured.variance[k];
+        noise += trust * measured.variance(k);
         along += trust * difference * sum.conj();
         channel += trust * sum.norm_sqr();
     }

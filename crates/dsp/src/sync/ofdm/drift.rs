@@ -10,6 +10,9 @@ use num_complex::Complex32;
 
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 
+/// A step that turns no subcarrier by more than this, in cycles per symbol, leaves nothing for the next.
+const SETTLED: f32 = 1e-5;
+
 /// The phase drift: `common` is in cycles per symbol, and `slope` is that for each subcarrier from the
 /// centre.
 #[derive(Clone, Copy, Debug, Default)]
@@ -21,7 +24,7 @@ pub(super) struct Drift {
     pub(super) pivot: f32,
 }
 
-/// Fits `products`, a row or more of `size` subcarriers, each taken across `gaps` symbols.
+/// Fits `products`, a row or more of `size` subcarriers (a power of two), each taken across `gaps` symbols.
 pub(super) fn fit(simd: Simd, size: usize, products: &[Complex32], gaps: &[f32]) -> Drift {
     let mut drift = Drift::default();
     for step in 0..4 {
@@ -40,12 +43,19 @@ pub(super) fn fit(simd: Simd, size: usize, products: &[Complex32], gaps: &[f32])
             continue;
         }
         let slope = (tilt - pivot * error) / (sharpness * spread);
+        let common = error / (sharpness * weight) - pivot * slope;
+        // The variance is taken about the last step's pivot.
+        let is_settled =
+            (pivot - drift.pivot).abs() < 0.5 && common.abs() + slope.abs() * (size / 2) as f32 <= SETTLED;
         drift = Drift {
-            common: drift.common + error / (sharpness * weight) - pivot * slope,
+            common: drift.common + common,
             slope: drift.slope + slope,
             slope_variance: scatter / (sharpness * spread) / (sharpness * spread),
             pivot,
         };
+        if is_settled {
+            break;
+        }
     }
     drift
 }
@@ -54,7 +64,7 @@ kernel! {
     fn sums<L: Lanes>(l: L, size: usize, products: &[Complex32], gaps: &[f32], drift: Drift) -> [f32; 7] {
         let [mut weight, mut moment, mut spread, mut aligned, mut error, mut tilt, mut scatter] = [l.splat(0.0); 7];
         for at in (0..products.len()).step_by(LANES) {
-            let k = l.ramp() + l.splat((at % size) as f32 - (size / 2) as f32);
+            let k = l.ramp() + l.splat((at & (size - 1)) as f32 - (size / 2) as f32);
             let gap = l.load(&gaps[at..]);
             let turns = k.mul_add(l.splat(drift.slope), l.splat(drift.common)) * gap;
             let left = Pair::load(l, &products[at..]).mul_conj(Pair::turn(l, turns));
@@ -71,13 +81,19 @@ kernel! {
         [weight.sum(), moment.sum(), spread.sum(), aligned.sum(), error.sum(), tilt.sum(), scatter.sum()]
     }
 
-    /// `sum += later * conj(earlier) * weights`.
+    /// Adds to `sum` the `weights` times each of `rows` times the conjugate of the row before it, which at first is
+    /// `earlier`.
     pub(super) fn add_products<L: Lanes>(
-        l: L, later: &[Complex32], earlier: &[Complex32], weights: &[f32], sum: &mut [Complex32],
+        l: L, rows: &[Complex32], earlier: &[Complex32], weights: &[f32], sum: &mut [Complex32],
     ) {
         for at in (0..weights.len()).step_by(LANES) {
-            let product = Pair::load(l, &later[at..]).mul_conj(Pair::load(l, &earlier[at..]));
-            product.scale_add(l.load(&weights[at..]), Pair::load(l, &sum[at..])).store(&mut sum[at..]);
+            let (mut earlier, mut total) = (Pair::load_mixed(l, &earlier[at..][..LANES]), Pair::splat(l, Complex32::ZERO));
+            for row in rows.chunks_exact(weights.len()) {
+                let later = Pair::load_mixed(l, &row[at..][..LANES]);
+                (total, earlier) = (total + later.mul_conj(earlier), later);
+            }
+            let sum = &mut sum[at..][..LANES];
+            total.scale_add(l.load(&weights[at..]).mix(), Pair::load_mixed(l, sum)).store_mixed(sum);
         }
     }
 }

@@ -20,6 +20,8 @@ use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 
 /// Symbols to each side of an anchor. The shortest still holds two pilots of every subcarrier.
 const SHORTEST_WINDOW: f32 = 16.0;
+/// The most cells in a run of symbols, few enough to stay in the first-level cache.
+const RUN_CELLS: usize = 2048;
 const PERIOD: f32 = PILOT_PERIOD as f32;
 
 /// Responses at evenly spaced times, from the first symbol after the preamble to the last.
@@ -73,7 +75,7 @@ impl Estimator {
     /// preambles. Here and below, time counts the beam's own symbols after them.
     pub fn fit(&mut self, cells: &[Complex32], symbols: usize, sync: &SyncEstimate, soft_scale: f32) {
         self.measured.measure(self.simd, &self.grid, cells);
-        self.pilots.collect(&self.grid, cells, symbols);
+        self.pilots.collect(self.simd, &self.grid, cells, symbols);
         let (noise, length) = (self.measured.noise, symbols as f32);
         let mut window = (4.0 * length).max(200.0);
         // The weight that a pilot has in the estimate at its own place, before frequency smoothing.
@@ -149,6 +151,19 @@ impl Estimator {
         }
         self.response(symbol, scratch);
         Csi::new(scratch)
+    }
+
+    /// As [`csi`](Self::csi), for as many symbols from this one on as share a line. Gives their number, and the line's
+    /// advance from each to the next.
+    #[inline]
+    pub fn csi_run<'a>(&'a self, symbol: usize, scratch: &'a mut [Complex32]) -> (Csi<'a>, usize, f32) {
+        let (Anchors { per_symbol, .. }, size) = (&self.anchors[0], self.grid.fft_size);
+        let left = if self.residual.is_empty() {
+            (1.0 - self.anchors[0].around(symbol, size).2) / per_symbol
+        } else {
+            0.0
+        };
+        (self.csi(symbol, scratch), (left as usize + 1).min(RUN_CELLS.div_ceil(size)), *per_symbol)
     }
 
     /// For each subcarrier, the soft bits' scale over the power of noise and estimation error.
@@ -240,8 +255,9 @@ kernel! {
         l: L, a: &[Complex32], a_factor: Complex32, b: &[Complex32], b_factor: Complex32, out: &mut [Complex32],
     ) {
         let (a_factor, b_factor) = (Pair::splat(l, a_factor), Pair::splat(l, b_factor));
-        for at in (0..out.len()).step_by(LANES) {
-            Pair::load_mixed(l, &a[at..]).mul_add(a_factor, Pair::load_mixed(l, &b[at..]) * b_factor).store_mixed(&mut out[at..]);
+        let inputs = a.as_chunks::<LANES>().0.iter().zip(b.as_chunks::<LANES>().0);
+        for (out, (a, b)) in out.as_chunks_mut::<LANES>().0.iter_mut().zip(inputs) {
+            Pair::load_mixed(l, a).mul_add(a_factor, Pair::load_mixed(l, b) * b_factor).store_mixed(out);
         }
     }
 }

@@ -17,7 +17,13 @@ const NOISE_MARGIN: f32 = 11.0;
 /// The score of a preamble at -12 dB, which is weaker than any payload survives.
 const LOWEST_THRESHOLD: f32 = 0.0036;
 
-/// For each step: the lagged product, the sum and the lagged sum (two parts each), and the energy.
+/// Vectors of scores that are summed side by side, as each addition has to wait for the one before it.
+const SCORED_AT_ONCE: usize = 4;
+
+/// For each step: its product with the samples a lag earlier and its sum (two parts each), and its energy.
+///
+/// If the lag is a whole number of steps, the earlier samples have sums of their own. Otherwise steps count from
+/// the first sample that has an earlier one, the energy is that of both, and the earlier sum comes last.
 type Sums = [Vec<f32>; 7];
 
 /// One preamble's signs.
@@ -90,17 +96,19 @@ impl Search {
 
     /// Scores what is new in each antenna's samples: all that has not been [discarded](Self::discard).
     pub fn extend(&mut self, antennas: &[Vec<Complex32>]) {
-        let steps = antennas[0].len().saturating_sub(self.lag) / self.step;
-        let units = (steps + 1).saturating_sub(self.segment_steps);
+        let lag_steps = if self.lag.is_multiple_of(self.step) { self.segment_steps } else { 0 };
+        let steps = (antennas[0].len() + lag_steps * self.step).saturating_sub(self.lag) / self.step;
+        let units = (steps + 1).saturating_sub(self.segment_steps + lag_steps);
         let last_segments =
             self.patterns.iter().map(|pattern| pattern.segments[pattern.segments.len() - 1].0);
         let scores = units.saturating_sub(last_segments.max().unwrap_or(0));
         let done = (self.sums[0][0].len(), self.units[0].len(), self.scores.len());
         // The kernels work in whole vectors, so they get room to overrun.
-        self.resize(steps + LANES, units + LANES, scores + LANES);
+        let room = SCORED_AT_ONCE * LANES;
+        self.resize(steps + LANES, units + room, scores + room);
         for (samples, sums) in antennas.iter().zip(&mut self.sums) {
             sum_steps(self.simd, samples, self.step, self.lag, done.0..steps, sums);
-            add_units(self.simd, sums, self.segment_steps, self.step, done.1..units, &mut self.units);
+            add_units(self.simd, sums, self.lag, self.step, done.1..units, &mut self.units);
         }
         score(self.simd, &self.units, &self.patterns, done.2..scores, &mut self.scores);
         self.resize(steps, units, scores);
@@ -130,9 +138,13 @@ impl Search {
 
     /// The peaks above the threshold in `range`.
     pub fn peaks(&self, range: std::ops::Range<usize>) -> impl Iterator<Item = Peak> {
-        range.map(|at| Peak { at, height: self.scores[at] }).filter(|&Peak { at, height: score }| {
-            score > 1.0
-                && self.scores[at.saturating_sub(Self::PEAK_RADIUS)..at].iter().all(|&other| other < score)
+        let (mut next, end) = (range.start, range.end);
+        let high = std::iter::from_fn(move || {
+            next += first_above_one(self.scores.get(next..end)?)? + 1;
+            Some(next - 1)
+        });
+        high.map(|at| Peak { at, height: self.scores[at] }).filter(|&Peak { at, height: score }| {
+            self.scores[at.saturating_sub(Self::PEAK_RADIUS)..at].iter().all(|&other| other < score)
                 && self.scores[at + 1..=at + Self::PEAK_RADIUS].iter().all(|&other| other <= score)
         })
     }
@@ -151,55 +163,98 @@ impl Search {
     }
 }
 
-/// The [`Sums`] of one step, still spread over the lanes.
+/// Nearly all scores are low, so they are passed over a vector at a time.
+fn first_above_one(scores: &[f32]) -> Option<usize> {
+    let is_low = |scores: &&[f32; LANES]| scores.iter().fold(true, |is_low, &score| is_low & (score <= 1.0));
+    let passed = LANES * scores.as_chunks::<LANES>().0.iter().take_while(is_low).count();
+    scores[passed..].iter().position(|&score| score > 1.0).map(|at| passed + at)
+}
+
+/// The first `N` [`Sums`] of one step, still spread over the lanes.
 #[inline(always)]
-fn step_parts<L: Lanes>(l: L, now: &[Complex32], later: &[Complex32]) -> [L::F; 7] {
+fn step_parts<L: Lanes, const N: usize>(l: L, earlier: &[Complex32], now: &[Complex32]) -> [L::F; 7] {
     // Adding to a negative zero changes nothing, so the compiler leaves the first additions out.
     let zero = Pair::splat(l, -Complex32::ZERO);
-    let (mut product, mut sum, mut lagged_sum, mut energy) = (zero, zero, zero, zero.re);
-    for (now, later) in now.as_chunks::<LANES>().0.iter().zip(later.as_chunks::<LANES>().0) {
-        let (now, later) = (Pair::load_mixed(l, now), Pair::load_mixed(l, later));
-        product = product + later.mul_conj(now);
-        (sum, lagged_sum) = (sum + now, lagged_sum + later);
-        energy = energy + later.re.mul_add(later.re, later.im.mul_add(later.im, now.norm_sqr()));
+    let (mut product, mut sum, mut earlier_sum, mut energy) = (zero, zero, zero, zero.re);
+    for (earlier, now) in earlier.as_chunks::<LANES>().0.iter().zip(now.as_chunks::<LANES>().0) {
+        let (earlier, now) = (Pair::load_mixed(l, earlier), Pair::load_mixed(l, now));
+        product = product + now.mul_conj(earlier);
+        (sum, earlier_sum) = (sum + now, earlier_sum + earlier);
+        let own = now.norm_sqr();
+        energy = energy
+            + if N == 7 { earlier.re.mul_add(earlier.re, earlier.im.mul_add(earlier.im, own)) } else { own };
     }
-    [product.re, product.im, sum.re, sum.im, lagged_sum.re, lagged_sum.im, energy]
+    [product.re, product.im, sum.re, sum.im, energy, earlier_sum.re, earlier_sum.im]
+}
+
+/// Fills the first `N` sums of the steps in `range`.
+#[inline(always)]
+fn sum_parts<L: Lanes, const N: usize>(
+    l: L,
+    samples: &[Complex32],
+    step: usize,
+    lag: usize,
+    range: std::ops::Range<usize>,
+    sums: &mut Sums,
+) {
+    let mut halves = [[[0.0; LANES]; LANES / 2]; N];
+    for first in range.clone().step_by(LANES) {
+        for (lane, at) in (first..range.end.min(first + LANES)).enumerate() {
+            // The products of steps that have no earlier samples are never read.
+            let start = at * step + if N == 7 { lag } else { 0 };
+            let parts = step_parts::<L, N>(
+                l,
+                &samples[start.saturating_sub(lag)..][..step],
+                &samples[start..][..step],
+            );
+            for (halves, part) in halves.iter_mut().zip(parts) {
+                halves[lane / 2].as_chunks_mut().0[lane % 2] = part.add_halves();
+            }
+        }
+        for (halves, sums) in halves.iter().zip(sums.iter_mut()) {
+            let mut vectors = [l.splat(0.0); LANES / 2];
+            for (vector, pair) in vectors.iter_mut().zip(halves) {
+                *vector = l.floats(*pair);
+            }
+            Floats::sum_halves(&vectors).store(&mut sums[first..]);
+        }
+    }
 }
 
 kernel! {
     fn sum_steps<L: Lanes>(
         l: L, samples: &[Complex32], step: usize, lag: usize, range: std::ops::Range<usize>, sums: &mut Sums,
     ) {
-        let mut halves = [[[0.0; LANES]; LANES / 2]; 7];
-        for first in range.clone().step_by(LANES) {
-            for (lane, at) in (first..range.end.min(first + LANES)).enumerate() {
-                let (now, later) = (&samples[at * step..][..step], &samples[at * step + lag..][..step]);
-                // The usual step gets a copy of the loop with no sums to carry.
-                let parts = if step == LANES { step_parts(l, &now[..LANES], &later[..LANES]) } else { step_parts(l, now, later) };
-                for (halves, part) in halves.iter_mut().zip(parts) {
-                    halves[lane / 2].as_chunks_mut().0[lane % 2] = part.add_halves();
-                }
-            }
-            for (halves, sums) in halves.iter().zip(sums.iter_mut()) {
-                let mut vectors = [l.splat(0.0); LANES / 2];
-                for (vector, pair) in vectors.iter_mut().zip(halves) {
-                    *vector = l.floats(*pair);
-                }
-                Floats::sum_halves(&vectors).store(&mut sums[first..]);
-            }
+        match (step, lag.is_multiple_of(step)) {
+            // The usual step gets a copy of the loop with no sums to carry.
+            (LANES, true) => sum_parts::<L, 5>(l, samples, LANES, lag, range, sums),
+            (_, true) => sum_parts::<L, 5>(l, samples, step, lag, range, sums),
+            (_, false) => sum_parts::<L, 7>(l, samples, step, lag, range, sums),
         }
     }
 
     fn add_units<L: Lanes>(
-        l: L, sums: &Sums, steps: usize, step: usize, range: std::ops::Range<usize>, units: &mut [Vec<f32>; 2],
+        l: L, sums: &Sums, lag: usize, step: usize, range: std::ops::Range<usize>, units: &mut [Vec<f32>; 2],
     ) {
-        let per_sample = l.splat(1.0 / (steps * step) as f32);
+        let (steps, is_whole) = (lag / step, lag.is_multiple_of(step));
+        let (per_sample, later) = (l.splat(1.0 / (steps * step) as f32), if is_whole { steps } else { 0 });
+        let earlier = if is_whole { [&sums[2], &sums[3]] } else { [&sums[5], &sums[6]] };
+        let parts = [
+            &sums[0][later..], &sums[1][later..], earlier[0], earlier[1], &sums[2][later..], &sums[3][later..],
+            &sums[4][later..], &sums[4],
+        ];
         for at in range.step_by(LANES) {
-            let mut total = [l.splat(0.0); 7];
-            for (total, sums) in total.iter_mut().zip(sums) {
-                for offset in 0..steps {
-                    *total = *total + l.load(&sums[at + offset..]);
+            let mut total = [l.splat(0.0); 8];
+            // A symbol has four to six steps.
+            for (total, sums) in total.iter_mut().zip(parts) {
+                let sums = &sums[at..][..LANES + steps - 1];
+                *total = (l.load(sums) + l.load(&sums[1..])) + (l.load(&sums[2..]) + l.load(&sums[3..]));
+                for more in sums[4..].windows(LANES) {
+                    *total = *total + l.load(more);
                 }
+            }
+            if is_whole {
+                total[6] = total[6] + total[7];
             }
             let (sum, lagged_sum) = (Pair { re: total[2], im: total[3] }, Pair { re: total[4], im: total[5] });
             let product = Pair { re: total[0], im: total[1] } - lagged_sum.mul_conj(sum).scale(per_sample);
@@ -219,17 +274,25 @@ kernel! {
         range: std::ops::Range<usize>,
         scores: &mut [f32],
     ) {
-        for at in range.step_by(LANES) {
-            let mut highest = l.splat(0.0);
+        const RUN: usize = SCORED_AT_ONCE * LANES;
+        for at in range.step_by(RUN) {
+            let mut highest = [l.splat(0.0); SCORED_AT_ONCE];
             for pattern in patterns {
-                let mut total = Pair::splat(l, Complex32::ZERO);
+                let mut totals = [Pair::splat(l, Complex32::ZERO); SCORED_AT_ONCE];
                 for &(first, sign) in &pattern.segments {
-                    let unit = Pair { re: l.load(&units[0][at + first..]), im: l.load(&units[1][at + first..]) };
-                    total = unit.scale_add(l.splat(sign), total);
+                    let (re, im) = (&units[0][at + first..][..RUN], &units[1][at + first..][..RUN]);
+                    for (index, total) in totals.iter_mut().enumerate() {
+                        let unit = Pair { re: l.load(&re[index * LANES..]), im: l.load(&im[index * LANES..]) };
+                        *total = unit.scale_add(l.splat(sign), *total);
+                    }
                 }
-                highest = (total.norm_sqr() * l.splat(1.0 / pattern.threshold)).max(highest);
+                for (highest, total) in highest.iter_mut().zip(totals) {
+                    *highest = (total.norm_sqr() * l.splat(1.0 / pattern.threshold)).max(*highest);
+                }
             }
-            highest.store(&mut scores[at..]);
+            for (index, highest) in highest.into_iter().enumerate() {
+                highest.store(&mut scores[at + index * LANES..]);
+            }
         }
     }
 }
@@ -241,7 +304,6 @@ mod tests {
 
     #[test]
     fn every_path_scores_as_the_formula_says() {
-        let grid = Grid::new(64, 23, 640);
         let mut random = Random::new(5);
         let samples: Vec<_> =
             (0..3000).map(|_| Complex32::new(2.0 + random.normal() as f32, random.normal() as f32)).collect();
@@ -249,13 +311,14 @@ mod tests {
             let mean = samples[first..first + 80].iter().sum::<Complex32>() / 80.0;
             samples[first..first + 80].iter().map(|sample| sample - mean).collect()
         };
-        for simd in Simd::available() {
+        for (simd, lag) in Simd::available().into_iter().flat_map(|simd| [(simd, 87), (simd, 80)]) {
+            let grid = Grid::new(64, lag - 64, 640);
             let mut search = Search::new(simd, &[&grid], 1);
-            [100, 1001, 3000].into_iter().for_each(|end| search.extend(&[samples[..end].to_vec()]));
+            [30, 100, 1001, 3000].into_iter().for_each(|end| search.extend(&[samples[..end].to_vec()]));
             assert!(search.scores.len() > 100);
             for (at, score) in search.scores.iter().enumerate() {
                 let unit = |&(first, sign): &(usize, f32)| {
-                    let (now, later) = (centred((at + first) * 16), centred((at + first) * 16 + 87));
+                    let (now, later) = (centred((at + first) * 16), centred((at + first) * 16 + lag));
                     let energy: f32 = now.iter().chain(&later).map(|x| x.norm_sqr()).sum();
                     now.iter().zip(&later).map(|(a, b)| b * a.conj()).sum::<Complex32>() * 2.0 * sign / energy
                 };

@@ -4,21 +4,21 @@
 //! pedestal across the prefix stands for echoes too faint to have been seen: it costs nothing at a
 //! low SNR, and at a high one it lets them through.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
 use num_complex::Complex32;
 
 use crate::modem::ofdm::Grid;
-use crate::simd::{LANES, Lanes, Pair, Simd, kernel};
+use crate::simd::{Floats, LANES, Lanes, Simd, kernel};
 
 /// Subcarriers used on each side.
 pub(super) const REACH: usize = 8;
 const TAPS: usize = 2 * REACH + 1;
 const PEDESTAL: f64 = 3e-3;
 
-/// The weights for sixteen subcarriers side by side.
-type Weights = [[f32; LANES]; TAPS];
+/// The weights for sixteen subcarriers side by side, each given twice: for the real and the imaginary part.
+type Weights = [[f32; 2 * LANES]; TAPS];
 
 pub(super) struct Filter {
     /// Only the band's edges and centre need weights of their own.
@@ -30,7 +30,7 @@ pub(super) struct Filter {
 
 /// Filters for steps of spread and SNR, each designed when first needed.
 #[derive(Default)]
-pub(super) struct Filters(HashMap<(i32, i32), Filter>);
+pub(super) struct Filters(BTreeMap<(i32, i32), Filter>);
 
 impl Filters {
     /// `spread` is in samples, and `snr` is that of the response to be smoothed.
@@ -53,14 +53,21 @@ impl Filter {
         });
         let is_used = |k: usize| grid.training.get(k).is_some_and(|point| *point != Complex32::ZERO);
 
-        let mut solved: HashMap<[bool; TAPS], [f32; TAPS]> = HashMap::new();
+        let mut solved: BTreeMap<[bool; TAPS], [f32; TAPS]> = BTreeMap::new();
         let mut filter = Self { kinds: Vec::new(), kind_of_vector: Vec::new(), leverage: 0.0 };
         for first in (0..grid.fft_size).step_by(LANES) {
-            let mut weights = [[0.0; LANES]; TAPS];
+            let mut weights = [[0.0; 2 * LANES]; TAPS];
             for lane in (0..LANES).filter(|lane| is_used(first + lane)) {
                 let present = std::array::from_fn(|tap| is_used((first + lane + tap).wrapping_sub(REACH)));
-                let column = solved.entry(present).or_insert_with(|| solve(&correlation, noise, &present));
-                weights.iter_mut().zip(*column).for_each(|(row, weight)| row[lane] = weight);
+                let mut mirrored: [bool; TAPS] = present;
+                mirrored.reverse();
+                // The band is symmetric, so one solution serves both of its sides.
+                let side = present.min(mirrored);
+                let mut column = *solved.entry(side).or_insert_with(|| solve(&correlation, noise, &side));
+                if side != present {
+                    column.reverse();
+                }
+                weights.iter_mut().zip(column).for_each(|(row, weight)| row[2 * lane..][..2].fill(weight));
                 filter.leverage += column[REACH] / grid.used.len() as f32;
             }
             let kind = filter.kinds.iter().position(|kind| *kind == weights).unwrap_or_else(|| {
@@ -92,9 +99,9 @@ fn solve(correlation: &[f64; TAPS], noise: f64, present: &[bool; TAPS]) -> [f32;
     // The matrix is positive definite, so elimination needs no pivoting.
     for i in 0..TAPS {
         let pivot = rows[i].map(|value| value / rows[i][i]);
-        for row in &mut rows {
+        for row in rows.iter_mut().filter(|row| row[i] != 0.0) {
             let factor = row[i];
-            row.iter_mut().zip(pivot).for_each(|(value, pivot)| *value -= factor * pivot);
+            row.iter_mut().zip(&pivot).for_each(|(value, pivot)| *value -= factor * pivot);
         }
         rows[i] = pivot;
     }
@@ -105,12 +112,15 @@ fn solve(correlation: &[f64; TAPS], noise: f64, present: &[bool; TAPS]) -> [f32;
 kernel! {
     fn apply<L: Lanes>(l: L, filter: &Filter, padded: &[Complex32], smoothed: &mut [Complex32]) {
         for (vector, &kind) in filter.kind_of_vector.iter().enumerate() {
-            let near = &padded[vector * LANES..][..LANES + TAPS - 1];
-            let mut sum = Pair::splat(l, Complex32::ZERO);
-            for (tap, &weights) in filter.kinds[kind].iter().enumerate() {
-                sum = Pair::load(l, &near[tap..]).scale_add(l.floats(weights), sum);
+            let near: &[f32] = bytemuck::cast_slice(&padded[vector * LANES..][..LANES + TAPS - 1]);
+            let (weights, out) = (&filter.kinds[kind], bytemuck::cast_slice_mut(&mut smoothed[vector * LANES..][..LANES]));
+            for half in [0, LANES] {
+                let mut sums = [l.splat(0.0); 2];
+                for (tap, weights) in weights.iter().enumerate() {
+                    sums[tap % 2] = l.load(&near[2 * tap + half..]).mul_add(l.load(&weights[half..]), sums[tap % 2]);
+                }
+                (sums[0] + sums[1]).store(&mut out[half..]);
             }
-            sum.store(&mut smoothed[vector * LANES..]);
         }
     }
 }

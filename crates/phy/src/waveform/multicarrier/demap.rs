@@ -9,6 +9,7 @@ use kaskad_dsp::simd::Simd;
 use kaskad_dsp::sync::ofdm::Combiner;
 use num_complex::Complex32;
 
+use super::layout::SHORT_PLANES;
 use super::{HeaderBits, Layout};
 use crate::stage::View;
 use crate::waveform::alphabet::Alphabet;
@@ -59,22 +60,35 @@ impl Demapper {
     ) {
         let (size, bits) = (self.grid.fft_size, alphabet.bits);
         let symbols = (first_cell + llrs.len().div_ceil(bits)).div_ceil(self.grid.data_cells());
-        self.planes.resize(symbols * size * bits, 0);
-        let rows = cells[self.grid.preamble_symbols() * size..].chunks_exact(size);
-        for (symbol, (row, planes)) in rows.zip(self.planes.chunks_exact_mut(size * bits)).enumerate() {
+        self.planes.resize(self.planes.len().max(symbols * size * bits).max(SHORT_PLANES), 0);
+        let (rows, mut symbol) = (&cells[self.grid.preamble_symbols() * size..], 0);
+        let symbols = symbols.min(self.combiner.symbols(cells));
+        while symbol < symbols {
+            let planes = &mut self.planes[symbol * size * bits..];
             // The usual case takes one pass, with no division.
             if let ([estimator], Some(modulation)) = (self.combiner.estimators(), alphabet.square) {
-                qam::demap(
+                let (csi, run, advance) = estimator.csi_run(symbol, &mut self.row);
+                let end = symbols.min(symbol + run);
+                qam::demap_rows(
                     self.simd,
                     modulation,
-                    row,
-                    estimator.csi(symbol, &mut self.row),
+                    &rows[symbol * size..end * size],
+                    csi,
+                    advance,
                     estimator.weights(),
                     planes,
                 );
+                symbol = end;
             } else {
                 self.combiner.equalise(cells, symbol, &mut self.row, &mut self.weights);
-                alphabet.demap(self.simd, &self.row, &self.weights, &mut self.ones, planes);
+                alphabet.demap(
+                    self.simd,
+                    &self.row,
+                    &self.weights,
+                    &mut self.ones,
+                    &mut planes[..size * bits],
+                );
+                symbol += 1;
             }
         }
         self.layout.set(first_cell, bits);

@@ -126,8 +126,13 @@ impl<F: Framing> Detect<F> {
         }
         let (first, (preamble, turns)) = (at * self.search.step, self.search.identify(at));
         let acquirer = &mut self.openers[preamble].acquirer;
-        let estimates = self.samples.iter().filter_map(|samples| acquirer.confirm(&samples[first..], turns));
-        let verdict = estimates.max_by_key(|sync| sync.is_certain).map(|sync| Found { at, preamble, sync });
+        let mut estimates =
+            self.samples.iter().rev().filter_map(|samples| acquirer.confirm(&samples[first..], turns));
+        let likely = estimates.next();
+        let surest = |sync: SyncEstimate| {
+            if sync.is_certain { sync } else { estimates.find(|other| other.is_certain).unwrap_or(sync) }
+        };
+        let verdict = likely.map(surest).map(|sync| Found { at, preamble, sync });
         self.verdicts.retain(|(peak, _)| *peak >= self.cursor);
         self.verdicts.push((at, verdict));
         verdict
@@ -226,15 +231,26 @@ impl<F: Framing> Detect<F> {
         false
     }
 
-    /// Drops what lies behind the cursor, when that is most of what is held.
+    /// Drops what lies behind the cursor and the frame in hand, when that is most of what is held. What is left then
+    /// stays in the cache.
     fn compact(&mut self) {
         let step = self.search.step;
-        let steps = self.cursor.min(self.search.judged()).saturating_sub(self.lead / step);
+        let first = match &self.state {
+            State::Searching => self.cursor,
+            State::Opening { found, .. } => found.at,
+            State::Collecting { cut, .. } => (cut.start + self.lead) / step,
+        };
+        let steps = first.min(self.search.judged()).saturating_sub(self.lead / step);
         if 2 * steps * step > self.samples[0].len() {
             self.search.discard(steps);
             self.samples.iter_mut().for_each(|samples| drop(samples.drain(..steps * step)));
             self.dropped += (steps * step) as u64;
             self.cursor -= steps;
+            match &mut self.state {
+                State::Searching => {}
+                State::Opening { found, .. } => found.at -= steps,
+                State::Collecting { cut, .. } => *cut = cut.start - steps * step..cut.end - steps * step,
+            }
             self.verdicts.clear();
         }
     }
@@ -255,9 +271,7 @@ impl<F: Framing> Detector for Detect<F> {
     }
 
     fn push(&mut self, samples: &[Complex32]) {
-        if matches!(self.state, State::Searching) {
-            self.compact();
-        }
+        self.compact();
         append(samples, &mut self.samples);
         self.search.extend(&self.samples);
     }

@@ -12,6 +12,8 @@ use kaskad_dsp::random::Random;
 use num_complex::Complex32;
 
 const SHUFFLE_SEED: u64 = 0x6365_6c6c;
+/// Planes that are at least this long can be read at any 16-bit place without a check.
+pub(super) const SHORT_PLANES: usize = 1 << u16::BITS;
 
 /// A run of data cells that holds one codeword.
 pub(in crate::waveform) struct Layout {
@@ -24,6 +26,8 @@ pub(in crate::waveform) struct Layout {
     order: Vec<Vec<usize>>,
     /// For each coded bit, its index among planes laid out as [symbol][label bit][subcarrier].
     places: Vec<u32>,
+    /// The same if all of them fit, and otherwise nothing.
+    short_places: Vec<u16>,
     in_order: Vec<u32>,
 }
 
@@ -44,6 +48,7 @@ impl Layout {
             is_spread: true,
             order,
             places: Vec::new(),
+            short_places: Vec::new(),
             in_order: Vec::new(),
         }
     }
@@ -88,6 +93,10 @@ impl Layout {
             } else {
                 self.places.extend(&in_order);
             }
+            self.short_places.clear();
+            if in_order.iter().fold(0, |all, place| all | place) <= u16::MAX.into() {
+                self.short_places.extend(self.places.iter().map(|&place| place as u16));
+            }
             self.in_order = in_order;
         }
         &self.places
@@ -113,18 +122,23 @@ impl Layout {
 
     /// Reads a codeword's soft bits from their planes.
     pub(in crate::waveform) fn gather(&mut self, planes: &[i8], llrs: &mut [i8]) {
-        let (places, last_places) = self.places(llrs.len()).as_chunks::<8>();
-        let (words, last) = llrs.as_chunks_mut::<8>();
-        // Eight at a time, since stores are scarcer than loads.
-        for (word, places) in words.iter_mut().zip(places) {
-            let bytes = places
-                .iter()
-                .rev()
-                .fold(0, |bytes, &place| bytes << 8 | u64::from(planes[place as usize] as u8));
-            *word = bytemuck::cast(bytes.to_le_bytes());
+        self.places(llrs.len());
+        match planes.first_chunk::<SHORT_PLANES>().filter(|_| !self.short_places.is_empty()) {
+            Some(planes) => gather(&self.short_places, llrs, |place| planes[usize::from(place)]),
+            None => gather(&self.places, llrs, |place| planes[place as usize]),
         }
-        last.iter_mut().zip(last_places).for_each(|(llr, &place)| *llr = planes[place as usize]);
     }
+}
+
+#[inline(always)]
+fn gather<P: Copy>(places: &[P], llrs: &mut [i8], read: impl Fn(P) -> i8) {
+    let ((places, last_places), (words, last)) = (places.as_chunks::<8>(), llrs.as_chunks_mut::<8>());
+    // Eight at a time, since stores are scarcer than loads.
+    for (word, places) in words.iter_mut().zip(places) {
+        let bytes = places.iter().rev().fold(0, |bytes, &place| bytes << 8 | u64::from(read(place) as u8));
+        *word = bytemuck::cast(bytes.to_le_bytes());
+    }
+    last.iter_mut().zip(last_places).for_each(|(llr, &place)| *llr = read(place));
 }
 
 #[cfg(test)]

@@ -213,6 +213,10 @@ impl<F: Framing> Stage for Demodulate<F> {
         "demodulate"
     }
 
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
     fn process(&mut self, input: &mut OfdmSamples, output: &mut OfdmSymbols, info: &mut FrameInfo) {
         let (samples, OfdmSymbols { cells, sync }, quality) = (&mut input.samples, output, &mut info.quality);
         let (grids, _) = self.framing.opening(&info.header);

@@ -48,6 +48,10 @@ impl Stage for Equalise {
         "equalise"
     }
 
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
     fn process(&mut self, input: &mut OfdmSymbols, llrs: &mut SoftBits, info: &mut FrameInfo) {
         let (mode, simd) = (self.ofdm.scheme().mode_of(&info.header), self.simd);
         let scale = self.ofdm.scheme().soft_scale(mode);
@@ -73,6 +77,10 @@ impl Stage for EqualisePoints {
 
     fn name(&self) -> &'static str {
         "equalise"
+    }
+
+    fn is_memoryless(&self) -> bool {
+        true
     }
 
     fn process(&mut self, input: &mut OfdmSymbols, output: &mut Equalised, info: &mut FrameInfo) {
