@@ -5,6 +5,8 @@
 
 use std::f64::consts::{LN_2, TAU};
 
+use num_complex::Complex32;
+
 use crate::simd::{Floats, LANES, Lanes, Words, kernel};
 
 /// The mutual information in bits of so many equally likely points, `spacing` standard deviations apart.
@@ -47,6 +49,30 @@ kernel! {
             let size = size.max(zero).min(l.splat(127.0));
             *llrs = (size.to_bits() ^ nearest.shl(31)).as_floats().round_to_int().to_bytes();
         }
+    }
+
+    /// The index of the point that is nearest to each of a multiple of sixteen values, among at most 128.
+    pub fn nearest<L: Lanes>(l: L, points: usize, values: &[f32], indices: &mut [u8]) {
+        let last = l.splat(points as f32 - 1.0);
+        for (indices, &values) in indices.as_chunks_mut::<LANES>().0.iter_mut().zip(values.as_chunks().0) {
+            *indices = bytemuck::cast(l.floats(values).max(l.splat(0.0)).min(last).round_to_int().to_bytes());
+        }
+    }
+
+    /// Gives each cell's two parts as values, `scale` times as large and about `middle`, each with the cell's weight.
+    pub fn split_cells<L: Lanes>(
+        l: L, cells: (&[Complex32], &[f32]), scale: f32, middle: f32, values: &mut [f32], weights: &mut [f32],
+    ) {
+        for (value, part) in values.iter_mut().zip(bytemuck::cast_slice::<_, f32>(cells.0)) {
+            *value = part * scale + middle;
+        }
+        let (vectors, rest) = cells.1[..cells.0.len()].as_chunks::<LANES>();
+        let (pairs, last) = weights.split_at_mut(2 * LANES * vectors.len());
+        for (pairs, &vector) in pairs.as_chunks_mut::<{ 2 * LANES }>().0.iter_mut().zip(vectors) {
+            let (low, high) = l.floats(vector).zip(l.floats(vector));
+            *pairs = bytemuck::cast([low.to_array(), high.to_array()]);
+        }
+        last.as_chunks_mut().0.iter_mut().zip(rest).for_each(|(pair, &weight)| *pair = [weight; 2]);
     }
 
     /// Folds in a Gaussian prior about `middle`, whose own weight is one. Its product with a value's likelihood is
@@ -100,6 +126,25 @@ mod tests {
                 let sum = |bit: u8| (bit..8).step_by(2).map(|j| chance(j.into())).sum::<f32>();
                 let exact = (10.0 * (sum(0) / sum(1)).ln()).clamp(-127.0, 127.0);
                 assert!((f32::from(llr) - exact).abs() < 1.1, "{simd}: {value} gives {llr}, not {exact}");
+            }
+        }
+    }
+
+    #[test]
+    fn every_path_splits_cells_and_finds_their_nearest_points() {
+        let cells: Vec<_> = (0..24u8).map(|step| Complex32::new(0.23, -0.11) * f32::from(step)).collect();
+        let cell_weights: Vec<f32> = (0..24u8).map(f32::from).collect();
+        for simd in Simd::available() {
+            let (mut values, mut weights, mut indices) = ([0.0; 48], [0.0; 48], [0; 48]);
+            split_cells(simd, (&cells, &cell_weights), 2.0, 3.4, &mut values, &mut weights);
+            nearest(simd, 8, &values, &mut indices);
+            for (at, part) in cells.iter().flat_map(|cell| [cell.re, cell.im]).enumerate() {
+                let distance = |index: &u8| (2.0 * part + 3.4 - f32::from(*index)).abs().to_bits();
+                assert_eq!(
+                    (Some(indices[at]), weights[at]),
+                    ((0..8).min_by_key(distance), cell_weights[at / 2]),
+                    "{simd}"
+                );
             }
         }
     }

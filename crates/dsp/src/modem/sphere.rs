@@ -5,7 +5,7 @@
 //! them. The arithmetic is exact, so any data comes back, and a wrong amplitude spoils only its own word.
 
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{LazyLock, OnceLock};
 
 /// A matcher has 2, 4, 8 or 16 amplitudes.
 pub const MAX_AMPLITUDE_BITS: usize = 4;
@@ -19,6 +19,9 @@ const MAX_BITS: usize = 123;
 /// More weights than any word within the limits above can have.
 const WEIGHTS: usize = 320;
 
+/// For each first amplitude and each bound on the weight, the words that start with a smaller amplitude.
+type Earlier = [[u128; WEIGHTS]];
+
 const fn weight(amplitude: usize) -> usize {
     amplitude * (amplitude + 1) / 2
 }
@@ -30,8 +33,8 @@ struct Trellis {
     /// The sum of their weights, where the count is true.
     totals: Vec<[f64; WEIGHTS]>,
     amplitude_bits: usize,
-    /// With one more amplitude put first, those that start with a smaller one. A length is filled when first needed.
-    earlier: Vec<OnceLock<Vec<u128>>>,
+    /// For each length, with one more amplitude put first. A length is filled when first needed.
+    earlier: Vec<OnceLock<Box<Earlier>>>,
 }
 
 impl Trellis {
@@ -72,30 +75,17 @@ impl Trellis {
         }
     }
 
-    /// For each bound and first amplitude, the words that come earlier, where `rest` more amplitudes follow.
-    #[inline]
-    fn earlier(&self, rest: usize) -> &[u128] {
+    /// The words that come earlier, where `rest` more amplitudes follow the first.
+    fn earlier(&self, rest: usize) -> &Earlier {
         self.earlier[rest].get_or_init(|| {
-            let sums = |bound: usize| {
-                (0..1 << self.amplitude_bits).scan(0u128, move |sum, amplitude| {
-                    let count =
-                        bound.checked_sub(weight(amplitude)).map_or(0, |left| self.counts[rest][left]);
-                    Some(std::mem::replace(sum, *sum + count))
-                })
-            };
-            (0..WEIGHTS).flat_map(sums).collect()
+            let mut table = vec![[0; WEIGHTS]; 1 << self.amplitude_bits];
+            for smaller in 0..table.len() - 1 {
+                table[smaller + 1] = table[smaller];
+                let sums = table[smaller + 1][weight(smaller)..].iter_mut();
+                sums.zip(&self.counts[rest]).for_each(|(sum, count)| *sum += count);
+            }
+            table.into()
         })
-    }
-
-    /// Gives `None` for a word that is too heavy. No branch depends on a sound word's amplitudes, which are as good as random.
-    fn rank(&self, mut bound: usize, word: &[u8]) -> Option<u128> {
-        let mut rank = 0u128;
-        for (rest, &amplitude) in (0..word.len()).rev().zip(word) {
-            rank =
-                rank.wrapping_add(self.earlier(rest)[bound << self.amplitude_bits | usize::from(amplitude)]);
-            bound = bound.checked_sub(weight(amplitude.into()))?;
-        }
-        Some(rank)
     }
 
     /// The mean weight of the words that are used. Those before the last one fall into whole branches along its path.
@@ -112,6 +102,19 @@ impl Trellis {
         }
         (total + spent as f64) / (last + 1) as f64
     }
+}
+
+/// Gives `None` for a word that is too heavy. `tables` has one for each amplitude, in the word's order. No branch depends on
+/// a sound word's amplitudes, which are as good as random.
+fn rank(tables: &[&Earlier], mut bound: usize, word: &[u8]) -> Option<u128> {
+    static WEIGHT_OF: LazyLock<[usize; 256]> = LazyLock::new(|| std::array::from_fn(weight));
+    let (mut rank, weights) = (0u128, &*WEIGHT_OF);
+    for (table, &amplitude) in tables.iter().zip(word) {
+        // A bound that has gone below zero is out of the table.
+        rank = rank.wrapping_add(*table[usize::from(amplitude)].get(bound)?);
+        bound = bound.wrapping_sub(weights[usize::from(amplitude)]);
+    }
+    (bound < WEIGHTS).then_some(rank)
 }
 
 /// Turns so many bytes into so many amplitudes, and back.
@@ -169,23 +172,38 @@ impl Matcher {
 
     /// Returns whether `encode` could have made every word. The amplitudes must be among the matcher's.
     pub fn decode(&self, amplitudes: &[u8], data: &mut [u8]) -> bool {
-        let mut is_whole = true;
+        let (mut is_whole, mut tables) = (true, Vec::new());
+        // Lengths and bits each take two neighbouring values at most.
+        let mut bounds = [[None; 2]; 2];
         data.fill(0);
         for (word, bits) in self.words() {
-            let rank = self.trellis.rank(self.trellis.bound(word.len(), bits.len()), &amplitudes[word]);
-            is_whole &= rank.is_some_and(|rank| rank >> bits.len() == 0);
-            let mut rank = rank.unwrap_or(0);
-            for (byte, shift, width) in pieces(bits).rev() {
-                data[byte] |= ((rank as u32 & ((1 << width) - 1)) << shift) as u8;
-                rank >>= width;
+            if tables.len() < word.len() {
+                tables = (0..word.len()).rev().map(|rest| self.trellis.earlier(rest)).collect();
             }
+            let bound = *bounds[word.len() % 2][bits.len() % 2]
+                .get_or_insert_with(|| self.trellis.bound(word.len(), bits.len()));
+            let rank = rank(&tables[tables.len() - word.len()..], bound, &amplitudes[word]);
+            is_whole &= rank.is_some_and(|rank| rank >> bits.len() == 0);
+            put(rank.unwrap_or(0), bits, data);
         }
         is_whole
     }
 }
 
+/// Writes the low bits of `value` into these bits of `data`, which must be zero from there on.
+fn put(value: u128, bits: Range<usize>, data: &mut [u8]) {
+    let (aligned, skipped) = (value.unbounded_shl(128 - bits.len() as u32), bits.start % 8);
+    let Some((first, rest)) = data[bits.start / 8..].split_first_mut() else { return };
+    *first |= (aligned >> 120) as u8 >> skipped;
+    let bytes = (aligned << (8 - skipped)).to_be_bytes();
+    match rest.first_chunk_mut() {
+        Some(rest) => *rest = bytes,
+        None => rest.copy_from_slice(&bytes[..rest.len()]),
+    }
+}
+
 /// Each byte that holds some of these bits, how far they are from its low end, and their number.
-fn pieces(bits: Range<usize>) -> impl DoubleEndedIterator<Item = (usize, usize, usize)> {
+fn pieces(bits: Range<usize>) -> impl Iterator<Item = (usize, usize, usize)> {
     (bits.start / 8..bits.end.div_ceil(8)).map(move |byte| {
         let (start, end) = (bits.start.max(8 * byte), bits.end.min(8 * byte + 8));
         (byte, 8 * byte + 8 - end, end - start)

@@ -33,7 +33,25 @@ impl Downlink<'_> {
                 .filter(|&at| own[at] > 0)
                 .map(|at| (at, own[at] as f64 / sequences as f64))
                 .collect();
+            let term =
+                |at: usize, part: f64| [part, part * self.logs[user][at], part / self.qualities[user][at]];
+            let add =
+                |sums: [f64; 3], term: &[f64; 3]| [sums[0] + term[0], sums[1] + term[1], sums[2] + term[2]];
+            let terms: Vec<[f64; 3]> = held.iter().map(|&(at, part)| term(at, part)).collect();
+            let mut before = vec![[0.0; 3]];
+            terms.iter().for_each(|term| before.push(add(before[before.len() - 1], term)));
+            let weakest = held.iter().map(|&(at, _)| self.logs[user][at]).fold(f64::INFINITY, f64::min);
             let power = |changed: usize, change: f64| {
+                // While no subchannel runs dry, water-filling is three sums, and most of each is known.
+                let index =
+                    if own[changed] > 0 { held.partition_point(|&(at, _)| at < changed) } else { held.len() };
+                let sums =
+                    add(before[index], &term(changed, own[changed] as f64 / sequences as f64 + change));
+                let [width, logs, floor] = terms.iter().skip(index + 1).fold(sums, add);
+                let log_level = (self.bits[user] - logs) / width;
+                if width > 0.0 && log_level + weakest.min(self.logs[user][changed]) > 0.0 {
+                    return (log_level.exp2() * width - floor).max(0.0).min(starving);
+                }
                 let parts =
                     held.iter().map(|&(at, part)| (at, if at == changed { part + change } else { part }));
                 self.fill(user, parts.chain((own[changed] == 0).then_some((changed, change))))

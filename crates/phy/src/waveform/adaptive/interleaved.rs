@@ -141,13 +141,17 @@ impl WordCoder {
         Self {
             simd,
             encoder: Encoder::new(simd),
-            decoder: Decoder::new(simd, MAX_ITERATIONS),
+            decoder: Decoder::new(simd, MAX_ITERATIONS).giving_up(),
             bits: Default::default(),
             llrs: Default::default(),
             cells: Vec::new(),
             weights: Vec::new(),
             ones: Vec::new(),
         }
+    }
+
+    pub(super) fn set_hurried(&mut self, is_hurried: bool) {
+        self.decoder.set_hurried(is_hurried);
     }
 
     /// Writes this user's cells among those of the whole frame.

@@ -79,10 +79,15 @@ impl Map {
         (0..self.slots.len()).filter(move |&slot| usize::from(self.slots[slot]) == group + 1)
     }
 
+    fn cells_of(&self, group: usize) -> usize {
+        let own = (group + 1) as u8;
+        self.rounds * usize::from(self.slots.iter().map(|&slot| u16::from(slot == own)).sum::<u16>())
+    }
+
     /// Each group of this user, with its index and its cells.
     pub(super) fn groups_of(&self, user: usize) -> impl Iterator<Item = (usize, &Group, usize)> {
         let own = self.groups.iter().enumerate().filter(move |(_, group)| group.user == user);
-        own.map(|(index, group)| (index, group, self.rounds * self.slots_of(index).count()))
+        own.map(|(index, group)| (index, group, self.cells_of(index)))
     }
 
     pub(super) fn bytes_of(&self, user: usize) -> usize {
@@ -185,9 +190,7 @@ impl Map {
             }
             map.slots.extend(std::iter::repeat_n(index as u8, length));
         }
-        (0..map.groups.len())
-            .all(|group| map.rounds * map.slots_of(group).count() >= BLOCK_CELLS)
-            .then_some(map)
+        (0..map.groups.len()).all(|group| map.cells_of(group) >= BLOCK_CELLS).then_some(map)
     }
 }
 

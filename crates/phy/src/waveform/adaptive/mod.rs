@@ -1,5 +1,6 @@
 //! The `adaptive` waveform: multilevel-coded OFDM, loaded for the channel that each receiver reports.
 
+mod chips;
 mod forecast;
 mod information;
 mod interleaved;

@@ -8,9 +8,10 @@ use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
 
 use super::Adaptive;
+use super::chips::Chips;
 use super::information::{self, Information};
 use super::interleaved::WordCoder;
-use super::layout::{HEADER_CELLS, Shape, Walk};
+use super::layout::{HEADER_CELLS, Shape};
 use super::load::SOUNDED_AT;
 use super::loading::Loading;
 use super::map::{Map, blocks};
@@ -57,7 +58,7 @@ pub(super) struct Equalise {
     decoder: Decoder,
     llrs: Vec<i8>,
     bytes: Vec<u8>,
-    walk: Walk,
+    chips: Chips,
     row: Vec<Complex32>,
     row_weights: Vec<f32>,
     /// The most bytes that a frame has had for this user.
@@ -69,10 +70,10 @@ impl Equalise {
         Self {
             waveform: waveform.clone(),
             head: Demapper::new(simd, &waveform.grid, waveform.receive_antennas),
-            decoder: Decoder::new(simd, MAP_ITERATIONS),
+            decoder: Decoder::new(simd, MAP_ITERATIONS).giving_up(),
             llrs: Vec::new(),
             bytes: Vec::new(),
-            walk: Walk::default(),
+            chips: Chips::new(&waveform.grid, simd),
             row: vec![Complex32::ZERO; waveform.grid.fft_size],
             row_weights: vec![0.0; waveform.grid.fft_size],
             most_bytes: 0,
@@ -161,6 +162,7 @@ impl Stage for Equalise {
         self.head.combiner.fit(&input.cells, &input.sync, LLR_SCALE);
         self.head.read(&input.cells, Alphabet::qpsk(), HEADER_CELLS, &mut self.llrs);
         self.bytes.resize(shape.map_bytes, 0);
+        self.decoder.set_hurried(info.is_hurried);
         self.decoder.decode(code, &self.llrs, &mut self.bytes);
         Random::new(WHITENING_SEED).scramble(&mut self.bytes);
         output.loading =
@@ -182,15 +184,14 @@ impl Stage for Equalise {
         }
         if bytes > 0 {
             let (chips, spreading) = (loading.chips(), loading.spreading());
-            points.resize(chips + 1, Complex32::ZERO);
-            weights.resize(chips + 1, 0.0);
-            self.walk.start(&grid);
-            for symbol in shape.head_symbols..shape.head_symbols + loading.symbols() {
-                self.equalise(cells, symbol);
-                self.walk.symbol(&grid, symbol, spreading.depth(), |k, chip| {
-                    (points[chip.min(chips)], weights[chip.min(chips)]) = (self.row[k], self.row_weights[k]);
-                });
-            }
+            points.resize(chips, Complex32::ZERO);
+            weights.resize(chips, 0.0);
+            self.chips.collect(
+                &grid,
+                (shape.head_symbols, spreading.depth(), 1.0 / LLR_SCALE),
+                |symbol, points, weights| self.head.combiner.equalise(cells, symbol, points, weights),
+                (points, weights),
+            );
             spread(points, spreading.length);
             despread_weights(weights, spreading.length);
         }
@@ -214,6 +215,8 @@ pub(super) struct Decode {
     cells: Vec<Complex32>,
     weights: Vec<f32>,
     data: Vec<u8>,
+    /// With one user, a frame's opening has the same sequence number as its body.
+    is_alone: bool,
     /// What a frame whose own header is lost is taken for.
     expected: Header,
 }
@@ -228,15 +231,17 @@ impl Decode {
             cells: Vec::new(),
             weights: Vec::new(),
             data: Vec::new(),
+            is_alone: (waveform.users, waveform.user) == (1, 0),
             expected: Header { payload_bytes: waveform.frame_bytes as u16, ..Header::default() },
         }
     }
 
-    /// Decodes the user's slots into `data`, and returns whether every block's checks are met.
-    fn decode_groups(&mut self, map: &Map, points: &[Complex32], weights: &[f32]) -> bool {
+    /// Decodes the user's slots into `data`, and returns whether every block's checks are met. In a hurry, a block
+    /// that fails is the last.
+    fn decode_groups(&mut self, map: &Map, points: &[Complex32], weights: &[f32], is_hurried: bool) -> bool {
         let (mut data, mut is_whole) = (&mut self.data[..], true);
         for (index, group, cells) in map.groups_of(self.user) {
-            let amplitude = group.amplitude();
+            let (amplitude, power) = (group.amplitude(), group.amplitude().powi(2));
             self.slots.clear();
             self.slots.extend(map.slots_of(index));
             self.cells.resize(cells, Complex32::ZERO);
@@ -246,7 +251,7 @@ impl Decode {
             let gathered = self.cells.chunks_exact_mut(own).zip(self.weights.chunks_exact_mut(own));
             for ((points, weights), (own_cells, own_weights)) in rounds.zip(gathered) {
                 for ((cell, weight), &slot) in own_cells.iter_mut().zip(own_weights).zip(&self.slots) {
-                    (*cell, *weight) = (points[slot] * inverse, weights[slot] * amplitude * amplitude);
+                    (*cell, *weight) = (points[slot] * inverse, weights[slot] * power);
                 }
             }
             let mut first = 0;
@@ -259,6 +264,10 @@ impl Decode {
                     &self.weights[first..],
                     own,
                 );
+                if is_hurried && !is_whole {
+                    data.fill(0);
+                    return false;
+                }
                 first += length;
             }
         }
@@ -274,14 +283,23 @@ impl Stage for Decode {
         "decode"
     }
 
+    fn is_memoryless(&self) -> bool {
+        self.is_alone
+    }
+
     fn process(&mut self, input: &mut Slots, output: &mut RxFrame, info: &mut FrameInfo) {
         let (Slots { loading, points, weights }, RxFrame { is_decoded, is_for_others, .. }) =
             (input, &mut *output);
+        self.coder.set_hurried(info.is_hurried);
+        self.words.set_hurried(info.is_hurried);
+        if self.is_alone {
+            self.expected.sequence = info.header.sequence;
+        }
         self.data.resize(loading.bytes_of(self.user), 0);
         *is_for_others = self.data.is_empty() && loading.chips() > 0;
         *is_decoded = !self.data.is_empty()
             && match loading {
-                Loading::Multilevel(map) => self.decode_groups(map, points, weights),
+                Loading::Multilevel(map) => self.decode_groups(map, points, weights, info.is_hurried),
                 Loading::Interleaved(frame) => {
                     self.words.decode(frame, self.user, (points, weights), &mut self.data)
                 }

@@ -9,7 +9,7 @@ mod shaped;
 mod tests;
 
 use kaskad_dsp::fec::ldpc::{Code, Decoder, Encoder, LLR_SCALE};
-use kaskad_dsp::modem::pam::{lowest_bit, peel, with_gaussian_prior};
+use kaskad_dsp::modem::pam::{lowest_bit, nearest, peel, split_cells, with_gaussian_prior};
 use kaskad_dsp::simd::{LANES, Simd};
 use num_complex::Complex32;
 
@@ -29,6 +29,8 @@ pub struct Coder {
     lowest: Vec<u8>,
     bits: Vec<u8>,
     labels: Vec<u8>,
+    /// The index of each value's nearest point, among those that the levels so far leave.
+    upper: Vec<u8>,
     values: Vec<f32>,
     weights: Vec<f32>,
     llrs: Vec<i8>,
@@ -54,16 +56,21 @@ impl Coder {
         Self {
             simd,
             encoder: Encoder::new(simd),
-            decoder: Decoder::new(simd, MAX_ITERATIONS),
+            decoder: Decoder::new(simd, MAX_ITERATIONS).giving_up(),
             shaper: Shaper::new(simd),
             lowest: Vec::new(),
             bits: Vec::new(),
             labels: Vec::new(),
+            upper: Vec::new(),
             values: Vec::new(),
             weights: Vec::new(),
             llrs: Vec::new(),
             extrinsics: Vec::new(),
         }
+    }
+
+    pub(super) fn set_hurried(&mut self, is_hurried: bool) {
+        self.decoder.set_hurried(is_hurried);
     }
 
     /// Sizes the buffers of both directions for a block.
@@ -129,31 +136,31 @@ impl Coder {
         let geometry = self.start(mode, symbols);
         let (padded, middle, scale) =
             (symbols.next_multiple_of(LANES), geometry.middle(), geometry.spacing.recip());
-        self.values.clear();
-        self.values.extend(bytemuck::cast_slice::<_, f32>(cells).iter().map(|part| part * scale + middle));
         self.values.resize(padded, 0.0);
         self.weights.resize(padded, 0.0);
-        self.weights
-            .as_chunks_mut()
-            .0
-            .iter_mut()
-            .zip(weights)
-            .for_each(|(pair, &weight)| *pair = [weight; 2]);
+        split_cells(self.simd, (cells, weights), scale, middle, &mut self.values, &mut self.weights);
+        self.upper.resize(padded, 0);
         self.llrs.resize(padded, 0);
         if let Some(amplitudes) = mode.amplitudes() {
             return self.decode_shaped(mode, amplitudes, geometry, data);
         }
+        // No code follows an uncoded level, so one decision serves them all.
+        let mut first_uncoded = None;
         for (level, (bytes, code)) in mode.codes(symbols).enumerate() {
             let own = data.split_off_mut(..bytes).expect("the data has room");
-            self.demap(geometry, level);
-            match code {
-                Some(code) => is_whole &= self.decode_level(code, geometry.points >> level > 2, own),
-                None => {
-                    self.decide();
-                    pack(&self.bits, |&bit| bit, own);
-                }
+            if first_uncoded.is_none() && level > 0 {
+                peel(self.simd, &self.bits, &mut self.values);
             }
-            peel(self.simd, &self.bits, &mut self.values);
+            if let Some(code) = code {
+                self.demap(geometry, level);
+                is_whole &= self.decode_level(code, geometry.points >> level > 2, own);
+                continue;
+            }
+            let first = *first_uncoded.get_or_insert_with(|| {
+                nearest(self.simd, geometry.points >> level, &self.values, &mut self.upper);
+                level
+            });
+            pack(&self.upper[..symbols], |index| index >> (level - first) & 1, own);
         }
         is_whole
     }
@@ -175,12 +182,14 @@ impl Coder {
         let (mut rest, mut guards) = (&lowest[..], mode.guards(symbols));
         for level in 1..mode.rates().len() {
             peel(self.simd, &self.bits, &mut self.values);
-            self.demap(geometry, level);
-            self.decide();
-            if let Some(guard) = guards.next() {
-                let parity = rest.split_off(..guard.bytes).expect("level 0 has room for the parity");
-                is_whole &= self.shaper.correct(guard, &self.labels, parity, &mut self.bits);
-            }
+            nearest(self.simd, geometry.points >> level, &self.values, &mut self.upper);
+            let Some(guard) = guards.next() else {
+                self.labels.iter_mut().zip(&self.upper).for_each(|(label, upper)| *label |= upper << level);
+                break;
+            };
+            self.bits.iter_mut().zip(&self.upper).for_each(|(bit, upper)| *bit = upper & 1);
+            let parity = rest.split_off(..guard.bytes).expect("level 0 has room for the parity");
+            is_whole &= self.shaper.correct(guard, &self.labels, parity, &mut self.bits);
             self.labels.iter_mut().zip(&self.bits).for_each(|(label, bit)| *label |= bit << level);
         }
         let (own, matched) = data[..mode.bytes(symbols)].split_at_mut(rest.len());
@@ -201,10 +210,6 @@ impl Coder {
             LLR_SCALE,
             &mut self.llrs,
         );
-    }
-
-    fn decide(&mut self) {
-        self.bits.iter_mut().zip(&self.llrs).for_each(|(bit, &llr)| *bit = u8::from(llr < 0));
     }
 
     /// Decodes `llrs`, and leaves the codeword in `bits` if it is wanted. Returns whether the checks are met.

@@ -13,12 +13,15 @@ use kaskad_dsp::simd::Simd;
 use super::super::mode::{Amplitudes, Guard};
 use crate::waveform::bits::{pack, unpack};
 
+/// The spacings of so many kinds of block are kept, which is more than a frame has.
+const KEPT_SPACINGS: usize = 128;
+
 pub(super) struct Shaper {
     simd: Simd,
     /// The codes that have been needed so far. The limits on a mode allow a few hundred.
     codes: Vec<((usize, usize), Bch)>,
-    /// The last amplitudes and block length asked for, and the distance between their points.
-    last: Option<((Amplitudes, usize), f32)>,
+    /// The amplitudes and block lengths that were asked for lately, and the distance between their points.
+    spacings: Vec<((Amplitudes, usize), f32)>,
     bits: Vec<u8>,
 }
 
@@ -28,14 +31,18 @@ fn matcher(amplitudes: Amplitudes, symbols: usize) -> Matcher {
 
 impl Shaper {
     pub(super) fn new(simd: Simd) -> Self {
-        Self { simd, codes: Vec::new(), last: None, bits: Vec::new() }
+        Self { simd, codes: Vec::new(), spacings: Vec::new(), bits: Vec::new() }
     }
 
     /// The distance between points that gives a cell a mean energy of one.
     pub(super) fn spacing(&mut self, amplitudes: Amplitudes, symbols: usize) -> f32 {
-        let known = self.last.filter(|last| last.0 == (amplitudes, symbols));
-        let spacing = known.map_or_else(|| (0.5 / amplitudes.energy(symbols)).sqrt() as f32, |last| last.1);
-        self.last = Some(((amplitudes, symbols), spacing));
+        if let Some(&(_, spacing)) = self.spacings.iter().find(|(kind, _)| *kind == (amplitudes, symbols)) {
+            return spacing;
+        } else if self.spacings.len() == KEPT_SPACINGS {
+            self.spacings.clear();
+        }
+        let spacing = (0.5 / amplitudes.energy(symbols)).sqrt() as f32;
+        self.spacings.push(((amplitudes, symbols), spacing));
         spacing
     }
 
