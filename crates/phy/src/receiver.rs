@@ -283,6 +283,7 @@ impl Receiver {
     /// Decodes the frame that [`next_header`](Self::next_header) has just found, whether or not its CRC holds.
     #[doc(hidden)]
     pub fn decode(&mut self) -> Received<'_> {
+        self.envelope.info.counts_errors = true;
         decode(&mut self.stages, &mut self.envelope)
     }
 

@@ -20,6 +20,8 @@ pub struct FrameInfo {
     /// The receiver has fallen behind a live source. A stage should then cut short whatever only a weak frame needs,
     /// such as a decoder's late iterations.
     pub is_hurried: bool,
+    /// The wrong bits of a lost frame will be counted, so a decoder must not abandon its other words.
+    pub(crate) counts_errors: bool,
     /// The SNR without any distortion, as a linear ratio, where the receiver can tell the two apart.
     pub(crate) undistorted_snr: Option<f64>,
     /// The detector saw a channel that no echoes within its reach explain, as it does under a strong image.

@@ -91,6 +91,7 @@ impl Code for UserLdpc {
             llrs: Vec::new(),
             posteriors: Vec::new(),
             converged: Vec::new(),
+            needs_all: false,
         })
     }
 }
@@ -106,6 +107,7 @@ struct MatrixCoder {
     llrs: Vec<i8>,
     posteriors: Vec<i8>,
     converged: Vec<bool>,
+    needs_all: bool,
 }
 
 impl MatrixCoder {
@@ -121,7 +123,8 @@ impl MatrixCoder {
         }
         self.posteriors.resize(words.len() * self.data.len(), 0);
         self.converged.resize(words.len(), false);
-        self.decoder.decode(&self.llrs, &mut self.posteriors, &mut self.converged);
+        let decode = if self.needs_all { MatrixDecoder::decode_all_or_none } else { MatrixDecoder::decode };
+        decode(&mut self.decoder, &self.llrs, &mut self.posteriors, &mut self.converged);
         for (first, word) in (0..).step_by(self.data.len()).zip(words) {
             self.posteriors.copy_within(first..first + word.len(), word.start);
         }
@@ -151,6 +154,10 @@ impl Coder for MatrixCoder {
 
     fn set_hurried(&mut self, is_hurried: bool) {
         self.decoder.set_hurried(is_hurried);
+    }
+
+    fn set_all_or_none(&mut self, needs_all: bool) {
+        self.needs_all = needs_all;
     }
 
     fn decode_soft(&mut self, size: Size, llrs: &[i8], soft: &mut [i8]) {

@@ -117,6 +117,9 @@ trait Coder: Send {
     /// Says whether the next frames are [hurried](crate::stage::FrameInfo::is_hurried).
     fn set_hurried(&mut self, _is_hurried: bool) {}
 
+    /// Says whether nothing will read the data of a [`decode`](Self::decode) that has any wrong bit.
+    fn set_all_or_none(&mut self, _needs_all: bool) {}
+
     /// Adds one redundancy version to what is `held`, and decodes the sum. A code without versions decodes it alone.
     fn combine(&mut self, size: Size, llrs: &[i8], _held: &mut SoftBuffer, data: &mut [u8]) -> bool {
         self.decode(size, llrs, data, None)

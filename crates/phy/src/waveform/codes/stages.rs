@@ -192,6 +192,7 @@ impl Stage for OuterDecode {
     fn process(&mut self, llrs: &mut SoftBits, output: &mut RxFrame, info: &mut FrameInfo) {
         output.body.resize(info.header.body_bytes(), 0);
         self.layer.coder.set_hurried(info.is_hurried);
+        self.layer.coder.set_all_or_none(!info.counts_errors && info.detail.is_none());
         self.candidate.header = info.header;
         let mut check = |body: &[u8]| {
             body.clone_into(&mut self.candidate.body);

@@ -34,6 +34,9 @@ const SUM_LIMIT: f32 = 30.0;
 /// The most iterations in a hurry, and for a word that is given up.
 const FEW_ITERATIONS: usize = 12;
 
+/// A failed word is surely wrong if so many of its data bits have posteriors of a nat or less.
+const SURELY_WRONG: usize = 24;
+
 /// One value for each lane.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
@@ -123,6 +126,17 @@ impl MatrixDecoder {
     /// Unless, for each value of `converged`, `llrs` has `matrix.length()` and `posteriors` has
     /// `matrix.data_bits()`.
     pub fn decode(&mut self, llrs: &[i8], posteriors: &mut [i8], converged: &mut [bool]) {
+        self.run(llrs, posteriors, converged, false);
+    }
+
+    /// As [`decode`](Self::decode), for words that are of no use unless all are right. Once one is surely wrong, those
+    /// that have not ended are left as they came.
+    #[doc(hidden)]
+    pub fn decode_all_or_none(&mut self, llrs: &[i8], posteriors: &mut [i8], converged: &mut [bool]) {
+        self.run(llrs, posteriors, converged, true);
+    }
+
+    fn run(&mut self, llrs: &[i8], posteriors: &mut [i8], converged: &mut [bool], needs_all: bool) {
         let (length, data_bits) = (self.matrix.length(), self.matrix.data_bits());
         assert_eq!(llrs.len(), converged.len() * length, "there must be one soft bit for each coded bit");
         assert_eq!(
@@ -131,7 +145,8 @@ impl MatrixDecoder {
             "there must be one posterior for each data bit"
         );
         let (mut waiting, mut jobs) = (0..converged.len(), [None; LANES]);
-        loop {
+        let mut is_lost = false;
+        while !is_lost {
             let mut ages = [0.0; LANES];
             for (lane, job) in jobs.iter_mut().enumerate() {
                 if job.is_none()
@@ -157,12 +172,23 @@ impl MatrixDecoder {
                     || (*iterations == FEW_ITERATIONS
                         && (self.is_hurried || (self.gives_up && is_hopeless(llrs, data_bits))))
                 {
-                    self.salvage(lane, *iterations, llrs, soft)
+                    let verdict = self.salvage(lane, *iterations, llrs, soft);
+                    let weak = soft[..data_bits].iter().filter(|llr| f32::from(**llr).abs() <= LLR_SCALE);
+                    is_lost = needs_all && verdict == Verdict::Nothing && weak.count() >= SURELY_WRONG;
+                    verdict == Verdict::Trusted
                 } else {
                     continue;
                 };
                 *slot = None;
+                if is_lost {
+                    break;
+                }
             }
+        }
+        for word in jobs.into_iter().flatten().map(|job| job.word).chain(waiting) {
+            let llrs = &llrs[word * length..][..length];
+            self.write(llrs, &mut posteriors[word * data_bits..], |place| llrs[place].into());
+            converged[word] = false;
         }
     }
 
@@ -187,15 +213,15 @@ impl MatrixDecoder {
     /// Ends a word that has not converged, and tells whether it was repaired after all.
     ///
     /// Its posteriors swing from one iteration to the next, so their mean is a better guide than the last.
-    fn salvage(&mut self, lane: usize, iterations: usize, llrs: &[i8], soft: &mut [i8]) -> bool {
+    fn salvage(&mut self, lane: usize, iterations: usize, llrs: &[i8], soft: &mut [i8]) -> Verdict {
         for (belief, sum) in self.beliefs.iter_mut().zip(&self.state.sums) {
             *belief = sum.0[lane] * LOG_SCALE / iterations as f32;
         }
         let verdict = match self.ordered.as_mut().filter(|_| !self.is_hurried) {
             Some(ordered) => ordered.repair(self.simd, &self.matrix, llrs, &mut self.beliefs),
-            None => Verdict::Doubtful,
+            None => Verdict::Nothing,
         };
-        self.write(llrs, soft, |place| self.beliefs[place]) && verdict == Verdict::Trusted
+        if self.write(llrs, soft, |place| self.beliefs[place]) { verdict } else { Verdict::Nothing }
     }
 }
 

@@ -29,6 +29,8 @@ const TRUSTED_MARGIN: f32 = 28.0;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Verdict {
+    /// There is no candidate, or it was dropped.
+    Nothing,
     Doubtful,
     Trusted,
 }
@@ -81,7 +83,7 @@ impl Ordered {
         let rank = (matrix.length() - matrix.data_bits()) as f32;
         // The checks cannot supply more information than their number.
         if llrs.iter().map(|&llr| self.entropies[usize::from(llr as u8)]).sum::<f32>() >= rank {
-            return Verdict::Doubtful;
+            return Verdict::Nothing;
         }
         self.arrange(matrix, llrs, beliefs);
         let mut word: Vec<bool> = beliefs.iter().map(|&belief| belief < 0.0).collect();
@@ -90,7 +92,7 @@ impl Ordered {
         let margin =
             rank - llrs.iter().zip(&word).map(|(&llr, &is_one)| self.surprise(llr, is_one)).sum::<f32>();
         if margin <= 0.0 {
-            return Verdict::Doubtful;
+            return Verdict::Nothing;
         }
         let (verdict, least) =
             if margin >= TRUSTED_MARGIN { (Verdict::Trusted, 127.0) } else { (Verdict::Doubtful, 1.0) };

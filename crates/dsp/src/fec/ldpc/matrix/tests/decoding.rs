@@ -97,6 +97,28 @@ fn a_word_decodes_alike_alone_among_others_and_on_every_path() {
     assert_eq!(decode(&mut decoder, &matrix, &[]), (vec![], vec![]));
 }
 
+#[test]
+fn ending_early_loses_no_frame_that_patience_would_decode() {
+    let (matrix, mut random) = (wimax_576(), Random::new(4));
+    let (mut patient, mut decoder) = (fastest(&matrix), fastest(&matrix).giving_up());
+    for (ebn0_db, is_hurried, is_lost) in
+        [(-3.0, false, true), (0.8, false, true), (2.0, false, false), (3.5, true, false)]
+    {
+        let (sent, llrs) = transmit(&mut random, &matrix, ebn0_db, 20);
+        let (all, (mut posteriors, mut converged)) =
+            (decode(&mut patient, &matrix, &llrs), (vec![0; sent.len()], vec![true; 20]));
+        decoder.set_hurried(is_hurried);
+        decoder.decode_all_or_none(&llrs, &mut posteriors, &mut converged);
+        assert_eq!([decisions(&all.0) != sent, decisions(&posteriors) != sent], [is_lost; 2], "{ebn0_db} dB");
+        let last: Vec<i8> =
+            matrix.data_places().iter().map(|&place| llrs[19 * 576 + place as usize]).collect();
+        assert!(
+            ebn0_db > 0.0 || decisions(&posteriors[19 * 288..]) == decisions(&last),
+            "the last word was decoded"
+        );
+    }
+}
+
 /// One check has no cycles, so sum-product is exact.
 #[test]
 fn the_posteriors_of_one_check_are_those_of_the_formula() {
