@@ -138,9 +138,17 @@ kernel! {
 
     /// `output = (input - offset) * gain`.
     pub fn shift_and_scale<L: Lanes>(
-        _l: L, input: &[Complex32], offset: Complex32, gain: f32, output: &mut [Complex32],
+        l: L, input: &[Complex32], offset: Complex32, gain: f32, output: &mut [Complex32],
     ) {
-        for (out, sample) in output.iter_mut().zip(input) {
+        // The parts stay interleaved.
+        let count = input.len().min(output.len());
+        let (vectors, rest) = input[..count].as_chunks::<{ LANES / 2 }>();
+        let (outs, last) = output[..count].as_chunks_mut::<{ LANES / 2 }>();
+        let offsets = l.floats(bytemuck::cast([offset; LANES / 2]));
+        for (out, &vector) in outs.iter_mut().zip(vectors) {
+            *out = bytemuck::cast(((l.floats(bytemuck::cast(vector)) - offsets) * l.splat(gain)).to_array());
+        }
+        for (out, sample) in last.iter_mut().zip(rest) {
             *out = (sample - offset) * gain;
         }
     }

@@ -5,7 +5,7 @@
 //! them. The arithmetic is exact, so any data comes back, and a wrong amplitude spoils only its own word.
 
 use std::ops::Range;
-use std::sync::{LazyLock, OnceLock};
+use std::sync::OnceLock;
 
 /// A matcher has 2, 4, 8 or 16 amplitudes.
 pub const MAX_AMPLITUDE_BITS: usize = 4;
@@ -19,8 +19,8 @@ const MAX_BITS: usize = 123;
 /// More weights than any word within the limits above can have.
 const WEIGHTS: usize = 320;
 
-/// For each first amplitude and each bound on the weight, the words that start with a smaller amplitude.
-type Earlier = [[u128; WEIGHTS]];
+/// The most counts that a word's rank adds up, and room for one more amplitude's.
+const MAX_TERMS: usize = MAX_LENGTH << MAX_AMPLITUDE_BITS;
 
 const fn weight(amplitude: usize) -> usize {
     amplitude * (amplitude + 1) / 2
@@ -32,9 +32,6 @@ struct Trellis {
     counts: Vec<[u128; WEIGHTS]>,
     /// The sum of their weights, where the count is true.
     totals: Vec<[f64; WEIGHTS]>,
-    amplitude_bits: usize,
-    /// For each length, with one more amplitude put first. A length is filled when first needed.
-    earlier: Vec<OnceLock<Box<Earlier>>>,
 }
 
 impl Trellis {
@@ -54,7 +51,7 @@ impl Trellis {
                 counts.push(count.map(|count| count.min(1 << MAX_BITS)));
                 totals.push(total);
             }
-            Self { counts, totals, amplitude_bits, earlier: vec![OnceLock::new(); MAX_LENGTH] }
+            Self { counts, totals }
         })
     }
 
@@ -75,17 +72,25 @@ impl Trellis {
         }
     }
 
-    /// The words that come earlier, where `rest` more amplitudes follow the first.
-    fn earlier(&self, rest: usize) -> &Earlier {
-        self.earlier[rest].get_or_init(|| {
-            let mut table = vec![[0; WEIGHTS]; 1 << self.amplitude_bits];
-            for smaller in 0..table.len() - 1 {
-                table[smaller + 1] = table[smaller];
-                let sums = table[smaller + 1][weight(smaller)..].iter_mut();
-                sums.zip(&self.counts[rest]).for_each(|(sum, count)| *sum += count);
+    /// Gives `None` for a word that is too heavy. `terms` is scratch.
+    ///
+    /// Each smaller amplitude at each place adds a count. The counts' places are listed first, so that no branch depends on
+    /// the amplitudes, which are as good as random. A table of partial sums would not stay in the cache.
+    fn rank(&self, bound: usize, word: &[u8], terms: &mut [u16; MAX_TERMS]) -> Option<u128> {
+        const AMPLITUDES: usize = 1 << MAX_AMPLITUDE_BITS;
+        let weights: [u16; AMPLITUDES] = std::array::from_fn(|amplitude| weight(amplitude) as u16);
+        let (mut place, mut count) = ((word.len() * WEIGHTS + bound) as i32, 0);
+        for &amplitude in word {
+            let amplitude = usize::from(amplitude) % AMPLITUDES;
+            place -= WEIGHTS as i32;
+            for (term, weight) in terms[count..count + AMPLITUDES].iter_mut().zip(weights) {
+                *term = (place as u16).wrapping_sub(weight);
             }
-            table.into()
-        })
+            (place, count) = (place - i32::from(weights[amplitude]), count + amplitude);
+        }
+        let counts = self.counts.as_flattened();
+        let add = |rank: u128, &term: &u16| rank.wrapping_add(counts[usize::from(term)]);
+        (place >= 0).then(|| terms[..count].iter().fold(0, add))
     }
 
     /// The mean weight of the words that are used. Those before the last one fall into whole branches along its path.
@@ -102,19 +107,6 @@ impl Trellis {
         }
         (total + spent as f64) / (last + 1) as f64
     }
-}
-
-/// Gives `None` for a word that is too heavy. `tables` has one for each amplitude, in the word's order. No branch depends on
-/// a sound word's amplitudes, which are as good as random.
-fn rank(tables: &[&Earlier], mut bound: usize, word: &[u8]) -> Option<u128> {
-    static WEIGHT_OF: LazyLock<[usize; 256]> = LazyLock::new(|| std::array::from_fn(weight));
-    let (mut rank, weights) = (0u128, &*WEIGHT_OF);
-    for (table, &amplitude) in tables.iter().zip(word) {
-        // A bound that has gone below zero is out of the table.
-        rank = rank.wrapping_add(*table[usize::from(amplitude)].get(bound)?);
-        bound = bound.wrapping_sub(weights[usize::from(amplitude)]);
-    }
-    (bound < WEIGHTS).then_some(rank)
 }
 
 /// Turns so many bytes into so many amplitudes, and back.
@@ -172,17 +164,14 @@ impl Matcher {
 
     /// Returns whether `encode` could have made every word. The amplitudes must be among the matcher's.
     pub fn decode(&self, amplitudes: &[u8], data: &mut [u8]) -> bool {
-        let (mut is_whole, mut tables) = (true, Vec::new());
+        let (mut is_whole, mut terms) = (true, [0; MAX_TERMS]);
         // Lengths and bits each take two neighbouring values at most.
         let mut bounds = [[None; 2]; 2];
         data.fill(0);
         for (word, bits) in self.words() {
-            if tables.len() < word.len() {
-                tables = (0..word.len()).rev().map(|rest| self.trellis.earlier(rest)).collect();
-            }
             let bound = *bounds[word.len() % 2][bits.len() % 2]
                 .get_or_insert_with(|| self.trellis.bound(word.len(), bits.len()));
-            let rank = rank(&tables[tables.len() - word.len()..], bound, &amplitudes[word]);
+            let rank = self.trellis.rank(bound, &amplitudes[word], &mut terms);
             is_whole &= rank.is_some_and(|rank| rank >> bits.len() == 0);
             put(rank.unwrap_or(0), bits, data);
         }

@@ -74,18 +74,21 @@ impl Divider {
 /// Leaves in `register` the parity of the first `bits` of `packed`.
 #[inline(always)]
 fn feed(table: &[u64], packed: &[u64], bits: usize, register: &mut [u64]) {
-    let limbs = register.len();
     register.fill(0);
-    let mut step = |byte: usize, count: usize| {
-        let index = ((register[0] ^ packed[byte / 8] >> (byte % 8 * 8)) << (8 - count)) as u8;
-        shift_and_add(register, count, &table[usize::from(index) * limbs..][..limbs]);
-    };
     for byte in 0..bits / 8 {
-        step(byte, 8);
+        feed_byte(table, packed, byte, 8, register);
     }
     if !bits.is_multiple_of(8) {
-        step(bits / 8, bits % 8);
+        feed_byte(table, packed, bits / 8, bits % 8, register);
     }
+}
+
+/// Takes in the first `count` bits of one byte.
+#[inline(always)]
+fn feed_byte(table: &[u64], packed: &[u64], byte: usize, count: usize, register: &mut [u64]) {
+    let (index, limbs) =
+        (((register[0] ^ packed[byte / 8] >> (byte % 8 * 8)) << (8 - count)) as u8, register.len());
+    shift_and_add(register, count, &table[usize::from(index) * limbs..][..limbs]);
 }
 
 #[inline(always)]

@@ -52,10 +52,19 @@ kernel! {
     pub(super) fn cut_windows<L: Lanes>(
         l: L, samples: &[Complex32], period: usize, phasors: &[Complex32], cells: &mut [Complex32],
     ) {
-        for (cells, samples) in cells.chunks_exact_mut(phasors.len()).zip(samples.chunks(period)) {
-            let inputs = samples.chunks_exact(LANES).zip(phasors.chunks_exact(LANES));
-            for (out, (samples, phasors)) in cells.chunks_exact_mut(LANES).zip(inputs) {
-                (Pair::load_mixed(l, samples) * Pair::load_mixed(l, phasors)).store_mixed(out);
+        let size = phasors.len();
+        // Four columns at a time, which is the smallest FFT, so that their phasors stay in registers.
+        for at in (0..size).step_by(4 * LANES) {
+            let mut factors = [Pair::splat(l, Complex32::ZERO); 4];
+            for (factor, phasors) in factors.iter_mut().zip(phasors[at..][..4 * LANES].as_chunks::<LANES>().0) {
+                *factor = Pair::load_mixed(l, phasors);
+            }
+            for (symbol, cells) in cells.chunks_exact_mut(size).enumerate() {
+                let (samples, cells) = (&samples[symbol * period + at..][..4 * LANES], &mut cells[at..][..4 * LANES]);
+                for (column, &factor) in factors.iter().enumerate() {
+                    let own = column * LANES..(column + 1) * LANES;
+                    (Pair::load_mixed(l, &samples[own.clone()]) * factor).store_mixed(&mut cells[own]);
+                }
             }
         }
     }

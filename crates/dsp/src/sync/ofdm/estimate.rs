@@ -13,7 +13,7 @@ use num_complex::Complex32;
 use super::SyncEstimate;
 use super::observe::{Pilots, PreambleEstimate};
 use super::residual::Residual;
-use super::smooth::{Filters, REACH};
+use super::smooth::{Filters, Padded, REACH};
 use crate::modem::ofdm::{Grid, PILOT_PERIOD};
 use crate::modem::qam::Csi;
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
@@ -49,7 +49,7 @@ pub struct Estimator {
     measured: PreambleEstimate,
     pilots: Pilots,
     filters: Filters,
-    padded: Vec<Complex32>,
+    padded: Padded,
     /// The best so far, then the one on trial.
     anchors: [Anchors; 2],
     residual: Residual,
@@ -63,7 +63,7 @@ impl Estimator {
             measured: PreambleEstimate::new(&grid),
             pilots: Pilots::new(&grid),
             filters: Filters::default(),
-            padded: vec![Complex32::ZERO; grid.fft_size + 2 * REACH],
+            padded: [(); 2].map(|()| vec![0.0; grid.fft_size + 2 * REACH]),
             anchors: Default::default(),
             residual: Residual::default(),
             weights: vec![0.0; grid.fft_size],
@@ -126,7 +126,7 @@ impl Estimator {
             Known { grid: &self.grid, preamble: &self.measured.response, pilots: &self.pilots, symbols };
         for (index, response) in anchors.responses.chunks_exact_mut(size).enumerate() {
             let time = index as f32 / anchors.per_symbol;
-            fit_lines(self.simd, &known, time, window, &mut self.padded[REACH..REACH + size]);
+            fit_lines(self.simd, &known, time, window, &mut self.padded);
             filter.apply(self.simd, &self.padded, response);
         }
         let pilots = symbols * self.grid.pilots(0).len();
@@ -202,7 +202,7 @@ impl<F: Floats> Line<F> {
 
 kernel! {
     /// Each subcarrier's line at `time`, with weights that fall to zero `window` symbols away.
-    fn fit_lines<L: Lanes>(l: L, known: &Known<'_>, time: f32, window: f32, response: &mut [Complex32]) {
+    fn fit_lines<L: Lanes>(l: L, known: &Known<'_>, time: f32, window: f32, response: &mut Padded) {
         let (size, preamble) = (known.grid.fft_size, known.grid.preamble_symbols());
         let first = ((time - window) / PERIOD).max(0.0) as usize;
         let end = (((time + window) / PERIOD) as usize + 1).min(known.pilots.rows.len() / size);
@@ -214,7 +214,7 @@ kernel! {
             // Starting the spread above zero holds the slope back where few pilots speak for it.
             let spread = l.splat((window / 16.0).powi(2));
             let mut line = Line { weight: zero, moment: zero, spread, value: nothing, trend: nothing };
-            line.add(Pair::load_mixed(l, &known.preamble[at..]), l.splat(-since_preamble), l.splat(preamble_weight));
+            line.add(Pair::load_mixed(l, &known.preamble[at..][..LANES]), l.splat(-since_preamble), l.splat(preamble_weight));
             let phases = l.load(&known.pilots.phases[at..]).mix();
             for row in first..end {
                 let symbol = phases + l.splat(row as f32 * PERIOD);
@@ -224,7 +224,9 @@ kernel! {
                 line.add(Pair::load_mixed(l, &known.pilots.rows[row * size + at..][..LANES]), offset, weight);
             }
             let inverse = l.splat(1.0) / line.moment.neg_mul_add(line.moment, line.weight * line.spread);
-            (line.value.scale(line.spread * inverse) - line.trend.scale(line.moment * inverse)).store_mixed(&mut response[at..]);
+            let fitted = line.value.scale(line.spread * inverse) - line.trend.scale(line.moment * inverse);
+            fitted.re.unmix().store(&mut response[0][REACH + at..]);
+            fitted.im.unmix().store(&mut response[1][REACH + at..]);
         }
     }
 
@@ -238,7 +240,7 @@ kernel! {
             let last = (((start + PERIOD) * anchors.per_symbol) as usize + 1).min(anchors.intervals);
             for at in (0..size).step_by(LANES) {
                 let symbol = l.load(&known.pilots.phases[at..]).mix() + l.splat(start);
-                let mut error = Pair::load_mixed(l, &pilots[at..]);
+                let mut error = Pair::load_mixed(l, &pilots[at..][..LANES]);
                 for anchor in first..=last {
                     let distance = symbol.mul_add(l.splat(anchors.per_symbol), l.splat(-(anchor as f32))).abs();
                     let minus_weight = (distance - l.splat(1.0)).min(zero);

@@ -118,15 +118,28 @@ impl Search {
         self.resize(0, 0, 0);
     }
 
+    /// The number of [`Sums`] that are in use.
+    fn parts(&self) -> usize {
+        if self.lag.is_multiple_of(self.step) { 5 } else { 7 }
+    }
+
     fn resize(&mut self, steps: usize, units: usize, scores: usize) {
-        self.sums.iter_mut().flatten().for_each(|sums| sums.resize(steps, 0.0));
+        let parts = self.parts();
+        self.sums.iter_mut().flat_map(|sums| &mut sums[..parts]).for_each(|sums| sums.resize(steps, 0.0));
         self.units.iter_mut().for_each(|part| part.resize(units, 0.0));
         self.scores.resize(scores, 0.0);
     }
 
     /// Forgets the first `steps` positions, all of them scored. The caller drops their samples.
     pub fn discard(&mut self, steps: usize) {
-        for values in self.sums.iter_mut().flatten().chain(&mut self.units).chain([&mut self.scores]) {
+        let parts = self.parts();
+        for values in self
+            .sums
+            .iter_mut()
+            .flat_map(|sums| &mut sums[..parts])
+            .chain(&mut self.units)
+            .chain([&mut self.scores])
+        {
             values.drain(..steps);
         }
     }
@@ -140,7 +153,8 @@ impl Search {
     pub fn peaks(&self, range: std::ops::Range<usize>) -> impl Iterator<Item = Peak> {
         let (mut next, end) = (range.start, range.end);
         let high = std::iter::from_fn(move || {
-            next += first_above_one(self.scores.get(next..end)?)? + 1;
+            let scores = self.scores.get(next..end)?;
+            next += 1 + if *scores.first()? > 1.0 { 0 } else { first_above_one(scores)? };
             Some(next - 1)
         });
         high.map(|at| Peak { at, height: self.scores[at] }).filter(|&Peak { at, height: score }| {
@@ -198,15 +212,15 @@ fn sum_parts<L: Lanes, const N: usize>(
     sums: &mut Sums,
 ) {
     let mut halves = [[[0.0; LANES]; LANES / 2]; N];
-    for first in range.clone().step_by(LANES) {
-        for (lane, at) in (first..range.end.min(first + LANES)).enumerate() {
-            // The products of steps that have no earlier samples are never read.
-            let start = at * step + if N == 7 { lag } else { 0 };
-            let parts = step_parts::<L, N>(
-                l,
-                &samples[start.saturating_sub(lag)..][..step],
-                &samples[start..][..step],
-            );
+    // The products of steps that have no earlier samples are never read.
+    let split = if N == 7 { range.start } else { (lag / step).min(range.end).max(range.start) };
+    let batches =
+        |range: std::ops::Range<usize>| range.clone().step_by(LANES).map(move |first| (first, range.end));
+    for (first, end) in batches(range.start..split).chain(batches(split..range.end)) {
+        let (start, length) = (first * step + if N == 7 { lag } else { 0 }, (end - first).min(LANES) * step);
+        let (earlier, now) = (&samples[start.saturating_sub(lag)..][..length], &samples[start..][..length]);
+        for (lane, (earlier, now)) in (0..LANES).zip(earlier.chunks_exact(step).zip(now.chunks_exact(step))) {
+            let parts = step_parts::<L, N>(l, earlier, now);
             for (halves, part) in halves.iter_mut().zip(parts) {
                 halves[lane / 2].as_chunks_mut().0[lane % 2] = part.add_halves();
             }

@@ -10,15 +10,20 @@ use std::f64::consts::PI;
 use num_complex::Complex32;
 
 use crate::modem::ofdm::Grid;
-use crate::simd::{Floats, LANES, Lanes, Simd, kernel};
+use crate::simd::{LANES, Lanes, Pair, Simd, kernel};
 
 /// Subcarriers used on each side.
 pub(super) const REACH: usize = 8;
 const TAPS: usize = 2 * REACH + 1;
 const PEDESTAL: f64 = 3e-3;
 
-/// The weights for sixteen subcarriers side by side, each given twice: for the real and the imaginary part.
-type Weights = [[f32; 2 * LANES]; TAPS];
+/// The weights for sixteen subcarriers side by side.
+#[derive(PartialEq)]
+#[repr(align(64))]
+struct Weights([[f32; LANES]; TAPS]);
+
+/// The real and the imaginary parts of a response, each with [`REACH`] zeros on both sides.
+pub(super) type Padded = [Vec<f32>; 2];
 
 pub(super) struct Filter {
     /// Only the band's edges and centre need weights of their own.
@@ -56,7 +61,7 @@ impl Filter {
         let mut solved: BTreeMap<[bool; TAPS], [f32; TAPS]> = BTreeMap::new();
         let mut filter = Self { kinds: Vec::new(), kind_of_vector: Vec::new(), leverage: 0.0 };
         for first in (0..grid.fft_size).step_by(LANES) {
-            let mut weights = [[0.0; 2 * LANES]; TAPS];
+            let mut weights = Weights([[0.0; LANES]; TAPS]);
             for lane in (0..LANES).filter(|lane| is_used(first + lane)) {
                 let present = std::array::from_fn(|tap| is_used((first + lane + tap).wrapping_sub(REACH)));
                 let mut mirrored: [bool; TAPS] = present;
@@ -67,7 +72,7 @@ impl Filter {
                 if side != present {
                     column.reverse();
                 }
-                weights.iter_mut().zip(column).for_each(|(row, weight)| row[2 * lane..][..2].fill(weight));
+                weights.0.iter_mut().zip(column).for_each(|(row, weight)| row[lane] = weight);
                 filter.leverage += column[REACH] / grid.used.len() as f32;
             }
             let kind = filter.kinds.iter().position(|kind| *kind == weights).unwrap_or_else(|| {
@@ -79,8 +84,7 @@ impl Filter {
         filter
     }
 
-    /// `padded` is the response with [`REACH`] zeros on each side.
-    pub(super) fn apply(&self, simd: Simd, padded: &[Complex32], smoothed: &mut [Complex32]) {
+    pub(super) fn apply(&self, simd: Simd, padded: &Padded, smoothed: &mut [Complex32]) {
         apply(simd, self, padded, smoothed);
     }
 }
@@ -110,17 +114,15 @@ fn solve(correlation: &[f64; TAPS], noise: f64, present: &[bool; TAPS]) -> [f32;
 }
 
 kernel! {
-    fn apply<L: Lanes>(l: L, filter: &Filter, padded: &[Complex32], smoothed: &mut [Complex32]) {
+    fn apply<L: Lanes>(l: L, filter: &Filter, padded: &Padded, smoothed: &mut [Complex32]) {
         for (vector, &kind) in filter.kind_of_vector.iter().enumerate() {
-            let near: &[f32] = bytemuck::cast_slice(&padded[vector * LANES..][..LANES + TAPS - 1]);
-            let (weights, out) = (&filter.kinds[kind], bytemuck::cast_slice_mut(&mut smoothed[vector * LANES..][..LANES]));
-            for half in [0, LANES] {
-                let mut sums = [l.splat(0.0); 2];
-                for (tap, weights) in weights.iter().enumerate() {
-                    sums[tap % 2] = l.load(&near[2 * tap + half..]).mul_add(l.load(&weights[half..]), sums[tap % 2]);
-                }
-                (sums[0] + sums[1]).store(&mut out[half..]);
+            let (re, im) = (&padded[0][vector * LANES..][..LANES + TAPS - 1], &padded[1][vector * LANES..][..LANES + TAPS - 1]);
+            let mut sums = [Pair::splat(l, Complex32::ZERO); 2];
+            for (tap, &weights) in filter.kinds[kind].0.iter().enumerate() {
+                let near = Pair { re: l.load(&re[tap..]), im: l.load(&im[tap..]) };
+                sums[tap % 2] = near.scale_add(l.floats(weights), sums[tap % 2]);
             }
+            (sums[0] + sums[1]).store(&mut smoothed[vector * LANES..]);
         }
     }
 }
@@ -136,8 +138,10 @@ mod tests {
         for simd in Simd::available() {
             for (delay, passes) in [(0.0, true), (-3.5, true), (50.0, false)] {
                 let echo = |k: usize| Complex32::cis(std::f32::consts::TAU * delay * k as f32 / 128.0);
-                let mut padded = vec![Complex32::ZERO; 128 + 2 * REACH];
-                grid.used.iter().for_each(|&k| padded[k + REACH] = echo(k));
+                let mut padded = [(); 2].map(|()| vec![0.0; 128 + 2 * REACH]);
+                grid.used
+                    .iter()
+                    .for_each(|&k| (padded[0][k + REACH], padded[1][k + REACH]) = (echo(k).re, echo(k).im));
                 let mut smoothed = vec![Complex32::ZERO; 128];
                 filters.get(&grid, 8.0, 1000.0).apply(simd, &padded, &mut smoothed);
                 let wanted = |k: usize| if passes { echo(k) } else { Complex32::ZERO };
