@@ -250,7 +250,8 @@ impl Stage for SymbolDecode {
 
     fn process(&mut self, input: &mut Equalised, output: &mut RxFrame, info: &mut FrameInfo) {
         output.body.resize(info.header.body_bytes(), 0);
-        self.decide(input, &mut output.body);
+        self.decoder.decode_frame(input, info.is_hurried, &mut self.labels);
+        join_labels(&self.labels, self.bits, &mut output.body);
         info.detail.iter_mut().for_each(|detail| detail.demap_labels(self.simd));
         // Symbols are decided one by one, so the decoder vouches for no word.
         output.is_decoded = false;

@@ -7,13 +7,37 @@
 use kaskad_dsp::fec::ldpc::LLR_SCALE;
 use kaskad_dsp::fec::symbol_map::{BatchDecoder, Decoder, bit_llrs};
 use kaskad_dsp::modem::constellation::{likelihoods, nearest_with_doubt};
-use kaskad_dsp::simd::{Floats, LANES, Lanes, Simd, Words, kernel};
+use kaskad_dsp::simd::{Floats, LANES, Lanes, Pair, Simd, Words, kernel};
 use num_complex::Complex32;
 
 use super::{Code, Settings};
+use crate::waveform::alphabet::Equalised;
 
 /// The soft bits of a codeword whose doubts add up to less than this are all at full scale.
 const NO_DOUBT: f32 = 1e-4;
+/// Doubts that add up to less than this leave a codeword likelier than all others together.
+const LITTLE_DOUBT: f32 = 0.5;
+/// The noise of a frame's cells seldom passes so many standard deviations.
+const WORST_NOISE: f32 = 3.25;
+/// A frame is given up once the chance that its words so far are all right is below e to minus this, and below e to minus
+/// [`LOSS_PER_WORD`] for each of them. The second keeps decoding wherever it still lowers the bit error rate much.
+const HOPELESS_LOSS: f32 = 10.0;
+const LOSS_PER_WORD: f32 = 0.5;
+const HURRIED_LOSS: f32 = 3.0;
+
+/// How far a decoder goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Effort {
+    /// Every word gets its MAP decisions.
+    Full,
+    /// One wrong word loses the frame, so the decoder stops once that is all but sure.
+    WholeFrame,
+    /// It stops once that is likely, and trusts any codeword among the nearest points.
+    Hurried,
+}
+
+/// The constellation, a frame's cells and their weights.
+type Heard<'a> = (&'a [Complex32], &'a [Complex32], &'a [f32]);
 
 pub struct WordDecoder {
     simd: Simd,
@@ -50,16 +74,34 @@ impl WordDecoder {
 
     /// `weights` is one over each cell's noise power, padded to whole vectors. `data` gets the data places' labels.
     pub fn decode(&mut self, points: &[Complex32], cells: &[Complex32], weights: &[f32], data: &mut Vec<u8>) {
+        self.decode_with(Effort::Full, (points, cells, weights), data);
+    }
+
+    /// As [`decode`](Self::decode), for a frame that no other code can mend. The words of a hopeless one keep their
+    /// nearest points.
+    pub(in crate::waveform) fn decode_frame(
+        &mut self,
+        input: &Equalised,
+        is_hurried: bool,
+        data: &mut Vec<u8>,
+    ) {
+        let effort = if is_hurried { Effort::Hurried } else { Effort::WholeFrame };
+        self.decode_with(effort, (&input.points, &input.cells, &input.weights), data);
+    }
+
+    fn decode_with(&mut self, effort: Effort, heard @ (points, cells, weights): Heard, data: &mut Vec<u8>) {
         let words = cells.len() / self.code.outer.length();
         self.labels.resize(cells.len(), 0);
         if self.reference.is_some() {
             self.decode_exactly(points, cells, weights, words);
         } else {
-            self.doubts.resize(weights.len(), 0.0);
-            nearest_with_doubt(self.simd, points, cells, weights, &mut self.labels, &mut self.doubts);
+            self.decide_cells(heard, LITTLE_DOUBT);
             if !self.code.outer.check_places().is_empty() || self.decides_bits {
-                self.find_doubtful(words);
-                self.decode_doubtful(points, cells, weights, words);
+                let is_doubtful = |word: usize| effort != Effort::Hurried && self.sums[1][word] >= 1.0;
+                self.doubtful.clear();
+                self.doubtful
+                    .extend((0..words).filter(|&word| self.syndromes[word] != 0 || is_doubtful(word)));
+                self.decode_doubtful(heard, effort);
             }
         }
         data.clear();
@@ -78,15 +120,13 @@ impl WordDecoder {
     ) {
         let (words, bits) = (cells.len() / self.code.outer.length(), self.code.outer.bits());
         self.labels.resize(cells.len(), 0);
-        self.doubts.resize(weights.len(), 0.0);
-        nearest_with_doubt(self.simd, points, cells, weights, &mut self.labels, &mut self.doubts);
+        self.decide_cells((points, cells, weights), NO_DOUBT);
         soft.clear();
         for label in
             self.code.outer.data_places().iter().flat_map(|place| &self.labels[place * words..][..words])
         {
             soft.extend((0..bits).rev().map(|bit| if label >> bit & 1 == 0 { i8::MAX } else { -i8::MAX }));
         }
-        self.find_doubtful(words);
         self.doubtful.clear();
         self.doubtful
             .extend((0..words).filter(|&word| self.syndromes[word] != 0 || self.sums[0][word] > NO_DOUBT));
@@ -104,28 +144,47 @@ impl WordDecoder {
         }
     }
 
-    fn find_doubtful(&mut self, words: usize) {
-        let [single, several] = &mut self.sums;
+    /// Takes the nearest points, and each word's syndrome and sums. If no word's doubts can add up to `negligible`, the
+    /// sums are left at zero.
+    fn decide_cells(&mut self, (points, cells, weights): Heard, negligible: f32) {
+        let (length, [single, several]) = (self.code.outer.length(), &mut self.sums);
+        let words = cells.len() / length;
         for sums in [&mut *single, several] {
             sums.clear();
             sums.resize(words, 0.0);
         }
+        let margin = ((length * (points.len() - 1)) as f32 / negligible).ln();
+        if !nearest_if_sure(self.simd, points, cells, weights, margin, &mut self.labels) {
+            self.doubts.resize(weights.len(), 0.0);
+            nearest_with_doubt(self.simd, points, cells, weights, &mut self.labels, &mut self.doubts);
+            for (place, doubts) in self.doubts.chunks(words).take(length).enumerate() {
+                // A symbol that no check covers can differ alone.
+                let alone = f32::from(self.code.outer.syndromes_at(place)[1] == 0);
+                add_doubts(self.simd, doubts, alone, single, several);
+            }
+        }
         self.syndromes.clear();
         self.syndromes.resize(words, 0);
-        for (place, (labels, doubts)) in self.labels.chunks(words).zip(self.doubts.chunks(words)).enumerate()
-        {
+        for (place, labels) in self.labels.chunks(words).enumerate() {
             self.code.add_syndromes(place, labels, &mut self.syndromes);
-            // A symbol that no check covers can differ alone.
-            let alone = f32::from(self.code.outer.syndromes_at(place)[1] == 0);
-            add_doubts(self.simd, doubts, alone, single, several);
         }
-        self.doubtful.clear();
-        self.doubtful.extend((0..words).filter(|&word| self.syndromes[word] != 0 || several[word] >= 1.0));
     }
 
-    fn decode_doubtful(&mut self, points: &[Complex32], cells: &[Complex32], weights: &[f32], words: usize) {
-        for batch in self.doubtful.chunks(LANES) {
-            posteriors(self.simd, &mut self.fast, (points, cells, weights), batch, &mut self.rows);
+    fn decode_doubtful(&mut self, heard @ (points, ..): Heard, effort: Effort) {
+        let (words, mut loss) = (self.syndromes.len(), 0.0);
+        for (done, batch) in (0..).step_by(LANES).zip(self.doubtful.chunks(LANES)) {
+            let limit = match effort {
+                Effort::Full => f32::INFINITY,
+                Effort::WholeFrame => HOPELESS_LOSS.max(LOSS_PER_WORD * done as f32),
+                Effort::Hurried => HURRIED_LOSS,
+            };
+            if loss > limit {
+                return;
+            }
+            posteriors(self.simd, &mut self.fast, heard, batch, &mut self.rows);
+            loss += losses(self.simd, &self.rows, points.len(), self.code.outer.data_places())
+                .iter()
+                .sum::<f32>();
             for (place, rows) in self.rows.chunks(points.len()).enumerate() {
                 for (word, label) in batch.iter().zip(decide(self.simd, rows, self.decides_bits)) {
                     self.labels[place * words + word] = label as u8;
@@ -158,11 +217,11 @@ impl WordDecoder {
     }
 }
 
-/// Fills `rows` with the posteriors of a batch of words, from the constellation, the frame's cells and their weights.
+/// Fills `rows` with the posteriors of a batch of words.
 fn posteriors(
     simd: Simd,
     decoder: &mut BatchDecoder,
-    (points, cells, weights): (&[Complex32], &[Complex32], &[f32]),
+    (points, cells, weights): Heard,
     batch: &[usize],
     rows: &mut [[f32; LANES]],
 ) {
@@ -176,6 +235,66 @@ fn posteriors(
 }
 
 kernel! {
+    /// Writes the nearest points' labels, if each is likelier than any other by `margin` nats, and tells whether that is so.
+    ///
+    /// Where points lie at least s apart, a cell that is d from one of them is at least s - d from the others.
+    fn nearest_if_sure<L: Lanes>(
+        l: L, points: &[Complex32], cells: &[Complex32], weights: &[f32], margin: f32, labels: &mut [u8],
+    ) -> bool {
+        let (far, mut closest) = (l.splat(f32::MAX), f32::MAX);
+        for (first, some) in (0..).step_by(LANES).zip(points.chunks(LANES)) {
+            let (own, mut least) = (Pair::load_some(l, some), far);
+            for (index, &point) in (0i16..).zip(points) {
+                let distance = (own - Pair::splat(l, point)).norm_sqr();
+                least = least.min(l.splat(f32::from(index - first)).if_less(l.ramp(), distance, far));
+            }
+            closest = least.to_array()[..some.len()].iter().copied().fold(closest, f32::min);
+        }
+        let spacing = closest.sqrt();
+        let deviations = spacing * weights.first().map_or(0.0, |weight| weight.sqrt());
+        if deviations * (deviations - 2.0 * WORST_NOISE) < margin {
+            return false;
+        }
+        // A squared distance, less the cell's own energy, is linear in the cell.
+        let lines: Vec<[f32; 3]> = points.iter().map(|point| [-2.0 * point.re, -2.0 * point.im, point.norm_sqr()]).collect();
+        let mut unsure = l.splat(0.0);
+        for (at, (cells, labels)) in (0..).step_by(LANES).zip(cells.chunks(LANES).zip(labels.chunks_mut(LANES))) {
+            let (cell, mut least, mut label) = (Pair::load_some(l, cells), [far; 2], l.splat_word(0));
+            for pair in lines.as_chunks::<2>().0 {
+                for (least, &[re, im, energy]) in least.iter_mut().zip(pair) {
+                    let distance = cell.re.mul_add(l.splat(re), cell.im.mul_add(l.splat(im), l.splat(energy)));
+                    // The label takes the place of the last eight bits.
+                    *least = least.min((distance.to_bits() & l.splat_word(!0xff) | label).as_floats());
+                    label = label + l.splat_word(1);
+                }
+            }
+            let least = least[0].min(least[1]);
+            let found = (least.to_bits() & l.splat_word(points.len() as u32 - 1)).to_array().map(|word| word as u8);
+            match labels.first_chunk_mut() {
+                Some(whole) => *whole = found,
+                None => labels.copy_from_slice(&found[..labels.len()]),
+            }
+            let distance = (least.abs().mul_add(l.splat(1e-4), least) + cell.norm_sqr()).abs().sqrt();
+            let gap = distance.neg_mul_add(l.splat(2.0 * spacing), l.splat(closest)) * l.load(&weights[at..]);
+            let counts = l.ramp().if_less(l.splat(cells.len() as f32), l.splat(1.0), l.splat(0.0));
+            unsure = unsure + l.splat(margin).if_less(gap, l.splat(0.0), counts);
+        }
+        unsure.sum() == 0.0
+    }
+
+    /// For each lane, -ln of the posterior of its least sure decision at these places.
+    fn losses<L: Lanes>(l: L, posteriors: &[[f32; LANES]], order: usize, places: &[usize]) -> [f32; LANES] {
+        let mut least = l.splat(1.0);
+        for &place in places {
+            let mut top = l.splat(1e-6);
+            for row in &posteriors[place * order..][..order] {
+                top = l.floats(*row).max(top);
+            }
+            least = least.min(top);
+        }
+        (l.splat(0.0) - l.ln(least)).to_array()
+    }
+
     /// The compiler vectorises this loop for each path by itself.
     fn add_doubts<L: Lanes>(_l: L, doubts: &[f32], alone: f32, single: &mut [f32], several: &mut [f32]) {
         for ((single, several), doubt) in single.iter_mut().zip(several).zip(doubts) {
@@ -216,5 +335,71 @@ kernel! {
             }
         }
         label.to_array()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use kaskad_dsp::fec::symbol_map;
+    use kaskad_dsp::field::Field;
+    use kaskad_dsp::modem::constellation::Constellation;
+    use kaskad_dsp::random::Random;
+
+    use super::*;
+    use crate::waveform::alphabet::Alphabet;
+
+    /// The labels on 16-APSK in noise.
+    fn heard(labels: &[u8], snr_db: f32, random: &mut Random) -> Equalised {
+        let (points, weight) =
+            (Constellation::named("apsk16").unwrap().points().to_vec(), 10f32.powf(snr_db / 10.0));
+        let mut noise = || random.normal() as f32 / (2.0 * weight).sqrt();
+        let cells = labels
+            .iter()
+            .map(|&label| points[usize::from(label)] + Complex32::new(noise(), noise()))
+            .collect();
+        Equalised { cells, weights: vec![weight; labels.len().next_multiple_of(LANES)], points }
+    }
+
+    #[test]
+    fn the_quick_decisions_are_sure_only_where_no_other_point_comes_near() {
+        let (sent, mut random) = (Vec::from_iter((0..41).map(|at| at % 16)), Random::new(1));
+        for simd in Simd::available() {
+            let Equalised { points, mut cells, weights } = heard(&sent, 26.0, &mut random);
+            let mut labels = [0; 41];
+            assert!(
+                nearest_if_sure(simd, &points, &cells, &weights, 8.0, &mut labels) && labels[..] == sent,
+                "{simd}"
+            );
+            for (&one, &other) in points.iter().zip(&points[1..]) {
+                cells[40] = 0.503 * one + 0.497 * other;
+                let mut distances = Vec::from_iter(points.iter().map(|point| (point - cells[40]).norm_sqr()));
+                distances.sort_by(f32::total_cmp);
+                let is_sure = nearest_if_sure(simd, &points, &cells, &weights, 8.0, &mut labels);
+                assert!(!is_sure || (distances[1] - distances[0]) * weights[0] > 8.0, "{simd}");
+            }
+            cells[40].re = f32::NAN;
+            assert!(!nearest_if_sure(simd, &points, &cells, &weights, 8.0, &mut labels), "{simd}");
+        }
+    }
+
+    #[test]
+    fn only_frames_that_are_lost_anyway_are_given_up() {
+        let matrix = vec![vec![1; 12]];
+        let outer = symbol_map::Code::new(&Field::new(4).unwrap(), &matrix).unwrap();
+        let code = Code { alphabet: Alphabet::of_words("test", 4), matrix, outer };
+        let settings = Settings { code, is_reference: false, decides_bits: false };
+        let (mut decoder, mut random) =
+            (WordDecoder::new(&settings, Simd::detect().unwrap()), Random::new(2));
+        let (data, mut labels) = (Vec::from_iter((0..11 * 48).map(|_| random.below(16) as u8)), Vec::new());
+        settings.code.encode(&data, &mut labels, &mut Vec::new());
+        for (snr_db, is_given_up) in [(4.0, true), (14.0, false), (18.0, false)] {
+            let (input, [mut full, mut frame, mut hurried]) =
+                (heard(&labels, snr_db, &mut random), [const { Vec::new() }; 3]);
+            decoder.decode(&input.points, &input.cells, &input.weights, &mut full);
+            decoder.decode_frame(&input, false, &mut frame);
+            decoder.decode_frame(&input, true, &mut hurried);
+            assert_eq!(frame != full, is_given_up, "{snr_db}");
+            assert!(if is_given_up { full != data } else { snr_db < 18.0 || hurried == data }, "{snr_db}");
+        }
     }
 }
