@@ -100,9 +100,7 @@ impl Trial for SymbolTrial {
         self.channel.pass(&self.symbols, gain, spell, random.next_u64(), &mut self.received);
 
         if let Some(estimator) = &mut self.estimator {
-            self.detector
-                .set_statistics(&estimator.estimate(&self.received).statistics)
-                .expect("the statistics are of this word length");
+            self.detector.set_estimate(&estimator.estimate(&self.received).statistics);
         } else if self.tuned_db.replace(snr_db) != Some(snr_db) {
             self.detector
                 .set_statistics(&self.channel.statistics(gain, code.codebook.length(), code.postfix))

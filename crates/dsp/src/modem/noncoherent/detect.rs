@@ -3,11 +3,13 @@
 //! The metric is linear in the products r(i)·conj r(l). Those are formed once for sixteen received words,
 //! and each codeword then costs one multiply-add for each.
 
+use std::borrow::Cow;
+
 use num_complex::Complex32;
 
-use super::invert::{GROUP, Inverter};
+use super::covariances::{Covariances, Entry, Group, place};
 use super::statistics::MAX_LENGTH;
-use super::{Codebook, Statistics};
+use super::{Codebook, Statistics, ln_determinant};
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, Words, kernel};
 use crate::{Error, Result};
 
@@ -16,7 +18,15 @@ use crate::{Error, Result};
 /// This is not the LDPC decoder's [scale](crate::fec::ldpc::LLR_SCALE).
 pub const LLR_SCALE: f32 = 6.0;
 
+/// The codewords whose metrics are summed together, in registers.
+const TOGETHER: usize = 4;
+
 type Vector = [f32; LANES];
+
+/// Aligned, so that no load straddles two cache lines.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(align(64))]
+struct Row(Vector);
 
 /// What the detector assumes of the channel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,14 +52,14 @@ pub struct WordDetector {
     stride: usize,
     /// The symbols at the start of a received word that do not count.
     skipped: usize,
-    /// The pairs (i, l) with l < i whose products count.
-    pairs: Vec<(usize, usize)>,
-    /// For each group of codewords: their constants, then the weights of each product.
-    weights: Vec<[f32; GROUP]>,
-    inverter: Inverter,
-    symbols: Vec<[Vector; 2]>,
-    products: Vec<Vector>,
-    metrics: Vec<Vector>,
+    /// For each sixteen codewords: their constants, then the weights of each product.
+    weights: Vec<Row>,
+    covariances: Covariances,
+    /// The symbols that count, of sixteen received words.
+    symbols: Vec<[Complex32; LANES]>,
+    split: Vec<Entry>,
+    products: Vec<Row>,
+    metrics: Vec<Row>,
 }
 
 impl WordDetector {
@@ -67,23 +77,18 @@ impl WordDetector {
                 "a postfix of {postfix} symbols is too long; use at most {room}"
             )));
         }
-        let stride = codebook.length() + postfix;
-        let used = if model == FadingModel::Slow { codebook.length() } else { stride };
-        let pairs = (0..used).flat_map(|i| (0..i).map(move |l| (i, l)));
-        let pairs: Vec<_> = pairs.filter(|_| model != FadingModel::Fast).collect();
-        let (products, groups) = (used + 2 * pairs.len(), codebook.words().len().div_ceil(GROUP));
         Ok(Self {
             simd,
             model,
             codebook: codebook.clone(),
-            stride,
+            stride: codebook.length() + postfix,
             skipped: 0,
-            pairs,
-            weights: vec![[0.0; GROUP]; groups * (1 + products)],
-            inverter: Inverter::new(simd, used),
-            symbols: vec![Default::default(); used],
-            products: vec![[0.0; LANES]; products],
-            metrics: vec![[0.0; LANES]; groups * GROUP],
+            weights: vec![Row::default(); codebook.words().len().div_ceil(LANES)],
+            covariances: Covariances::new(simd, codebook),
+            symbols: Vec::new(),
+            split: Vec::new(),
+            products: Vec::new(),
+            metrics: vec![Row::default(); codebook.words().len().next_multiple_of(TOGETHER)],
         })
     }
 
@@ -105,32 +110,85 @@ impl WordDetector {
                 "the statistics span {length} symbols, but a word and its postfix have {stride}; make them equal"
             )));
         }
-        let (used, simpler) = (
-            self.symbols.len(),
-            match self.model {
-                FadingModel::Full => None,
-                FadingModel::Slow => Some(statistics.strongest_path(self.codebook.length())),
-                FadingModel::Fast => Some((statistics.memoryless(), 0)),
-            },
-        );
-        self.skipped = simpler.as_ref().map_or(0, |(_, delay)| *delay);
-        let statistics = simpler.as_ref().map_or(statistics, |(simpler, _)| simpler);
-        let groups = self.codebook.words().chunks(GROUP);
-        for (words, weights) in groups.zip(self.weights.chunks_mut(1 + self.products.len())) {
-            let logarithms = self.inverter.invert(words.iter().map(|word| statistics.covariance(word)));
-            for lane in (0..words.len()).filter(|&lane| logarithms[lane].is_finite()) {
-                let (own, crossed) = weights.split_at_mut(1 + used);
-                own[0][lane] = logarithms[lane] as f32;
-                for (i, weight) in own[1..].iter_mut().enumerate() {
-                    weight[lane] = self.inverter.entry(lane, (i, i)).re as f32;
-                }
-                for ([re, im], &at) in crossed.as_chunks_mut().0.iter_mut().zip(&self.pairs) {
-                    let weight = 2.0 * self.inverter.entry(lane, at);
-                    (re[lane], im[lane]) = (weight.re as f32, weight.im as f32);
+        let (statistics, skipped) = self.simplified(statistics);
+        let used = statistics.length();
+        for (words, group) in self.codebook.words().chunks(LANES).zip(&mut self.covariances.groups) {
+            group.inverses.resize(place(used, 0), Entry::default());
+            for (lane, word) in words.iter().enumerate() {
+                let Some(factor) = statistics.covariance(word).cholesky() else { continue };
+                let (logarithm, inverse) = (ln_determinant(factor.l_dirty()), factor.inverse());
+                if logarithm.is_finite() {
+                    group.logarithms[lane] = logarithm as f32;
+                    let places = (0..used).flat_map(|row| (0..=row).map(move |column| (row, column)));
+                    group
+                        .inverses
+                        .iter_mut()
+                        .zip(places)
+                        .for_each(|(entry, at)| entry.set_lane(lane, -inverse[at]));
                 }
             }
         }
+        self.take_weights(skipped, used);
         Ok(())
+    }
+
+    /// As [`set_statistics`](Self::set_statistics) for those of an estimator of this word length, in single precision. That
+    /// is far faster, and holds up to an SNR of 50 dB.
+    #[doc(hidden)]
+    pub fn set_estimate(&mut self, statistics: &Statistics) {
+        self.set_roughly(statistics, 0.0);
+    }
+
+    /// As [`set_estimate`](Self::set_estimate), but leaves out the places at a word's ends that together have less than
+    /// the `neglected` share of the signal's energy. The cost of a word goes with the square of the places that are left.
+    pub(crate) fn set_roughly(&mut self, statistics: &Statistics, neglected: f32) {
+        let (statistics, skipped) = self.simplified(statistics);
+        self.covariances.set_taps(&statistics);
+        let mut places = 0..statistics.length();
+        let mut spare = neglected * places.clone().map(|at| self.covariances.energy(at)).sum::<f32>();
+        while places.len() > 1 && spare > 0.0 {
+            let (first, last) =
+                (self.covariances.energy(places.start), self.covariances.energy(places.end - 1));
+            spare -= first.min(last);
+            if spare > 0.0 {
+                places =
+                    if first < last { places.start + 1..places.end } else { places.start..places.end - 1 };
+            }
+        }
+        self.covariances.invert(&statistics, places.clone());
+        self.take_weights(skipped + places.start, places.len());
+    }
+
+    /// The statistics as the model sees them, and the symbols that it skips at the start of a word.
+    fn simplified<'a>(&self, statistics: &'a Statistics) -> (Cow<'a, Statistics>, usize) {
+        match self.model {
+            FadingModel::Full => (Cow::Borrowed(statistics), 0),
+            FadingModel::Slow => {
+                let (path, delay) = statistics.strongest_path(self.codebook.length());
+                (Cow::Owned(path), delay)
+            }
+            FadingModel::Fast => (Cow::Owned(statistics.memoryless()), 0),
+        }
+    }
+
+    /// Takes the weights from the inverses, which are those of `used` symbols that follow the `skipped`.
+    fn take_weights(&mut self, skipped: usize, used: usize) {
+        let is_crossed = self.model != FadingModel::Fast;
+        self.skipped = skipped;
+        self.symbols.resize(used, [Complex32::ZERO; LANES]);
+        self.split.resize(used, Entry::default());
+        self.products.resize(if is_crossed { used * used } else { used }, Row::default());
+        self.weights.clear();
+        for Group { inverses, logarithms, .. } in &self.covariances.groups {
+            self.weights.push(Row(*logarithms));
+            self.weights.extend((0..used).map(|at| Row(inverses[place(at, at)].re.map(|part| -part))));
+            for row in (0..used).filter(|_| is_crossed) {
+                for Entry { re, im } in &inverses[place(row, 0)..place(row, row)] {
+                    self.weights.push(Row(re.map(|part| -2.0 * part)));
+                    self.weights.push(Row(im.map(|part| -2.0 * part)));
+                }
+            }
+        }
     }
 
     /// Writes the likeliest label of each of n words, where n is the length of `labels`.
@@ -153,27 +211,38 @@ impl WordDetector {
     pub fn detect_with(
         &mut self,
         received: &[Complex32],
+        other: Option<(&mut Self, &[Complex32])>,
+        priors: &[i8],
+        labels: &mut [u8],
+        llrs: &mut [i8],
+    ) {
+        let count = labels.len();
+        assert!(received.len() >= count * self.stride, "{count} words need {} symbols each", self.stride);
+        self.detect_spaced(received, self.stride, other, priors, labels, llrs);
+    }
+
+    /// As [`detect_with`](Self::detect_with), for words that start `spacing` symbols apart.
+    pub(crate) fn detect_spaced(
+        &mut self,
+        received: &[Complex32],
+        spacing: usize,
         mut other: Option<(&mut Self, &[Complex32])>,
         priors: &[i8],
         labels: &mut [u8],
         llrs: &mut [i8],
     ) {
         let (count, words) = (labels.len(), self.codebook.words().len());
-        assert!(received.len() >= count * self.stride, "{count} words need {} symbols each", self.stride);
         let bits = if llrs.is_empty() { 0 } else { self.codebook.bits() };
         assert!(llrs.len() >= bits * count, "{count} words give {bits} LLRs each");
+        let (mut soft, mut known) = ([[0; LANES]; 8], [[0.0; LANES]; 8]);
         for (first, labels) in (0..).step_by(LANES).zip(labels.chunks_mut(LANES)) {
-            self.measure(&received[first * self.stride..]);
+            self.measure(&received[first * spacing..], spacing);
             if let Some((other, received)) = &mut other {
-                other.measure(&received[first * self.stride..]);
-                self.metrics
-                    .as_flattened_mut()
-                    .iter_mut()
-                    .zip(other.metrics.as_flattened())
-                    .for_each(|(own, more)| *own += more);
+                other.measure(&received[first * spacing..], spacing);
+                for (own, more) in self.metrics.iter_mut().zip(&other.metrics) {
+                    own.0.iter_mut().zip(more.0).for_each(|(own, more)| *own += more);
+                }
             }
-            let mut soft = [[0; LANES]; 8];
-            let mut known = [[0.0; LANES]; 8];
             for (known, plane) in known.iter_mut().zip(priors.chunks(count)) {
                 known
                     .iter_mut()
@@ -186,83 +255,114 @@ impl WordDetector {
                 &known[..priors.len() / count],
                 &mut soft[..bits],
             );
-            labels.iter_mut().zip(best).for_each(|(label, best)| *label = best as u8);
-            for (plane, soft) in llrs.chunks_mut(count).zip(&soft[..bits]) {
-                plane[first..][..labels.len()].copy_from_slice(&soft[..labels.len()]);
+            copy_lanes(bytemuck::cast(best), labels);
+            for (bit, &soft) in soft[..bits].iter().enumerate() {
+                copy_lanes(soft, &mut llrs[bit * count + first..][..labels.len()]);
             }
         }
     }
 
     /// Takes the metrics of the first sixteen words.
-    fn measure(&mut self, received: &[Complex32]) {
-        for (lane, word) in received.chunks(self.stride).take(LANES).enumerate() {
-            for ([re, im], symbol) in self.symbols.iter_mut().zip(word.iter().skip(self.skipped)) {
-                (re[lane], im[lane]) = (symbol.re, symbol.im);
-            }
+    fn measure(&mut self, received: &[Complex32], spacing: usize) {
+        for lane in 0..LANES {
+            set_lane(
+                &mut self.symbols,
+                lane,
+                received.get(lane * spacing + self.skipped..).unwrap_or_default(),
+            );
         }
-        measure(self.simd, &self.symbols, &self.pairs, &self.weights, &mut self.products, &mut self.metrics);
+        measure(
+            self.simd,
+            &self.symbols,
+            &mut self.split,
+            &self.weights,
+            &mut self.products,
+            &mut self.metrics,
+        );
+    }
+}
+
+/// Puts a word's symbols in one lane, a row each. They move as their eight bytes, which takes one instruction.
+#[inline]
+pub(super) fn set_lane(rows: &mut [[Complex32; LANES]], lane: usize, word: &[Complex32]) {
+    let rows: &mut [[[u8; 8]; LANES]] = bytemuck::cast_slice_mut(rows);
+    rows.iter_mut().zip(bytemuck::cast_slice(word)).for_each(|(row, &symbol)| row[lane % LANES] = symbol);
+}
+
+/// Writes as many of the sixteen as fit.
+#[inline]
+fn copy_lanes<T: Copy>(values: [T; LANES], out: &mut [T]) {
+    match out.first_chunk_mut() {
+        Some(whole) => *whole = values,
+        None => out.copy_from_slice(&values[..out.len()]),
     }
 }
 
 kernel! {
+    /// The products are the energies, and then, if there is room, the lower triangle's real and imaginary parts.
     fn measure<L: Lanes>(
-        l: L, symbols: &[[Vector; 2]], pairs: &[(usize, usize)], weights: &[[f32; GROUP]],
-        products: &mut [Vector], metrics: &mut [Vector],
+        l: L, symbols: &[[Complex32; LANES]], split: &mut [Entry], weights: &[Row], products: &mut [Row], metrics: &mut [Row],
     ) {
         let (energies, crossed) = products.split_at_mut(symbols.len());
-        for (energy, symbol) in energies.iter_mut().zip(symbols) {
-            *energy = pair(l, symbol).norm_sqr().to_array();
+        for ((energy, split), symbol) in energies.iter_mut().zip(&mut *split).zip(symbols) {
+            let symbol = Pair::load(l, symbol);
+            (energy.0, *split) = (symbol.norm_sqr().to_array(), Entry::of(symbol));
         }
-        for (out, &(later, earlier)) in crossed.as_chunks_mut().0.iter_mut().zip(pairs) {
-            let product = pair(l, &symbols[later]).mul_conj(pair(l, &symbols[earlier]));
-            *out = [product.re.to_array(), product.im.to_array()];
-        }
-        for (metrics, weights) in metrics.chunks_exact_mut(GROUP).zip(weights.chunks_exact(1 + products.len())) {
-            let mut sums = [l.splat(0.0); GROUP];
-            for (&product, weights) in products.iter().zip(&weights[1..]) {
-                for (sum, &weight) in sums.iter_mut().zip(weights) {
-                    *sum = l.floats(product).mul_add(l.splat(weight), *sum);
-                }
+        let mut crossed = crossed.as_chunks_mut::<2>().0;
+        for (row, later) in split.iter().enumerate() {
+            let Some((own, rest)) = crossed.split_at_mut_checked(row) else { break };
+            let later = later.get(l);
+            for ([re, im], earlier) in own.iter_mut().zip(&*split) {
+                let product = later.mul_conj(earlier.get(l));
+                (re.0, im.0) = (product.re.to_array(), product.im.to_array());
             }
-            for ((metric, sum), constant) in metrics.iter_mut().zip(sums).zip(weights[0]) {
-                *metric = (sum + l.splat(constant)).to_array();
+            crossed = rest;
+        }
+        for (metrics, weights) in metrics.chunks_mut(LANES).zip(weights.chunks_exact(1 + products.len())) {
+            for (first, metrics) in (0..LANES).step_by(TOGETHER).zip(metrics.as_chunks_mut::<TOGETHER>().0) {
+                let mut sums = [l.splat(0.0); TOGETHER];
+                for (product, weights) in products.iter().zip(&weights[1..]) {
+                    for (sum, &weight) in sums.iter_mut().zip(&weights.0[first..first + TOGETHER]) {
+                        *sum = l.floats(product.0).mul_add(l.splat(weight), *sum);
+                    }
+                }
+                for ((metric, sum), &constant) in metrics.iter_mut().zip(sums).zip(&weights[0].0[first..]) {
+                    metric.0 = (sum + l.splat(constant)).to_array();
+                }
             }
         }
     }
 
     /// Gives the best labels. With soft bits wanted, the metrics are used up.
-    fn decide<L: Lanes>(l: L, metrics: &mut [Vector], priors: &[Vector], soft: &mut [[i8; LANES]]) -> [u32; LANES] {
+    fn decide<L: Lanes>(l: L, metrics: &mut [Row], priors: &[Vector], soft: &mut [[i8; LANES]]) -> [i8; LANES] {
         for (bit, &prior) in priors.iter().rev().enumerate() {
             for (label, metric) in metrics.iter_mut().enumerate() {
-                *metric = l.floats(prior).mul_add(l.splat((label >> bit & 1) as f32), l.floats(*metric)).to_array();
+                metric.0 = l.floats(prior).mul_add(l.splat((label >> bit & 1) as f32), l.floats(metric.0)).to_array();
             }
         }
         let (mut least, mut best) = (l.splat(f32::INFINITY), l.splat(0.0));
-        for (label, &metric) in metrics.iter().enumerate() {
-            best = l.floats(metric).if_less(least, l.splat(label as f32), best);
-            least = l.floats(metric).min(least);
+        for (label, metric) in metrics.iter().enumerate() {
+            best = l.floats(metric.0).if_less(least, l.splat(f32::from(label as i8)), best);
+            least = l.floats(metric.0).min(least);
         }
         if !soft.is_empty() {
             for metric in metrics.iter_mut() {
-                *metric = l.exp(least - l.floats(*metric)).to_array();
+                metric.0 = l.exp(least - l.floats(metric.0)).to_array();
             }
         }
+        // Each bit, from the last on, is summed out of the likelihoods, which halves their number.
         for (bit, soft) in soft.iter_mut().rev().enumerate() {
-            let mut sums = [l.splat(0.0); 2];
-            for (label, &likelihood) in metrics.iter().enumerate() {
-                sums[label >> bit & 1] = sums[label >> bit & 1] + l.floats(likelihood);
+            let (mut zeros, mut ones) = (l.splat(0.0), l.splat(0.0));
+            for rest in 0..metrics.len() >> (bit + 1) {
+                let (zero, one) = (l.floats(metrics[2 * rest].0), l.floats(metrics[2 * rest + 1].0));
+                (zeros, ones, metrics[rest].0) = (zeros + zero, ones + one, (zero + one).to_array());
             }
             let own = priors.iter().rev().nth(bit).copied().unwrap_or_default();
-            let steps = (l.ln(sums[0]) - l.ln(sums[1]) - l.floats(own)) * l.splat(LLR_SCALE);
+            let steps = (l.ln(zeros / ones) - l.floats(own)) * l.splat(LLR_SCALE);
             *soft = steps.max(l.splat(-127.0)).min(l.splat(127.0)).round_to_int().to_bytes();
         }
-        best.round_to_int().to_array()
+        best.round_to_int().to_bytes()
     }
-}
-
-#[inline(always)]
-fn pair<L: Lanes>(l: L, &[re, im]: &[Vector; 2]) -> Pair<L::F> {
-    Pair { re: l.floats(re), im: l.floats(im) }
 }
 
 #[cfg(test)]
@@ -293,7 +393,33 @@ mod tests {
             detector.detect(&received.map(|(re, im)| Complex32::new(re, im)), &mut label, &mut []);
             assert_eq!(label, [1]);
             for (metric, expected) in detector.metrics.iter().zip([17.5075, 13.7491, 22.5901, 25.5044]) {
-                assert!((metric[0] - expected).abs() < 2e-3, "{simd}: {}", metric[0]);
+                assert!((metric.0[0] - expected).abs() < 2e-3, "{simd}: {}", metric.0[0]);
+            }
+        }
+    }
+
+    #[test]
+    fn an_estimate_gives_the_soft_bits_of_double_precision_and_only_empty_places_are_left_out() {
+        let ((codebook, statistics), mut random) =
+            (super::super::covariances::tests::example(0.3), Random::new(3));
+        let received: Vec<_> =
+            (0..21 * 7).map(|_| Complex32::new(random.normal() as f32, random.normal() as f32)).collect();
+        let late = Statistics::rayleigh(&[0.0, 1.0, 0.0], 0.01, 0.3, 7).unwrap();
+        for simd in Simd::available() {
+            for (model, statistics, used) in [
+                (FadingModel::Full, &statistics, 7),
+                (FadingModel::Fast, &statistics, 7),
+                (FadingModel::Slow, &statistics, 5),
+                (FadingModel::Full, &late, 5),
+            ] {
+                let mut detector = WordDetector::new(simd, &codebook, 2, model).unwrap();
+                let (mut exact, mut quick) = ([0; 5 * 21], [0; 5 * 21]);
+                detector.set_roughly(statistics, 1e-3);
+                assert_eq!(detector.symbols.len(), used);
+                detector.detect(&received, &mut [0; 21], &mut quick);
+                detector.set_statistics(statistics).unwrap();
+                detector.detect(&received, &mut [0; 21], &mut exact);
+                assert!(exact.iter().zip(quick).all(|(a, b)| a.abs_diff(b) <= 1), "{simd}, {model:?}");
             }
         }
     }

@@ -27,13 +27,15 @@
 //! ```
 
 mod codebook;
+mod covariances;
 mod detect;
-mod invert;
+mod moments;
 mod statistics;
 
 pub use codebook::Codebook;
+pub(crate) use covariances::Covariances;
 pub use detect::{FadingModel, LLR_SCALE, WordDetector};
-pub(crate) use invert::{GROUP, Inverter};
+pub(crate) use moments::Moments;
 pub use statistics::Statistics;
 #[doc(hidden)]
 pub use statistics::{Matrix, bessel_j0, ln_determinant};

@@ -143,7 +143,7 @@ impl Statistics {
     }
 
     /// The word's covariance with no noise, if the channel stood still. Only the lower triangle is filled.
-    pub(crate) fn steady_covariance(&self, word: &[Complex64]) -> Matrix {
+    pub(super) fn steady_covariance(&self, word: &[Complex64]) -> Matrix {
         let length = self.length();
         let mut matrix = Matrix::zeros(length, length);
         for (tap, shared) in self.taps.column_iter().enumerate() {
@@ -165,12 +165,7 @@ impl Statistics {
 
     #[doc(hidden)]
     pub fn covariance(&self, word: &[Complex64]) -> Matrix {
-        self.faded(self.steady_covariance(word))
-    }
-
-    /// Adds the fading and the noise to a steady covariance.
-    #[doc(hidden)]
-    pub fn faded(&self, mut matrix: Matrix) -> Matrix {
+        let mut matrix = self.steady_covariance(word);
         let least = LEAST_NOISE * self.taps.trace().re;
         for column in 0..self.length() {
             let noise = self.noise_at(column).max(least);

@@ -12,12 +12,14 @@ use num_complex::{Complex32, Complex64};
 
 use super::fold;
 use crate::modem::noncoherent::{
-    Codebook, FadingModel, GROUP, Inverter, Matrix, Statistics, WordDetector, bessel_j0,
+    Codebook, Covariances, FadingModel, Matrix, Moments, Statistics, WordDetector, bessel_j0,
 };
-use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
+use crate::simd::{Floats, LANES, Lanes, Simd, kernel};
 
 /// The words that each round decides, at most, and the steps of fitting that follow.
 const ROUNDS: [(usize, usize); 2] = [(512, 1), (2048, 2)];
+/// Those decisions leave out the ends of a word that have this share of its energy.
+const NEGLECTED: f32 = 0.01;
 /// The Doppler shifts that are tried are multiples of this, in cycles per symbol.
 const DOPPLER_STEP: f64 = 0.001;
 const DOPPLERS: usize = 100;
@@ -35,28 +37,18 @@ pub struct Estimate {
     pub snr: f64,
 }
 
-/// What is kept for each codeword.
-struct Class {
-    /// The least-squares fit of the taps to a received word.
-    fit: Matrix,
-    count: f64,
-    /// The sum of r·rᴴ over the words taken for it.
-    moments: Matrix,
-}
-
 pub struct Estimator {
     simd: Simd,
-    codebook: Codebook,
     /// Empty statistics with the shape of the result.
     blank: Statistics,
     detector: WordDetector,
-    inverter: Inverter,
-    classes: Vec<Class>,
+    covariances: Covariances,
+    moments: Moments,
+    /// What each tap, and last the noise, adds to the power at each place, in whole vectors.
+    sources: Vec<f32>,
     /// J₀ at each lag, for each Doppler shift.
     shapes: Vec<Vec<f64>>,
-    chosen: Vec<Complex32>,
     labels: Vec<u8>,
-    sums: Vec<[[f32; LANES]; 2]>,
 }
 
 impl Estimator {
@@ -74,130 +66,85 @@ impl Estimator {
             noise: 0.0,
             place_noise: Vec::new(),
         };
-        let class = |word: &Vec<Complex64>| {
-            let echoes = blank.echoes(word);
-            let ridge = Matrix::from_diagonal_element(taps, taps, (0.01 * word.len() as f64).into());
-            let fit = (echoes.ad_mul(&echoes) + ridge)
-                .cholesky()
-                .expect("the ridge is positive")
-                .solve(&echoes.adjoint());
-            Class { fit, count: 0.0, moments: Matrix::zeros(length, length) }
+        let words = codebook.words();
+        let energy = |place: usize| {
+            words.iter().filter_map(|word| word.get(place)).map(Complex64::norm_sqr).sum::<f64>()
+                / words.len() as f64
         };
+        let width = length.next_multiple_of(LANES);
+        let mut sources = vec![0.0; (taps + 1) * width];
+        for (tap, source) in sources.chunks_mut(width).enumerate() {
+            for (place, power) in source[..length].iter_mut().enumerate() {
+                *power = if tap < taps { energy((place + spare_taps).wrapping_sub(tap)) as f32 } else { 1.0 };
+            }
+        }
         Self {
             simd,
-            classes: codebook.words().iter().map(class).collect(),
-            codebook: codebook.clone(),
-            blank,
             detector: WordDetector::new(simd, codebook, postfix, FadingModel::Full)
                 .expect("the word and its postfix are short enough"),
-            inverter: Inverter::new(simd, length),
+            covariances: Covariances::new(simd, codebook),
+            moments: Moments::new(simd, codebook, &blank),
+            blank,
+            sources,
             shapes,
-            chosen: Vec::new(),
             labels: Vec::new(),
-            sums: Vec::new(),
         }
     }
 
+    /// The most words of which the last round decides every one.
+    pub const WHOLE_WORDS: usize = ROUNDS[1].0;
+
     pub fn estimate(&mut self, received: &[Complex32]) -> Estimate {
-        let (mut statistics, power) = self.first_guess(received);
-        let (mut cfo, mut steady) = (0.0, self.steady_covariances(&statistics));
-        for (words, steps) in ROUNDS {
-            self.detector.set_statistics(&statistics).expect("the statistics are of this word length");
-            self.gather(received, words);
+        self.estimate_with_llrs(received, &mut [])
+    }
+
+    /// Unless `llrs` is empty, it gets the soft bits of the last round, which rest on the statistics of the first. There
+    /// must then be no more than [`WHOLE_WORDS`](Self::WHOLE_WORDS).
+    pub fn estimate_with_llrs(&mut self, received: &[Complex32], llrs: &mut [i8]) -> Estimate {
+        let ((mut statistics, power), length) = (self.first_guess(received), self.blank.length());
+        let (mut cfo, words) = (0.0, received.len() / length);
+        self.covariances.set_taps(&statistics);
+        for ((most, steps), llrs) in ROUNDS.into_iter().zip([&mut [][..], llrs]) {
+            // The words that are decided are evenly spread.
+            let step = words.div_ceil(most).max(1);
+            self.labels.resize(words.div_ceil(step), 0);
+            self.detector.set_roughly(&statistics, NEGLECTED);
+            self.detector.detect_spaced(received, step * length, None, &[], &mut self.labels, llrs);
+            self.moments.gather(received, step * length, &self.labels);
             for _ in 0..steps {
-                cfo = self.fit_correlation(&steady, &mut statistics);
-                self.fit_taps(steady, &mut statistics);
-                steady = self.steady_covariances(&statistics);
-                self.fit_noise(&steady, power, &mut statistics);
+                cfo = self.fit_correlation(&mut statistics);
+                self.fit_taps(&mut statistics);
+                self.fit_noise(power, &mut statistics);
             }
         }
         Estimate { cfo, snr: (power / statistics.noise - 1.0).max(1e-3), statistics }
     }
 
-    fn steady_covariances(&self, statistics: &Statistics) -> Vec<Matrix> {
-        self.codebook.words().iter().map(|word| statistics.steady_covariance(word)).collect()
-    }
-
-    /// Deconvolves the mean powers, by the iteration of Richardson (1972) and Lucy (1974). Returns their mean too.
+    /// Deconvolves the mean powers. Returns their mean too.
     fn first_guess(&self, received: &[Complex32]) -> (Statistics, f64) {
-        let (mut guess, length) = (self.blank.clone(), self.blank.length());
-        let mut powers = vec![0.0; length];
-        fold(received, &mut powers);
-        let powers =
-            powers.iter().map(|&power| f64::from(power) * length as f64 / received.len() as f64 + 1e-30);
-        let powers: Vec<f64> = powers.collect();
-        let mean = powers.iter().sum::<f64>() / length as f64;
-
-        // What each tap, and last the noise, adds at each place.
-        let (taps, words) = (guess.taps.nrows(), self.codebook.words());
-        let energy = |place: usize| {
-            words.iter().filter_map(|word| word.get(place)).map(Complex64::norm_sqr).sum::<f64>()
-        };
-        let energies: Vec<f64> = (0..length).map(|place| energy(place) / words.len() as f64).collect();
-        let delayed = |tap: usize, place: usize| {
-            energies.get((place + guess.early_taps).wrapping_sub(tap)).map_or(0.0, |&e| e)
-        };
-        let mut sources: Vec<Vec<f64>> =
-            (0..taps).map(|tap| (0..length).map(|at| delayed(tap, at)).collect()).collect();
-        sources.push(vec![1.0; length]);
-        let mut shares = vec![mean / taps as f64; taps + 1];
-        shares[taps] = 0.1 * mean;
-        for _ in 0..60 {
-            let expected = |place: usize| {
-                sources.iter().zip(&shares).map(|(own, share)| own[place] * share).sum::<f64>()
-            };
-            let ratios: Vec<f64> = (0..length).map(|place| powers[place] / expected(place)).collect();
-            for (share, source) in shares.iter_mut().zip(&sources) {
-                *share *= source.iter().zip(&ratios).map(|(a, b)| a * b).sum::<f64>()
-                    / (source.iter().sum::<f64>() + 1e-30);
-            }
-        }
-        (0..taps).for_each(|tap| guess.taps[(tap, tap)].re = shares[tap]);
-        guess.noise = shares[taps].max(0.02 * mean);
+        let (mut guess, length, taps) = (self.blank.clone(), self.blank.length(), self.blank.taps.nrows());
+        let mut powers = vec![0.0; length.next_multiple_of(LANES)];
+        fold(received, &mut powers[..length]);
+        let total = powers.iter().copied().map(f64::from).sum::<f64>() + 1e-30;
+        powers.iter_mut().for_each(|power| *power = (f64::from(*power) * length as f64 / total) as f32);
+        let mut shares = vec![1.0 / taps as f32; taps + 1];
+        shares[taps] = 0.1;
+        deconvolve(self.simd, &powers, &self.sources, &mut shares, &mut powers.clone());
+        let mean = (total / received.len() as f64).max(1e-30);
+        (0..taps).for_each(|tap| guess.taps[(tap, tap)].re = mean * f64::from(shares[tap]));
+        guess.noise = mean * f64::from(shares[taps]).max(0.02);
         (guess, mean)
     }
 
-    /// Decides up to `most` words, evenly spread, and sums their products by codeword.
-    fn gather(&mut self, received: &[Complex32], most: usize) {
-        let length = self.blank.length();
-        self.chosen.clear();
-        for word in received.chunks_exact(length).step_by((received.len() / length).div_ceil(most)) {
-            self.chosen.extend_from_slice(word);
-        }
-        self.labels.resize(self.chosen.len() / length, 0);
-        self.detector.detect(&self.chosen, &mut self.labels, &mut []);
-        let width = length.div_ceil(LANES);
-        self.sums.clear();
-        self.sums.resize(self.classes.len() * length * width, [[0.0; LANES]; 2]);
-        self.chosen.resize(self.chosen.len() + LANES, Complex32::ZERO);
-        add_products(self.simd, &self.chosen, length, &self.labels, &mut self.sums);
-        self.classes.iter_mut().for_each(|class| class.count = 0.0);
-        self.labels.iter().for_each(|&label| self.classes[usize::from(label)].count += 1.0);
-        for (class, sums) in self.classes.iter_mut().zip(self.sums.chunks(length * width)) {
-            for (mut column, sums) in class.moments.column_iter_mut().zip(sums.chunks(width)) {
-                for (row, moment) in column.iter_mut().enumerate() {
-                    let [re, im] = &sums[row / LANES];
-                    *moment = Complex64::new(re[row % LANES].into(), im[row % LANES].into());
-                }
-            }
-        }
-    }
-
     /// Fits J₀ and a frequency to how much of the steady covariance is left at each lag. Returns the frequency.
-    fn fit_correlation(&self, steady: &[Matrix], statistics: &mut Statistics) -> f64 {
+    fn fit_correlation(&mut self, statistics: &mut Statistics) -> f64 {
         let length = statistics.length();
-        let (mut seen, mut weights) = (vec![Complex64::ZERO; length], vec![0.0; length]);
-        for (class, steady) in self.classes.iter().zip(steady) {
-            for at in (0..length).flat_map(|row| (0..=row).map(move |column| (row, column))) {
-                let noise = if at.0 == at.1 { class.count * statistics.noise_at(at.0) } else { 0.0 };
-                seen[at.0 - at.1] += (class.moments[at] - noise) * steady[at].conj();
-                weights[at.0 - at.1] += class.count * steady[at].norm_sqr();
-            }
-        }
+        let (seen, weights): (Vec<Complex64>, Vec<f64>) =
+            self.moments.by_lag(&self.covariances, statistics).into_iter().unzip();
         let lags = || (0..length).map(|lag| lag as f64).zip(&seen);
         let mut angle = seen.get(1).map_or(0.0, |sum| sum.arg());
         let turned = |angle: f64| lags().map(move |(lag, sum)| (lag, sum * Complex64::cis(-angle * lag)));
-        let curvature: f64 = turned(angle).map(|(lag, sum)| lag * lag * sum.norm()).sum();
+        let curvature: f64 = lags().map(|(lag, sum)| lag * lag * sum.norm_sqr().sqrt()).sum();
         angle += turned(angle).map(|(lag, sum)| lag * sum.im * sum.re.signum()).sum::<f64>()
             / (curvature + 1e-300);
         let real: Vec<f64> = turned(angle).map(|(_, sum)| sum.re).collect();
@@ -214,37 +161,23 @@ impl Estimator {
     }
 
     /// What the covariances miss goes to the taps, as far as echoes can explain it.
-    fn fit_taps(&self, steady: Vec<Matrix>, statistics: &mut Statistics) {
-        let (mut taps, count) = (statistics.taps.clone(), self.labels.len() as f64);
-        for (class, steady) in self.classes.iter().zip(steady) {
-            let miss = &class.moments - statistics.faded(steady).scale(class.count);
-            taps += (&class.fit * miss * class.fit.adjoint()).unscale(count);
-        }
+    fn fit_taps(&mut self, statistics: &mut Statistics) {
+        let taps = self.moments.missed_taps(&self.covariances, statistics) + &statistics.taps;
         // A covariance has no negative eigenvalue.
         if let Some(mut eigen) = taps.try_symmetric_eigen(1e-9, 1000) {
             eigen.eigenvalues.iter_mut().for_each(|value| *value = value.max(0.0));
             statistics.taps = eigen.recompose();
         }
+        self.covariances.set_taps(statistics);
     }
 
     /// Scales each place's noise by the power of K⁻¹·r there over what K predicts for it, a ratio that is one where the
     /// likelihood is greatest. The quietest words count most, so an error in the taps cannot drive the noise to nothing.
-    fn fit_noise(&mut self, steady: &[Matrix], power: f64, statistics: &mut Statistics) {
+    fn fit_noise(&mut self, power: f64, statistics: &mut Statistics) {
         let length = statistics.length();
-        let (mut seen, mut predicted) = (vec![0.0; length], vec![0.0; length]);
-        for (classes, steady) in self.classes.chunks(GROUP).zip(steady.chunks(GROUP)) {
-            let logarithms =
-                self.inverter.invert(steady.iter().map(|steady| statistics.faded(steady.clone())));
-            let whitened = self.inverter.whiten(classes.iter().map(|class| &class.moments));
-            for (lane, class) in classes.iter().enumerate().filter(|(lane, _)| logarithms[*lane].is_finite())
-            {
-                for place in 0..length {
-                    seen[place] += whitened[place][lane];
-                    predicted[place] += class.count * self.inverter.entry(lane, (place, place)).re;
-                }
-            }
-        }
-        let scaled = |place: usize| statistics.noise_at(place) * seen[place] / predicted[place];
+        self.covariances.invert(statistics, 0..length);
+        let whitened = self.moments.whitened(&self.covariances);
+        let scaled = |place: usize| statistics.noise_at(place) * whitened[place].0 / whitened[place].1;
         let bounded = |noise: f64| noise.min(length as f64 * power).max(LEAST_NOISE * power);
         statistics.place_noise = (0..length).map(scaled).map(bounded).collect();
         let mut sorted = statistics.place_noise.clone();
@@ -258,18 +191,24 @@ impl Estimator {
 }
 
 kernel! {
-    /// Adds each word's r·rᴴ to the sums of its label, a column at a time in whole vectors.
-    fn add_products<L: Lanes>(l: L, words: &[Complex32], length: usize, labels: &[u8], sums: &mut [[[f32; LANES]; 2]]) {
-        let width = length.div_ceil(LANES);
-        for (first, &label) in (0..).step_by(length).zip(labels) {
-            let sums = &mut sums[usize::from(label) * length * width..][..length * width];
-            for part in 0..width {
-                let rows = Pair::load(l, &words[first + part * LANES..]);
-                for (column, symbol) in words[first..][..length].iter().enumerate() {
-                    let [re, im] = &mut sums[column * width + part];
-                    let sum = rows.mul_add(Pair::splat(l, symbol.conj()), Pair { re: l.floats(*re), im: l.floats(*im) });
-                    (*re, *im) = (sum.re.to_array(), sum.im.to_array());
+    /// Moves each source's share until together they explain the powers, by the iteration of Richardson (1972) and Lucy (1974).
+    fn deconvolve<L: Lanes>(l: L, powers: &[f32], sources: &[f32], shares: &mut [f32], ratios: &mut [f32]) {
+        for _ in 0..60 {
+            for at in (0..powers.len()).step_by(LANES) {
+                let mut expected = l.splat(1e-20);
+                for (source, &share) in sources.chunks_exact(powers.len()).zip(&*shares) {
+                    expected = l.load(&source[at..]).mul_add(l.splat(share), expected);
                 }
+                (l.load(&powers[at..]) / expected).store(&mut ratios[at..]);
+            }
+            for (source, share) in sources.chunks_exact(powers.len()).zip(&mut *shares) {
+                let (mut seen, mut total) = (l.splat(0.0), l.splat(1e-20));
+                for at in (0..powers.len()).step_by(LANES) {
+                    let own = l.load(&source[at..]);
+                    (seen, total) = (own.mul_add(l.load(&ratios[at..]), seen), total + own);
+                }
+                // Subnormal numbers are slow.
+                *share = (*share * seen.sum() / total.sum()).max(1e-12);
             }
         }
     }

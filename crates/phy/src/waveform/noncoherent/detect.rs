@@ -6,7 +6,7 @@ use std::f64::consts::TAU;
 
 use kaskad_dsp::modem::mixer::rotate;
 use kaskad_dsp::modem::pulse::{Matched, SAMPLES_PER_SYMBOL};
-use kaskad_dsp::simd::Simd;
+use kaskad_dsp::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 use kaskad_dsp::sync::single::{Clock, Finder, LEAD, fold};
 use num_complex::Complex32;
 
@@ -17,7 +17,7 @@ use crate::stage::{Detection, Detector, FrameInfo, Quality, Samples, Stage, Symb
 /// The carrier is refined on the preamble's lags up to this, over which fading is still coherent.
 const CARRIER_LAGS: usize = 6;
 /// A path's gain is taken for constant over so many symbols of the preamble.
-const SEGMENT: usize = 32;
+const SEGMENT: usize = 2 * LANES;
 /// The weight of the power at the cut between words, against that of the leakage which the preamble predicts.
 const QUIET_WEIGHT: f32 = 0.25;
 
@@ -108,8 +108,7 @@ impl Synchronise {
 
     /// The preamble's correlation with itself `lag` symbols later, on the path that starts at `first`.
     fn persistence(&self, first: usize, lag: usize) -> Complex32 {
-        let bare = |k: usize| self.symbols[first + k] * self.preamble[k].conj();
-        (lag..self.preamble.len()).map(|k| bare(k) * bare(k - lag).conj()).sum()
+        persistence(self.simd, &self.symbols[first..][..self.preamble.len()], &self.preamble, lag)
     }
 
     /// Measures each path by correlating segments of the preamble. The strongest is taken out first, since its
@@ -119,21 +118,8 @@ impl Synchronise {
         rotate(self.simd, &self.symbols[..self.rest.len()], &mut self.rest, 0.0, -turns);
         let others = (0..self.taps.len()).filter(|&tap| tap != strongest);
         for tap in [strongest].into_iter().chain(others) {
-            let mut power = 0.0;
-            for (heard, sent) in self.rest[tap..].chunks_mut(SEGMENT).zip(self.preamble.chunks(SEGMENT)) {
-                let (mut sum, mut energy) = (Complex32::ZERO, 0.0);
-                for (heard, sent) in heard.iter().zip(sent) {
-                    (sum, energy) = (sum + heard * sent.conj(), energy + heard.norm_sqr());
-                }
-                power += sum.norm_sqr() - energy;
-                if tap == strongest {
-                    heard
-                        .iter_mut()
-                        .zip(sent)
-                        .for_each(|(heard, sent)| *heard -= sum / SEGMENT as f32 * sent);
-                }
-            }
-            self.taps[tap] = power.max(0.0);
+            self.taps[tap] =
+                path_power(self.simd, &mut self.rest[tap..], &self.preamble, tap == strongest).max(0.0);
         }
     }
 
@@ -189,6 +175,10 @@ impl Stage for Synchronise {
         "synchronise"
     }
 
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
     fn process(&mut self, samples: &mut Samples, output: &mut Symbols, info: &mut FrameInfo) {
         let (antennas, symbols) =
             (self.format.signal.receive_antennas, (self.format.words)(&info.header) * self.powers.len());
@@ -198,5 +188,65 @@ impl Stage for Synchronise {
         let (_, cfo, clock_offset) = fits.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
         info.quality.carrier_offset += cfo;
         info.quality.clock_offset_ppm = -1e6 * clock_offset;
+    }
+}
+
+kernel! {
+    fn persistence<L: Lanes>(l: L, heard: &[Complex32], sent: &[Complex32], lag: usize) -> Complex32 {
+        let mut sum = Pair::splat(l, Complex32::ZERO);
+        for at in (lag..sent.len()).step_by(LANES) {
+            let later = Pair::load_some(l, &heard[at..]).mul_conj(Pair::load_some(l, &sent[at..]));
+            let earlier = Pair::load_some(l, &heard[at - lag..]).mul_conj(Pair::load_some(l, &sent[at - lag..]));
+            sum = sum + later.mul_conj(earlier);
+        }
+        sum.sum()
+    }
+
+    /// The power of the segments' correlations, less what chance gives. The path is then taken out, if it `is_removed`.
+    fn path_power<L: Lanes>(l: L, heard: &mut [Complex32], sent: &[Complex32], is_removed: bool) -> f32 {
+        let (mut power, mut energy) = (0.0, l.splat(0.0));
+        for (heard, sent) in heard.as_chunks_mut::<SEGMENT>().0.iter_mut().zip(sent.as_chunks::<SEGMENT>().0) {
+            let (low, high) = (Pair::load(l, heard), Pair::load(l, &heard[LANES..]));
+            let sent = [Pair::load(l, sent), Pair::load(l, &sent[LANES..])];
+            let sum = (low.mul_conj(sent[0]) + high.mul_conj(sent[1])).sum();
+            (power, energy) = (power + sum.norm_sqr(), energy + low.norm_sqr() + high.norm_sqr());
+            if is_removed {
+                let gain = Pair::splat(l, -sum / SEGMENT as f32);
+                sent[0].mul_add(gain, low).store(heard);
+                sent[1].mul_add(gain, high).store(&mut heard[LANES..]);
+            }
+        }
+        power - energy.sum()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use kaskad_dsp::random::Random;
+
+    use super::*;
+
+    #[test]
+    fn every_path_measures_a_steady_path_and_takes_it_out() {
+        let (mut random, gain) = (Random::new(1), Complex32::new(0.3, -0.4));
+        let sent = Vec::from_iter((0..2 * SEGMENT).map(|_| Complex32::cis(7.0 * random.uniform() as f32)));
+        let turning = Vec::from_iter(
+            sent.iter().zip(0u8..).map(|(sent, k)| sent * gain * Complex32::cis(0.1 * f32::from(k))),
+        );
+        for simd in Simd::available() {
+            assert!(
+                (persistence(simd, &turning, &sent, 3) - Complex32::from_polar(61.0 * 0.25, 0.3)).norm()
+                    < 1e-4,
+                "{simd}"
+            );
+            let mut heard = Vec::from_iter(sent.iter().map(|sent| sent * gain));
+            for is_removed in [false, true] {
+                assert!(
+                    (path_power(simd, &mut heard, &sent, is_removed) - 2.0 * 0.25 * 32.0 * 31.0).abs() < 1e-2,
+                    "{simd}"
+                );
+            }
+            assert!(heard.iter().all(|rest| rest.norm() < 1e-6), "{simd}");
+        }
     }
 }

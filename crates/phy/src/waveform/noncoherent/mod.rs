@@ -7,6 +7,7 @@ mod carrier;
 mod caution;
 mod code;
 mod detect;
+mod doubt;
 mod receive;
 mod transmit;
 
@@ -162,7 +163,7 @@ impl AirInterface for Noncoherent {
 
     fn receive_chain(&self, simd: Simd) -> ReceiveChain {
         let stages = Chain::new(detect::Synchronise::new(&self.format(), simd))
-            .then(receive::InnerDetect::new(&self.format(), self.chase_bits > 0, simd))
+            .then(receive::InnerDetect::under_bch(self, simd))
             .then(receive::Decode::new(self, simd));
         ReceiveChain::new(detect::Detect::new(self, simd), stages)
     }
