@@ -25,6 +25,8 @@ const ORDINARY: f32 = 3.0;
 /// From one symbol to the next, evidence fades by this factor and then by one half. So the echoes of a
 /// preamble add up, and chance does not.
 const MEMORY: f32 = 0.93;
+/// Chance does not put so many weak preambles within one frame.
+const MANY_PEAKS: usize = 16;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Peak {
@@ -178,10 +180,11 @@ impl Finder {
         self.peaks.pop_front();
     }
 
-    /// Whether another preamble, beyond doubt, starts within so many samples of the earliest.
+    /// Whether another preamble beyond doubt, or many doubtful ones, start within so many samples of the earliest.
     pub fn is_interrupted(&self, samples: usize) -> bool {
         let end = self.peak().map_or(0, |peak| peak.position + samples as u64);
-        self.peaks.iter().skip(1).take_while(|peak| peak.position < end).any(|peak| peak.margin > 2.0)
+        let within = self.peaks.iter().skip(1).take_while(|peak| peak.position < end);
+        (1..).zip(within).any(|(count, peak)| peak.margin > 2.0 || count >= MANY_PEAKS)
     }
 
     /// Once they have arrived, copies `length` samples of each antenna in turn from [`LEAD`] before the earliest peak,
@@ -210,6 +213,20 @@ impl Finder {
 mod tests {
     use super::*;
     use crate::modem::pulse::Shaper;
+
+    #[test]
+    fn one_sure_preamble_or_many_weak_ones_interrupt_a_frame() {
+        let mut finder = Finder::new(Simd::SCALAR, Preamble::SHORT, 1);
+        finder.peaks.extend((0..20).map(|at| Peak {
+            position: 1000 * at,
+            cfo: 0.0,
+            score: 20.0,
+            margin: 1.2,
+        }));
+        assert!(!finder.is_interrupted(15_500) && finder.is_interrupted(16_500));
+        finder.peaks[3].margin = 2.5;
+        assert!(!finder.is_interrupted(2500) && finder.is_interrupted(3500));
+    }
 
     #[test]
     fn a_preamble_is_found_once_at_its_place_and_carrier_however_the_stream_is_split() {

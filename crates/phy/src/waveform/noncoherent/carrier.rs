@@ -32,6 +32,8 @@ use crate::waveform::single_carrier::{MAX_FRAME_SAMPLES, Shape, Signal};
 use crate::waveform::{AirInterface, Parameters};
 
 const HEADER_BITS: usize = 480;
+/// A longer frame is dropped if another starts in its first half, since a copy of it for each header would cost too much.
+const ALWAYS_CUT_SAMPLES: usize = 1 << 19;
 /// The decoders' scale of soft bits over the detector's.
 const TO_DECODER: f32 = ldpc::LLR_SCALE / noncoherent::LLR_SCALE;
 
@@ -255,7 +257,8 @@ impl Detector for Detect {
             Err(detection) => detection,
             Ok(header) => {
                 let symbols = carrier.symbols(carrier.scheme().cells_of(&header));
-                carrier.signal.cut(&self.finder, header, symbols, carrier.longest_samples(), output, info)?
+                let longest = carrier.longest_samples().min(ALWAYS_CUT_SAMPLES);
+                carrier.signal.cut(&self.finder, header, symbols, longest, output, info)?
             }
         };
         self.opened = None;
