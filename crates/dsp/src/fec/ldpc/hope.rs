@@ -13,9 +13,14 @@ static INFORMATION: LazyLock<[u16; 129]> = LazyLock::new(|| {
     })
 });
 
-/// Whether true soft bits of these sizes fall short of so many data bits, by more than a lucky word makes up.
-pub(super) fn is_hopeless(llrs: &[i8], data_bits: usize) -> bool {
+/// The bits of information that true soft bits of these sizes carry.
+#[doc(hidden)]
+pub fn information(llrs: &[i8]) -> u64 {
     let table = &*INFORMATION;
-    let information: u64 = llrs.iter().map(|llr| u64::from(table[usize::from(llr.unsigned_abs())])).sum();
-    information / 256 + 2 * (data_bits.isqrt() as u64) < data_bits as u64
+    llrs.iter().map(|llr| u64::from(table[usize::from(llr.unsigned_abs())])).sum::<u64>() / 256
+}
+
+/// Whether they fall short of so many data bits, by more than a lucky word makes up.
+pub(super) fn is_hopeless(llrs: &[i8], data_bits: usize) -> bool {
+    information(llrs) + 2 * (data_bits.isqrt() as u64) < data_bits as u64
 }

@@ -41,6 +41,8 @@ pub use code::Code;
 pub use decoder::{Decoder, Outcome};
 pub use encoder::Encoder;
 #[doc(hidden)]
+pub use hope::information;
+#[doc(hidden)]
 pub use matrix::wimax_576;
 pub use matrix::{Matrix, MatrixDecoder, MatrixEncoder};
 #[doc(hidden)]

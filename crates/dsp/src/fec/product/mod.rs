@@ -52,6 +52,19 @@ pub enum Strategy {
     GmdErasureInsertion,
 }
 
+impl Strategy {
+    /// This strategy, or in a hurry the same without GMD.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn hurried(self, is_hurried: bool) -> Self {
+        match self {
+            Self::Gmd if is_hurried => Self::Iterative,
+            Self::GmdErasureInsertion if is_hurried => Self::ErasureInsertion,
+            _ => self,
+        }
+    }
+}
+
 /// A product code with its encoder and decoder.
 #[derive(Clone, Debug)]
 pub struct Product {

@@ -9,6 +9,7 @@ use num_complex::Complex32;
 use super::{COORDINATES, MIXING, OBSERVED_PLANES, PHASES, load_levels, unit};
 use crate::simd::{Floats, Lanes, Pair, Words};
 
+#[derive(Clone)]
 pub(super) struct Form<F> {
     /// G. Within (a, b), and within (c, d), no real part is coupled to an imaginary part.
     pub(super) gram: [[F; COORDINATES]; COORDINATES],
@@ -71,6 +72,14 @@ impl<F: Floats> Form<F> {
                 *matched = gram.neg_mul_add(offset, *matched);
             }
         }
+    }
+
+    /// The terms that depend only on coordinates `j` and `j + 2`, at these values.
+    #[inline(always)]
+    pub(super) fn of_couple<L: Lanes<F = F>>(&self, l: L, j: usize, first: F, second: F) -> F {
+        let own = self.gram[j][j].mul_add(first, self.matched[j] * l.splat(-2.0)) * first;
+        let slope = self.gram[j][j + 2].mul_add(first + first, self.matched[j + 2] * l.splat(-2.0));
+        self.gram[j + 2][j + 2].mul_add(second, slope).mul_add(second, own)
     }
 
     /// Adds a complex coupling of two of the four points.

@@ -6,6 +6,8 @@
 use num_complex::Complex32;
 
 use super::form::Form;
+use super::linear::Observation;
+use super::propagation::{self, CAUTION};
 use super::search::{Search, contrast};
 use super::{COORDINATES, OBSERVED_PLANES, Qam, SENT_PLANES, load_bytes, send};
 use crate::fec::ldpc::LLR_SCALE;
@@ -24,6 +26,9 @@ pub enum LlrMethod {
     MaxLog,
     /// Log-MAP detection sums the likelihoods, with an approximate Jacobian logarithm.
     LogMap,
+    /// Expectation propagation approximates the sum without a search, many times sooner. It is exact on a unitary channel,
+    /// and poorest on one that is nearly singular at a high SNR.
+    Propagation,
 }
 
 /// Maps planes of Gray-labelled `bits`, each a byte that is 0 or 1, to the words of `sent`.
@@ -61,6 +66,7 @@ kernel_by_levels! {
     pub(super) fn encode(bits: &[u8], sent: &mut [Complex32]) = encode_levels;
     pub(super) fn max_log(observed: &[Complex32], priors: Option<&[i8]>, llrs: &mut [i8]) = likeliest;
     pub(super) fn log_map(observed: &[Complex32], priors: Option<&[i8]>, llrs: &mut [i8]) = summed;
+    pub(super) fn propagate(observed: &[Complex32], priors: Option<&[i8]>, llrs: &mut [i8]) = propagated;
 }
 
 /// Bit `index` of the label of a level among `M`, counted from the most significant.
@@ -87,16 +93,21 @@ fn encode_levels<L: Lanes, const M: usize>(l: L, bits: &[u8], sent: &mut [Comple
 
 #[inline(always)]
 fn likeliest<L: Lanes, const M: usize>(l: L, observed: &[Complex32], priors: Option<&[i8]>, out: &mut [i8]) {
-    extrinsics::<L, M, false>(l, observed, priors, out);
+    extrinsics::<L, M, false, true>(l, observed, priors, out);
 }
 
 #[inline(always)]
 fn summed<L: Lanes, const M: usize>(l: L, observed: &[Complex32], priors: Option<&[i8]>, out: &mut [i8]) {
-    extrinsics::<L, M, true>(l, observed, priors, out);
+    extrinsics::<L, M, true, true>(l, observed, priors, out);
 }
 
 #[inline(always)]
-fn extrinsics<L: Lanes, const M: usize, const SUM: bool>(
+fn propagated<L: Lanes, const M: usize>(l: L, observed: &[Complex32], priors: Option<&[i8]>, out: &mut [i8]) {
+    extrinsics::<L, M, true, false>(l, observed, priors, out);
+}
+
+#[inline(always)]
+fn extrinsics<L: Lanes, const M: usize, const SUM: bool, const SEARCH: bool>(
     l: L,
     observed: &[Complex32],
     priors: Option<&[i8]>,
@@ -121,11 +132,21 @@ fn extrinsics<L: Lanes, const M: usize, const SUM: bool>(
             }
         }
 
-        let marginals = Search::new(l, &Form::new(l, M, observed, at), Some(&costs)).marginals::<SUM>();
+        let form = Form::new(l, M, observed, at);
+        let marginals = if SEARCH {
+            Search::new(l, &form, Some(&costs)).marginals::<SUM>()
+        } else {
+            propagation::marginals(l, &form, &costs)
+        };
+        let mut scale = l.splat(LLR_SCALE);
+        if !SEARCH {
+            let (_, balance) = Observation::load(l, observed, at).volume(l, 1.0);
+            scale = scale * balance.mul_add(l.splat(CAUTION), l.splat(1.0 - CAUTION));
+        }
         for (j, (costs, known)) in marginals.into_iter().zip(&known).enumerate() {
             for (index, &known) in known[..width].iter().enumerate() {
                 let nats = contrast::<L, M, SUM>(l, costs, |level| label_bit::<M>(level, index));
-                let llr = (nats - known) * l.splat(LLR_SCALE);
+                let llr = (nats - known) * scale;
                 let clamped = llr.max(l.splat(-127.0)).min(l.splat(127.0));
                 let bytes =
                     llr.abs().if_less(l.splat(f32::INFINITY), clamped, zero).round_to_int().to_bytes();

@@ -25,11 +25,27 @@ impl<F: Floats> Observation<F> {
         Self(planes)
     }
 
+    #[inline(always)]
+    pub(super) fn determinant(&self) -> Pair<F> {
+        let [.., a, b, c, d] = self.0;
+        a * d - b * c
+    }
+
+    /// det(I + `gain`·HHᴴ), and its share of what a unitary channel of the same power would have.
+    #[inline(always)]
+    pub(super) fn volume<L: Lanes<F = F>>(&self, l: L, gain: f32) -> (F, F) {
+        let ([.., a, b, c, d], gain, one) = (self.0, l.splat(gain), l.splat(1.0));
+        let power = (a.norm_sqr() + b.norm_sqr()) + (c.norm_sqr() + d.norm_sqr());
+        let volume = self.determinant().norm_sqr().mul_add(gain, power).mul_add(gain, one);
+        let side = (power * gain).mul_add(l.splat(0.5), one);
+        (volume, volume / (side * side))
+    }
+
     /// The points a, b, c and d of Y·H⁻¹, and |det H|².
     #[inline(always)]
     fn invert<L: Lanes<F = F>>(&self, l: L) -> ([Pair<F>; 4], F) {
         let [.., a, b, c, d] = self.0;
-        let determinant = a * d - b * c;
+        let determinant = self.determinant();
         let over = determinant.scale(l.splat(1.0) / determinant.norm_sqr());
         let mut points = [Pair::splat(l, Complex32::ZERO); 4];
         for (slot, mixing) in MIXING.into_iter().enumerate() {

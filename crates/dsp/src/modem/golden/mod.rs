@@ -62,11 +62,16 @@ macro_rules! kernel_by_levels {
 }
 
 mod antennas;
+mod beams;
 mod form;
 mod gray;
 mod hard;
 mod linear;
+mod nearest;
+mod propagation;
+mod prospect;
 mod qam;
+mod queue;
 mod reliability;
 mod screen;
 mod search;
@@ -76,10 +81,14 @@ use num_complex::Complex32;
 
 use crate::simd::{LANES, Lanes, Pair, Simd, Words};
 pub use antennas::{ANTENNA_PLANES, add_antenna};
+#[doc(hidden)]
+pub use beams::split_beams;
 pub use gray::{BIT_PLANES, LlrMethod, encode_gray, soft_bits};
 pub use hard::{detect, detect_in_coset};
 #[doc(hidden)]
 pub use linear::zero_force;
+#[doc(hidden)]
+pub use prospect::imbalance;
 pub use qam::Qam;
 pub use reliability::{Reliability, reliabilities};
 pub use screen::SoftDetector;

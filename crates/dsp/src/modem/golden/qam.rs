@@ -75,14 +75,44 @@ impl Qam {
     /// Unless `observed` is eight planes, `found` is at least one, and `known` has those of the other layers.
     pub fn detect(self, simd: Simd, observed: &[Complex32], known: &[u8], found: &mut [u8]) {
         let words = count_words(observed, OBSERVED_PLANES, &[(known.len() + found.len()) / self.layers()]);
-        let (depth, mut layers) = (self.depth(known, words), found.chunks_mut(words.max(1)));
-        let mut found: [&mut [u8]; MAX_LAYERS] = std::array::from_fn(|_| layers.next().unwrap_or_default());
-        hard::detect_layers(
-            simd,
+        let depth = self.depth(known, words);
+        let found = &mut planes_mut(found, words)[..self.layers() - depth];
+        hard::detect_layers(simd, observed, &planes(known, words)[..depth], found);
+    }
+
+    /// Does what [`detect`](Self::detect) does, after a decoder has corrected the last of the `known` layers. That layer
+    /// was detected as `before`, together with `found`. A word whose byte is unchanged is still the nearest, and is not searched.
+    #[doc(hidden)]
+    pub fn detect_again(
+        self,
+        simd: Simd,
+        observed: &[Complex32],
+        known: &[u8],
+        before: &[u8],
+        found: &mut [u8],
+    ) {
+        let words = count_words(
             observed,
-            &planes(known, words)[..depth],
-            &mut found[..self.layers() - depth],
+            OBSERVED_PLANES,
+            &[(known.len() + found.len()) / self.layers(), before.len()],
         );
+        let depth = self.depth(known, words);
+        let known = &planes(known, words)[..depth];
+        hard::in_coset(
+            simd,
+            self.layers() - depth,
+            observed,
+            known,
+            Some(before),
+            &mut planes_mut(found, words),
+        );
+    }
+
+    /// Writes every layer as zero forcing decides it, with no search.
+    #[doc(hidden)]
+    pub fn guess(self, simd: Simd, observed: &[Complex32], labels: &mut [u8]) {
+        let words = count_words(observed, OBSERVED_PLANES, &[labels.len() / self.layers()]);
+        hard::in_whole_code(simd, self.layers(), observed, false, &mut planes_mut(labels, words));
     }
 
     /// Rates each word's byte in the layer after those that are `known`, as [`reliabilities`](super::reliabilities) does.
@@ -135,6 +165,7 @@ impl Qam {
         match method {
             LlrMethod::MaxLog => gray::max_log(simd, self.layers(), observed, priors, llrs),
             LlrMethod::LogMap => gray::log_map(simd, self.layers(), observed, priors, llrs),
+            LlrMethod::Propagation => gray::propagate(simd, self.layers(), observed, priors, llrs),
         }
     }
 
@@ -152,4 +183,9 @@ impl Qam {
 /// The planes of `labels`, and then empty ones.
 fn planes(labels: &[u8], words: usize) -> [&[u8]; MAX_LAYERS] {
     std::array::from_fn(|layer| labels.get(layer * words..(layer + 1) * words).unwrap_or_default())
+}
+
+fn planes_mut(labels: &mut [u8], words: usize) -> [&mut [u8]; MAX_LAYERS] {
+    let mut layers = labels.chunks_mut(words.max(1));
+    std::array::from_fn(|_| layers.next().unwrap_or_default())
 }

@@ -3,8 +3,10 @@
 use num_complex::Complex32;
 
 use super::form::Form;
-use super::search::{Search, contrast};
-use super::sphere::{self, Triangles};
+use super::linear::Observation;
+use super::nearest::Nearest;
+use super::queue::{Queue, SPAN};
+use super::sphere::Triangles;
 use super::{OBSERVED_PLANES, Qam, count_words};
 use crate::simd::{Floats, LANES, Lanes, Simd};
 
@@ -53,32 +55,30 @@ fn rate_levels<L: Lanes, const N: usize>(
     known: &[&[u8]],
     out: &mut [f32],
 ) {
-    let levels = N << known.len();
+    let (levels, zero) = (N << known.len(), l.splat(0.0));
+    if kind == Reliability::MaxLog {
+        let mut queue = Queue::new();
+        for first in (0..out.len()).step_by(SPAN) {
+            for at in (first..out.len().min(first + SPAN)).step_by(LANES) {
+                queue.push(at, Observation::load(l, observed, at).determinant().norm_sqr(), zero);
+            }
+            for batch in queue.drain(first) {
+                let margins = Nearest::<L, N>::new(l, &batch.form(l, levels, observed, known)).margin();
+                batch.scatter(margins.max(zero).to_array(), out);
+            }
+        }
+        return;
+    }
     for at in (0..out.len()).step_by(LANES) {
         let mut form = Form::new(l, levels, observed, at);
         if !known.is_empty() {
             form.enter_coset(l, levels, known, at);
         }
+        let triangles = Triangles::new(l, &form);
         let ratings = match kind {
-            Reliability::SchnorrEuchner => l.floats(Triangles::new(l, &form).last_improvements::<N, true>()),
-            Reliability::Pohst => l.floats(Triangles::new(l, &form).last_improvements::<N, false>()),
-            Reliability::MaxLog => margins::<L, N>(l, &form),
+            Reliability::Pohst => triangles.last_improvements::<N, false>(),
+            _ => triangles.last_improvements::<N, true>(),
         };
-        ratings.max(l.splat(0.0)).store(&mut out[at..]);
+        l.floats(ratings).max(zero).store(&mut out[at..]);
     }
-}
-
-#[inline(always)]
-fn margins<L: Lanes, const N: usize>(l: L, form: &Form<L::F>) -> L::F {
-    if N >= sphere::PAYS_FROM
-        && let Some(margins) = Triangles::new(l, form).margins::<N>()
-    {
-        return l.floats(margins);
-    }
-    // Another byte differs in some bit, and in any layer a bit is the parity of a level.
-    let mut least = l.splat(f32::INFINITY);
-    for costs in Search::<L, N>::new(l, form, None).marginals::<false>() {
-        least = least.min(contrast::<L, N, false>(l, costs, |level| level % 2).abs());
-    }
-    least
 }

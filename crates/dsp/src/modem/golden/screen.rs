@@ -5,6 +5,7 @@
 use num_complex::Complex32;
 
 use super::linear::Observation;
+use super::nearest::is_any_less;
 use super::{COORDINATES, LlrMethod, OBSERVED_PLANES, Qam, count_words};
 use crate::fec::ldpc::LLR_SCALE;
 use crate::simd::{Floats, LANES, Lanes, Simd, Words};
@@ -15,6 +16,7 @@ use crate::simd::{Floats, LANES, Lanes, Simd, Words};
 pub struct SoftDetector {
     simd: Simd,
     qam: Qam,
+    method: LlrMethod,
     doubtful: Vec<usize>,
     /// The observations and the LLRs of the doubtful words alone.
     observed: Vec<Complex32>,
@@ -29,7 +31,13 @@ impl SoftDetector {
 
     /// Makes a detector for any size of QAM.
     pub fn with_qam(simd: Simd, qam: Qam) -> Self {
-        Self { simd, qam, doubtful: Vec::new(), observed: Vec::new(), planes: Vec::new() }
+        Self::with_method(simd, qam, LlrMethod::MaxLog)
+    }
+
+    /// The same with another method for the words in doubt.
+    #[doc(hidden)]
+    pub fn with_method(simd: Simd, qam: Qam, method: LlrMethod) -> Self {
+        Self { simd, qam, method, doubtful: Vec::new(), observed: Vec::new(), planes: Vec::new() }
     }
 
     /// Writes the LLRs that [`Qam::soft_bits`] gives with [`LlrMethod::MaxLog`] and no priors.
@@ -44,8 +52,9 @@ impl SoftDetector {
         settle(self.simd, self.qam.layers(), observed, llrs, &mut self.doubtful);
         let Some(&last) = self.doubtful.last() else { return };
         let count = self.doubtful.len().next_multiple_of(LANES);
-        if count == words {
-            return self.qam.soft_bits(self.simd, LlrMethod::MaxLog, observed, None, llrs);
+        // Propagation costs little more than gathering the words would.
+        if count == words || self.method == LlrMethod::Propagation && 2 * count > words {
+            return self.qam.soft_bits(self.simd, self.method, observed, None, llrs);
         }
         self.doubtful.resize(count, last);
         self.observed.clear();
@@ -53,7 +62,7 @@ impl SoftDetector {
             self.observed.extend(self.doubtful.iter().map(|&place| plane[place]));
         }
         self.planes.resize(self.qam.bit_planes() * count, 0);
-        self.qam.soft_bits(self.simd, LlrMethod::MaxLog, &self.observed, None, &mut self.planes);
+        self.qam.soft_bits(self.simd, self.method, &self.observed, None, &mut self.planes);
         for (plane, found) in llrs.chunks_exact_mut(words).zip(self.planes.chunks_exact(count)) {
             self.doubtful.iter().zip(found).for_each(|(&place, &llr)| plane[place] = llr);
         }
@@ -84,8 +93,10 @@ fn settle_levels<L: Lanes, const M: usize>(
                 out[..LANES].copy_from_slice(&llr.round_to_int().to_bytes());
             }
         }
-        for (place, is_sure) in (at..).zip(is_sure.to_array()) {
-            doubtful.extend((is_sure == 0.0).then_some(place));
+        if is_any_less(l, is_sure, l.splat(0.5)) {
+            for (place, is_sure) in (at..).zip(is_sure.to_array()) {
+                doubtful.extend((is_sure == 0.0).then_some(place));
+            }
         }
     }
 }

@@ -6,19 +6,19 @@
 
 use super::COORDINATES;
 use super::form::{Form, level};
-use crate::simd::{Floats, Lanes, Words};
+use crate::simd::{Floats, Lanes};
 
 /// A value for each level of each coordinate.
 pub(super) type ByLevel<F, const N: usize> = [[F; N]; COORDINATES];
 
 /// A value for each choice of a couple's two levels.
-type ByCouple<F, const N: usize> = [[F; N]; N];
+pub(super) type ByCouple<F, const N: usize> = [[F; N]; N];
 
 pub(super) struct Search<'a, L: Lanes, const N: usize> {
     l: L,
     form: &'a Form<L::F>,
     /// By half and axis, the terms of the distance that depend on that couple alone.
-    own: [[ByCouple<L::F, N>; 2]; 2],
+    pub(super) own: [[ByCouple<L::F, N>; 2]; 2],
 }
 
 /// The cost of either of two events: the lesser, or with `SUM` −ln(e⁻ᵃ + e⁻ᵇ) to within 0.04.
@@ -33,7 +33,7 @@ pub(super) fn either<L: Lanes, const SUM: bool>(l: L, a: L::F, b: L::F) -> L::F 
 }
 
 #[inline(always)]
-fn any<L: Lanes, const N: usize, const SUM: bool>(l: L, costs: [L::F; N]) -> L::F {
+pub(super) fn any<L: Lanes, const N: usize, const SUM: bool>(l: L, costs: [L::F; N]) -> L::F {
     let (mut costs, mut count) = (costs, N);
     for _ in 0..N.ilog2() {
         count /= 2;
@@ -60,13 +60,6 @@ pub(super) fn contrast<L: Lanes, const N: usize, const SUM: bool>(
     sides[1] - sides[0]
 }
 
-/// The two levels of a half's couple on one axis, placed as in the first half of [`Search::nearest`].
-#[inline(always)]
-fn label<const N: usize>(axis: usize, couple: usize) -> f32 {
-    let bits = N.ilog2() as usize;
-    (((couple / N) | ((couple % N) << (2 * bits))) << (bits * axis)) as f32
-}
-
 impl<'a, L: Lanes, const N: usize> Search<'a, L, N> {
     /// `priors` are costs in nats that add to the distance.
     #[inline(always)]
@@ -87,43 +80,6 @@ impl<'a, L: Lanes, const N: usize> Search<'a, L, N> {
             }
         }
         Self { l, form, own }
-    }
-
-    /// The nearest point, with log₂ N bits for the level of each coordinate, and coordinate 0 lowest.
-    #[inline(always)]
-    pub(super) fn nearest(&self) -> L::W {
-        let (l, bits) = (self.l, N.ilog2());
-        let (mut least, mut labels) = (l.splat(f32::INFINITY), l.splat(0.0));
-        self.visit::<false>(
-            1,
-            #[inline(always)]
-            |re, im, cost| {
-                let label = l.splat(label::<N>(0, re) + label::<N>(1, im));
-                labels = cost.if_less(least, label, labels);
-                least = cost.min(least);
-            },
-        );
-
-        let mut labels = labels.round_to_int().shl(4 * bits);
-        let mut slopes = [l.splat(0.0); 4];
-        for j in 4..COORDINATES {
-            let index = (labels.shr(bits * j as u32) & l.splat_word(N as u32 - 1)).to_float();
-            let twice = index.mul_add(l.splat(8.0 / N as f32), l.splat(2.0 * level::<N>(0)));
-            for (slope, gram) in slopes.iter_mut().zip(self.form.gram[j]) {
-                *slope = gram.mul_add(twice, *slope);
-            }
-        }
-        for axis in 0..2 {
-            let (mut least, mut best) = (l.splat(f32::INFINITY), l.splat(0.0));
-            for (i, &own) in self.own[0][axis].as_flattened().iter().enumerate() {
-                let cost = slopes[axis].mul_add(l.splat(level::<N>(i / N)), own);
-                let cost = slopes[axis + 2].mul_add(l.splat(level::<N>(i % N)), cost);
-                best = cost.if_less(least, l.splat(label::<N>(axis, i)), best);
-                least = cost.min(least);
-            }
-            labels = labels | best.round_to_int();
-        }
-        labels
     }
 
     /// For each level of each coordinate, [`either`] over all the points that have it.
@@ -183,7 +139,12 @@ impl<'a, L: Lanes, const N: usize> Search<'a, L, N> {
     }
 
     #[inline(always)]
-    fn over_couple<const SUM: bool>(&self, own: &ByCouple<L::F, N>, first: L::F, second: L::F) -> L::F {
+    pub(super) fn over_couple<const SUM: bool>(
+        &self,
+        own: &ByCouple<L::F, N>,
+        first: L::F,
+        second: L::F,
+    ) -> L::F {
         let l = self.l;
         let mut rows = [first; N];
         for (s, row) in rows.iter_mut().enumerate() {

@@ -3,9 +3,6 @@
 //! With G = UᵀDU and U unit upper triangular, the distance is Σ Dⱼ(cⱼ − Σₖ Uⱼₖvₖ)². A search fixes v₇
 //! first and v₀ last, and shrinks its radius at each complete point. It tries the nearest level first
 //! (Schnorr and Euchner) or the lowest first (Pohst). The ratings depend on this order.
-//!
-//! With eight levels they also give decisions and max-log ratings, far sooner than the exhaustive search. That one takes
-//! over where a channel is too near to singular for them.
 
 use super::COORDINATES;
 use super::form::{Form, level};
@@ -20,9 +17,6 @@ const FIRST_RADIUS: f32 = 12.0;
 
 /// The nodes, for each level of a coordinate, after which a search gives up. A usual word on four levels takes 30 to 60 in all.
 const MAX_NODES: u32 = 512;
-
-/// From so many levels on, a sphere search is sooner than the exhaustive one.
-pub(super) const PAYS_FROM: usize = 8;
 
 /// The factors of sixteen words.
 pub(super) struct Triangles {
@@ -62,7 +56,7 @@ impl Triangles {
         std::array::from_fn(|lane| {
             let (mut walk, mut improvement) = (Walk::<N, NEAREST_FIRST>::new(self, lane), None);
             loop {
-                walk.descend(COORDINATES - 1, 0.0, &mut |_, distance, radius| {
+                walk.descend(COORDINATES - 1, 0.0, &mut |distance, radius| {
                     improvement = Some(improvement.map_or(f32::INFINITY, |_| radius - distance));
                     distance
                 });
@@ -75,50 +69,12 @@ impl Triangles {
             }
         })
     }
-
-    /// Each word's nearest point, labelled as the exhaustive search labels it, unless some search gives up.
-    pub(super) fn nearest<const N: usize>(&self) -> Option<[u32; LANES]> {
-        let mut labels = [0; LANES];
-        for (lane, label) in labels.iter_mut().enumerate() {
-            Walk::<N, true>::new(self, lane).complete(|point, distance, _| {
-                *label = point.iter().rev().fold(0, |label, &value| label * N as u32 + index::<N>(value));
-                distance
-            })?;
-        }
-        Some(labels)
-    }
-
-    /// Each word's margin of the nearest point over the nearest with another byte of parities, unless some search gives up.
-    pub(super) fn margins<const N: usize>(&self) -> Option<[f32; LANES]> {
-        let mut margins = [0.0; LANES];
-        for (lane, margin) in margins.iter_mut().enumerate() {
-            // The radius is the distance of the nearest rival so far.
-            let (mut least, mut best) = (f32::INFINITY, None);
-            let rival = Walk::<N, true>::new(self, lane).complete(|point, distance, radius| {
-                let byte = Some(point.iter().fold(0, |byte, &value| 2 * byte + index::<N>(value) % 2));
-                let rival = if byte == best { radius } else { distance.max(least) };
-                if distance < least {
-                    (least, best) = (distance, byte);
-                }
-                rival
-            })?;
-            *margin = if rival.is_finite() { rival - least } else { 0.0 };
-        }
-        Some(margins)
-    }
 }
-
-/// The inverse of [`level`].
-fn index<const N: usize>(value: f32) -> u32 {
-    ((value + 2.0) * (N as f32 / 4.0)) as u32
-}
-
-type Point = [f32; COORDINATES];
 
 struct Walk<'a, const N: usize, const NEAREST_FIRST: bool> {
     triangles: &'a Triangles,
     lane: usize,
-    point: Point,
+    point: [f32; COORDINATES],
     /// The squared radius of the sphere.
     radius: f32,
     nodes_left: u32,
@@ -151,15 +107,9 @@ impl<'a, const N: usize, const NEAREST_FIRST: bool> Walk<'a, N, NEAREST_FIRST> {
         Self { triangles, lane, point: [0.0; _], radius, nodes_left: MAX_NODES * N as u32 }
     }
 
-    /// Searches the whole tree, and gives the last radius unless the search gave up.
-    fn complete(mut self, mut accept: impl FnMut(&Point, f32, f32) -> f32) -> Option<f32> {
-        self.descend(COORDINATES - 1, 0.0, &mut accept);
-        (self.nodes_left > 0).then_some(self.radius)
-    }
-
-    /// Tries the levels of coordinate `j`, given the later ones and their share of the distance. `accept` takes each
-    /// point within the sphere, its distance and the radius, and gives the new radius.
-    fn descend(&mut self, j: usize, so_far: f32, accept: &mut impl FnMut(&Point, f32, f32) -> f32) {
+    /// Tries the levels of coordinate `j`, given the later ones and their share of the distance. `accept` takes the
+    /// distance of each point within the sphere and the radius, and gives the new radius.
+    fn descend(&mut self, j: usize, so_far: f32, accept: &mut impl FnMut(f32, f32) -> f32) {
         let (row, lane) = (&self.triangles.rows[j], self.lane);
         let centre = (j + 1..COORDINATES)
             .rev()
@@ -174,7 +124,7 @@ impl<'a, const N: usize, const NEAREST_FIRST: bool> Walk<'a, N, NEAREST_FIRST> {
                 if j > 0 {
                     self.descend(j - 1, distance, accept);
                 } else {
-                    self.radius = accept(&self.point, distance, self.radius);
+                    self.radius = accept(distance, self.radius);
                 }
             } else if NEAREST_FIRST {
                 return;

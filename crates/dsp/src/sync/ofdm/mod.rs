@@ -24,4 +24,5 @@ pub use acquire::{Acquirer, MAX_CARRIER_OFFSET};
 pub use combine::Combiner;
 pub use demodulate::{Demodulator, MAX_CLOCK_OFFSET, SyncEstimate};
 pub use estimate::Estimator;
+pub use observe::average_preamble;
 pub use search::{Peak, Search};

@@ -192,7 +192,7 @@ kernel! {
     }
 
     /// The channel as the given preamble symbols show it. Returns its energy.
-    pub(super) fn average_preamble<L: Lanes>(
+    pub fn average_preamble<L: Lanes>(
         l: L, grid: &Grid, cells: &[Complex32], symbols: std::ops::Range<usize>, response: &mut [Complex32],
     ) -> f32 {
         let (size, zero, signs) = (grid.fft_size, l.splat(0.0), &grid.signs[symbols.clone()]);

@@ -98,6 +98,7 @@ impl Code for ProductCode {
         Box::new(ProductCoder {
             code: *self,
             product,
+            is_hurried: false,
             data,
             data_bits: 0,
             places: Vec::new(),
@@ -116,6 +117,7 @@ impl Code for ProductCode {
 struct ProductCoder {
     code: ProductCode,
     product: Product,
+    is_hurried: bool,
     /// The data bits that `places` is for.
     data_bits: usize,
     /// For each byte that is sent, its place among all the arrays.
@@ -160,9 +162,11 @@ impl ProductCoder {
         for (array, reliabilities) in
             self.arrays.chunks_mut(array_bytes).zip(self.reliabilities.chunks(array_bytes))
         {
-            self.is_decoded.push(
-                self.product.decode(array, self.code.strategy, |out| out.copy_from_slice(reliabilities)),
-            );
+            self.is_decoded.push(self.product.decode(
+                array,
+                self.code.strategy.hurried(self.is_hurried),
+                |out| out.copy_from_slice(reliabilities),
+            ));
         }
     }
 }
@@ -179,6 +183,10 @@ impl Coder for ProductCoder {
         }
         self.sent.iter_mut().zip(&self.places).for_each(|(byte, &place)| *byte = self.arrays[place]);
         unpack(&self.sent, bits);
+    }
+
+    fn set_hurried(&mut self, is_hurried: bool) {
+        self.is_hurried = is_hurried;
     }
 
     fn decode(&mut self, size: Size, llrs: &[i8], data: &mut [u8], _: Option<Check<'_>>) -> bool {

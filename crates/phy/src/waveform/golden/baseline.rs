@@ -38,10 +38,14 @@ impl Stage for Baseline {
         "decode"
     }
 
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
     fn process(&mut self, input: &mut Decisions, output: &mut RxFrame, info: &mut FrameInfo) {
         let layers = self.qam.layers();
         output.body.clear();
-        output.is_decoded = self.code.is_some();
+        output.is_decoded = self.code.is_some() && input.is_decoded;
         for labels in input.labels.chunks(layers * BLOCK_WORDS) {
             if let Some(code) = &mut self.code {
                 let mut words: [u16; BLOCK_WORDS] =

@@ -107,18 +107,20 @@ struct DecodeLayer {
 }
 
 impl DecodeLayer {
-    /// Corrects this layer's labels in each block, and copies its data to the body.
-    fn decode(&mut self, frame: &mut Decisions) {
+    /// Corrects this layer's labels in each block, and copies its data to the body. In a hurry there is no GMD.
+    fn decode(&mut self, frame: &mut Decisions, is_hurried: bool) {
         let (Decoding { strategy, reliability }, qam, block_bytes) =
             (self.decoding, self.code.qam, self.code.block_bytes());
         if self.index == 0 {
             frame.body.resize(frame.labels.len() / self.code.block_labels() * block_bytes, 0);
-            frame.is_decoded = true;
         }
+        let strategy = strategy.hurried(is_hurried);
+        frame.detected.clear();
         let start: usize = self.code.layers[..self.index].iter().map(|layer| layer.data_bytes()).sum();
         let blocks = blocks(qam, self.index, &mut frame.labels, &frame.observed);
         for (((known, rest), observed), data) in blocks.zip(frame.body.chunks_mut(block_bytes)) {
             let array = &mut rest[..BLOCK_WORDS];
+            frame.detected.extend_from_slice(array);
             let rate = |out: &mut [f32]| qam.reliabilities(self.simd, reliability, observed, known, out);
             frame.is_decoded = frame.is_decoded && self.product.decode(array, strategy, rate);
             self.product.read_data(array, &mut data[start..][..self.product.data_bytes()]);
@@ -134,9 +136,13 @@ impl Stage for DecodeLayer {
         ["layer-1", "layer-2", "layer-3"][self.index]
     }
 
-    fn process(&mut self, input: &mut Decisions, output: &mut Decisions, _: &mut FrameInfo) {
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
+    fn process(&mut self, input: &mut Decisions, output: &mut Decisions, info: &mut FrameInfo) {
         std::mem::swap(input, output);
-        self.decode(output);
+        self.decode(output, info.is_hurried);
     }
 }
 
@@ -155,13 +161,16 @@ impl Stage for CosetDetect {
         ["coset-detect", "coset-detect-2"][self.known - 1]
     }
 
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
     fn process(&mut self, input: &mut Decisions, output: &mut Decisions, _: &mut FrameInfo) {
         std::mem::swap(input, output);
         if output.is_decoded {
-            for ((known, rest), observed) in
-                blocks(self.qam, self.known, &mut output.labels, &output.observed)
-            {
-                self.qam.detect(self.simd, observed, known, rest);
+            let blocks = blocks(self.qam, self.known, &mut output.labels, &output.observed);
+            for (((known, rest), observed), before) in blocks.zip(output.detected.chunks(BLOCK_WORDS)) {
+                self.qam.detect_again(self.simd, observed, known, before, rest);
             }
         }
     }
@@ -177,8 +186,12 @@ impl Stage for LastLayer {
         self.0.name()
     }
 
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
     fn process(&mut self, input: &mut Decisions, output: &mut RxFrame, info: &mut FrameInfo) {
-        self.0.decode(input);
+        self.0.decode(input, info.is_hurried);
         std::mem::swap(&mut output.body, &mut input.body);
         output.is_decoded = input.is_decoded;
         output.body.truncate(info.header.body_bytes());

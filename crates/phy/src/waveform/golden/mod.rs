@@ -152,6 +152,9 @@ impl AirInterface for Golden {
 
     fn receive_chain(&self, simd: Simd) -> ReceiveChain {
         let observations = Chain::new(Demodulate::new(self, simd)).then(Estimate::new(self, simd));
-        ReceiveChain::new(Detect::new(self, simd), observations.join(self.code.decoders(simd)))
+        ReceiveChain::new(
+            Detect::new(self, simd),
+            observations.join(self.code.decoders_with(code::Cost::Bounded, simd)),
+        )
     }
 }

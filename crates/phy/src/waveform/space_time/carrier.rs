@@ -142,7 +142,9 @@ impl AirInterface for SpaceTimeOfdm {
             (Chain::new(Demodulate::new(self, simd)).then(Estimate::new(self, simd)), self.scheme());
         let stages = match self.qam() {
             Some(qam) => codes::decode_mapped(observations, GoldenDetect::new(qam, simd), scheme, simd),
-            None => codes::decode_symbols(observations.then(AlamoutiCombine(scheme.clone())), scheme, simd),
+            None => {
+                codes::decode_symbols(observations.then(AlamoutiCombine::new(scheme, simd)), scheme, simd)
+            }
         };
         ReceiveChain::new(Detect::new(self, simd), stages)
     }

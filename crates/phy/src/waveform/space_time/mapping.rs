@@ -14,6 +14,9 @@ use crate::waveform::codes::SoftMapping;
 use crate::waveform::interleave::Interleaver;
 use crate::waveform::scheme::Scheme;
 
+/// A frame is hopeless if its bits exceed the capacity at an SNR that is 1 dB above the estimate.
+const SOFT_EFFICIENCY: f32 = 1.26;
+
 /// Each pair of points (u, v) becomes the rows (u, v) and (-v*, u*).
 pub(super) struct AlamoutiEncode(pub(super) SpaceTimeOfdm);
 
@@ -40,7 +43,18 @@ impl Stage for AlamoutiEncode {
     }
 }
 
-pub(super) struct AlamoutiCombine(pub(super) Scheme);
+pub(super) struct AlamoutiCombine {
+    simd: Simd,
+    scheme: Scheme,
+    points: Vec<Complex32>,
+    weights: Vec<f32>,
+}
+
+impl AlamoutiCombine {
+    pub(super) fn new(scheme: &Scheme, simd: Simd) -> Self {
+        Self { simd, scheme: scheme.clone(), points: Vec::new(), weights: Vec::new() }
+    }
+}
 
 impl Stage for AlamoutiCombine {
     type Input = Observations;
@@ -50,13 +64,17 @@ impl Stage for AlamoutiCombine {
         "combine"
     }
 
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
     fn process(&mut self, input: &mut Observations, output: &mut Equalised, info: &mut FrameInfo) {
         let (alphabet, cells) =
-            (self.0.alphabet(self.0.mode_of(&info.header)), self.0.cells_of(&info.header));
-        let pairs = (0..cells.div_ceil(2)).map(|word| combine(&input.planes, word));
+            (self.scheme.alphabet(self.scheme.mode_of(&info.header)), self.scheme.cells_of(&info.header));
+        combine(self.simd, &input.planes, &mut self.points, &mut self.weights);
         let points =
-            pairs.flat_map(|(points, weight)| points.map(|point| (point / weight.max(1e-20), weight)));
-        output.set(alphabet, points.take(cells), info);
+            self.points[..cells].iter().enumerate().map(|(at, &point)| (point, self.weights[at / 2]));
+        output.set(alphabet, points, info);
     }
 }
 
@@ -94,6 +112,7 @@ impl Stage for GoldenEncode {
     }
 }
 
+/// Searches for exact soft bits, unless the frame is hopeless.
 pub(super) struct GoldenDetect {
     simd: Simd,
     qam: Qam,
@@ -113,14 +132,19 @@ impl SoftMapping for GoldenDetect {
     fn demap(
         &mut self,
         input: &mut Observations,
-        _: &mut FrameInfo,
+        info: &mut FrameInfo,
         priors: Option<&[i8]>,
         planes: &mut Vec<i8>,
     ) {
-        planes.resize(input.planes.len() / OBSERVED_PLANES * self.qam.bit_planes(), 0);
+        let (observed, words) = (&input.planes, input.planes.len() / OBSERVED_PLANES);
+        planes.resize(words * self.qam.bit_planes(), 0);
+        let bits = (8 * info.header.body_bytes()) as f32 / words as f32;
+        if self.qam.is_hopeless(self.simd, observed, bits, SOFT_EFFICIENCY) {
+            return self.qam.soft_bits(self.simd, LlrMethod::Propagation, observed, priors, planes);
+        }
         match priors {
-            None => self.detector.soft_bits(&input.planes, planes),
-            Some(_) => self.qam.soft_bits(self.simd, LlrMethod::LogMap, &input.planes, priors, planes),
+            None => self.detector.soft_bits(observed, planes),
+            Some(_) => self.qam.soft_bits(self.simd, LlrMethod::LogMap, observed, priors, planes),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 mod exhaustive;
 mod rates;
+mod shortcuts;
 mod sizes;
 
 use std::array::from_fn;

@@ -14,6 +14,7 @@ const MAX_COMBINATIONS: usize = 256;
 pub(super) struct WordsCoder {
     code: Algebraic,
     codec: Codec,
+    is_hurried: bool,
     /// For each symbol that is sent, its place in `coded`, if the words are interleaved.
     order: Vec<usize>,
     /// Symbols, a byte each: the data's, the coded ones word after word, and a word being decoded.
@@ -35,6 +36,7 @@ impl WordsCoder {
         Self {
             code: code.clone(),
             codec: Codec::new(code, simd).expect("the settings are checked"),
+            is_hurried: false,
             order: Vec::new(),
             data: Vec::new(),
             coded: Vec::new(),
@@ -116,7 +118,7 @@ impl WordsCoder {
     }
 
     fn has_lists(&self) -> bool {
-        self.code.list_effort > 0 || self.code.erases
+        (self.code.list_effort > 0 || self.code.erases) && !self.is_hurried
     }
 }
 
@@ -137,6 +139,10 @@ impl Coder for WordsCoder {
         self.word.extend(self.order.iter().map(|&place| self.coded[place]));
         let sent = if self.code.interleaves { &self.word } else { &self.coded };
         if symbol_bits == 1 { bits.copy_from_slice(sent) } else { unpack(sent, bits) }
+    }
+
+    fn set_hurried(&mut self, is_hurried: bool) {
+        self.is_hurried = is_hurried;
     }
 
     fn decode(&mut self, size: Size, llrs: &[i8], data: &mut [u8], check: Option<Check<'_>>) -> bool {

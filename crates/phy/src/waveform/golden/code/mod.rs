@@ -22,6 +22,8 @@ pub(super) const BLOCK_SENT: usize = golden::SENT_PLANES * BLOCK_WORDS;
 pub const BLOCK_OBSERVED: usize = golden::OBSERVED_PLANES * BLOCK_WORDS;
 /// Part of the air format.
 const PADDING_SEED: u64 = 0x676f_6c64;
+/// Codes on hard decisions need at least 5 dB more than the channel's capacity does. A block that lacks 3 dB more is hopeless.
+const HARD_EFFICIENCY: f32 = 0.5;
 const OUTER: &str = "waveform.outer";
 /// The values of `waveform.outer`, in the order of their modes in the header.
 const OUTER_NAMES: [&str; 4] = ["product", "ldpc", "reed-solomon", "none"];
@@ -33,14 +35,23 @@ pub struct Decisions {
     pub observed: Vec<Complex32>,
     /// The best guess so far at the labels of [`Codewords`].
     pub labels: Vec<u8>,
+    /// Each block's bytes in the layer that was decoded last, as they were detected.
+    pub(super) detected: Vec<u8>,
     /// The data of the layers that have been decoded.
     pub body: Vec<u8>,
-    /// Whether all of those layers succeeded.
+    /// Whether all of those layers succeeded, and no block was hopeless.
     pub is_decoded: bool,
 }
 
 impl Data for Decisions {
     const NAME: &'static str = "Golden decisions";
+}
+
+/// Whether the decoders have to keep up with a radio. Then they give up on hopeless frames, and approximate soft bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Cost {
+    Bounded,
+    Unbounded,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -172,12 +183,17 @@ impl Code {
         Chain::new(Encode { mode, block, block_labels, padded: vec![0; self.block_bytes()] })
     }
 
-    /// Turn the observed planes into the best guess at the body whose length the header gives.
+    /// Turn the observed planes into the best guess at the body whose length the header gives, with exact detectors and
+    /// at whatever cost.
     pub fn decoders(&self, simd: Simd) -> Chain<Observations, RxFrame> {
-        let detect = Chain::new(InnerDetect { simd, code: self.clone() });
+        self.decoders_with(Cost::Unbounded, simd)
+    }
+
+    pub(super) fn decoders_with(&self, cost: Cost, simd: Simd) -> Chain<Observations, RxFrame> {
+        let detect = Chain::new(InnerDetect { simd, code: self.clone(), cost });
         match self.outer {
             Outer::Product(decoding) => layers::decoders(detect, self, decoding, simd),
-            Outer::Ldpc(effort) => soft::decoders(self, effort, simd),
+            Outer::Ldpc(effort) => soft::decoders(self, effort, cost, simd),
             Outer::ReedSolomon | Outer::Uncoded => detect.then(Baseline::new(self, simd)),
         }
     }
@@ -226,10 +242,20 @@ pub(super) fn block_count(info: &FrameInfo, block_bytes: usize) -> usize {
     info.header.body_bytes().div_ceil(block_bytes)
 }
 
-/// Labels each word with its nearest point.
+/// Labels each word with its nearest point. From a hopeless block on, the labels are those of zero forcing.
 struct InnerDetect {
     simd: Simd,
     code: Code,
+    cost: Cost,
+}
+
+impl InnerDetect {
+    fn is_hopeless(&self, observed: &[Complex32]) -> bool {
+        let bits = (8 * self.code.block_bytes()) as f32 / BLOCK_WORDS as f32;
+        // With no code the errors themselves are of interest, for as long as the words can be told from noise.
+        let bits = if matches!(self.code.outer, Outer::Uncoded) { bits / 4.0 } else { bits };
+        self.cost == Cost::Bounded && self.code.qam.is_hopeless(self.simd, observed, bits, HARD_EFFICIENCY)
+    }
 }
 
 impl Stage for InnerDetect {
@@ -240,112 +266,27 @@ impl Stage for InnerDetect {
         "inner-detect"
     }
 
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
     fn process(&mut self, input: &mut Observations, output: &mut Decisions, info: &mut FrameInfo) {
         std::mem::swap(&mut output.observed, &mut input.planes);
         let block_labels = self.code.block_labels();
         output.labels.resize(block_count(info, self.code.block_bytes()) * block_labels, 0);
+        output.is_decoded = true;
         for (labels, observed) in
             output.labels.chunks_mut(block_labels).zip(output.observed.chunks(BLOCK_OBSERVED))
         {
-            self.code.qam.detect(self.simd, observed, &[], labels);
+            output.is_decoded = output.is_decoded && !self.is_hopeless(observed);
+            if output.is_decoded {
+                self.code.qam.detect(self.simd, observed, &[], labels);
+            } else {
+                self.code.qam.guess(self.simd, observed, labels);
+            }
         }
     }
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::frame::BODY_OVERHEAD;
-
-    fn code(outer: &str, keys: &str) -> Code {
-        Code::read(&mut Reader::new(&format!("[waveform]\nouter = {outer:?}\n{keys}"), "test").unwrap())
-            .unwrap()
-    }
-
-    /// Each outer code by its name, on each constellation that it takes and with layers of its own.
-    fn codes() -> impl Iterator<Item = (&'static str, Code)> {
-        let keys = [
-            "",
-            "layer_data = [[11, 13], [31, 28]]",
-            "modulation = 'qpsk'",
-            "modulation = 'qam64'\nlayer_data = [[20, 22], [28, 28], [31, 30]]",
-        ];
-        let of = move |outer| {
-            keys.into_iter()
-                .take(if outer == "reed-solomon" { 2 } else { 4 })
-                .map(move |keys| (outer, code(outer, keys)))
-        };
-        OUTER_NAMES.into_iter().flat_map(of)
-    }
-
-    #[test]
-    fn a_header_of_another_code_gets_its_fix() {
-        let own = code("product", "");
-        assert_eq!(OUTER_NAMES.map(|outer| code(outer, "").mode()), [0, 1, 2, 3]);
-        assert_eq!(own.objection(code("product", "layer_data = [[24, 24], [30, 28]]").mode()), None);
-        let advice = |outer, keys| own.objection(code(outer, keys).mode()).unwrap();
-        assert_eq!(
-            advice("ldpc", "modulation = 'qam64'"),
-            "add --set waveform.outer=ldpc --set waveform.modulation=qam64"
-        );
-        assert!(advice("product", "layer_data = [[24, 24], [28, 30]]").contains(LAYER_DATA));
-        assert!([0b1100, 0x5000].iter().all(|&mode| own.objection(mode).unwrap().contains("later release")));
-    }
-
-    /// A random body, and what a receiver sees of it through H = 90·I with no noise.
-    fn observe(code: &Code, bytes: usize, heard: &mut Observations) -> Vec<u8> {
-        let (mut input, mut sent, mut body) = (TxFrame::default(), Codewords::default(), vec![0; bytes]);
-        Random::new(bytes as u64).fill(&mut body);
-        input.frame.body.clone_from(&body);
-        code.encoder(Simd::detect().unwrap()).process(&mut input, &mut sent, &mut FrameInfo::default());
-        assert_eq!(sent.planes.len(), bytes.div_ceil(code.block_bytes()) * BLOCK_SENT);
-
-        heard.planes.clear();
-        for block in sent.planes.chunks(BLOCK_SENT) {
-            let power = block.iter().map(Complex32::norm_sqr).sum::<f32>() / BLOCK_SENT as f32;
-            assert!((power - 1.0).abs() < 0.05, "{power}");
-            heard.planes.extend(block.iter().map(|cell| cell * 90.0));
-            for gain in [90.0, 0.0, 0.0, 90.0] {
-                heard.planes.extend([Complex32::from(gain); BLOCK_WORDS]);
-            }
-        }
-        body
-    }
-
-    fn decode(stages: &mut Chain<Observations, RxFrame>, heard: &mut Observations, bytes: usize) -> RxFrame {
-        let (mut info, mut decoded) = (FrameInfo::default(), RxFrame::default());
-        info.header.payload_bytes = (bytes - BODY_OVERHEAD) as u16;
-        stages.process(heard, &mut decoded, &mut info);
-        decoded
-    }
-
-    #[test]
-    fn bodies_of_any_length_come_back_under_every_code() {
-        for (outer, code) in codes() {
-            let mut heard = Observations::default();
-            let mut stages = code.decoders(Simd::detect().unwrap());
-            for bytes in [5000, BODY_OVERHEAD, code.block_bytes(), code.block_bytes() + 1] {
-                let body = observe(&code, bytes, &mut heard);
-                let decoded = decode(&mut stages, &mut heard, body.len());
-                assert!(decoded.body == body, "{bytes} bytes under {outer}");
-                assert_eq!(decoded.is_decoded, outer != "none");
-            }
-        }
-    }
-
-    #[test]
-    fn one_ruined_block_loses_the_frame_and_spares_the_other_bytes() {
-        for outer in OUTER_NAMES {
-            let (code, mut heard, mut random) = (code(outer, ""), Observations::default(), Random::new(1));
-            let (size, mut stages) = (code.block_bytes(), code.decoders(Simd::detect().unwrap()));
-            let body = observe(&code, 3 * size - 5, &mut heard);
-            for cell in &mut heard.planes[BLOCK_OBSERVED..][..BLOCK_SENT] {
-                *cell = Complex32::new(random.normal() as f32, random.normal() as f32) * 63.0;
-            }
-            let decoded = decode(&mut stages, &mut heard, body.len());
-            let got = &decoded.body;
-            assert!(!decoded.is_decoded, "{outer}");
-            assert!(got[..size] == body[..size] && got[2 * size..] == body[2 * size..], "{outer}");
-        }
-    }
-}
+mod tests;
