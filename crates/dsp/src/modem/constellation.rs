@@ -24,6 +24,7 @@
 //! # Ok::<(), kaskad_dsp::Error>(())
 //! ```
 
+mod nearest;
 mod standard;
 
 use num_complex::{Complex32, Complex64};
@@ -31,6 +32,10 @@ use num_complex::{Complex32, Complex64};
 use super::qam::padded;
 use crate::simd::{Floats, LANES, Lanes, Pair, Words, kernel};
 use crate::{Error, Result};
+pub use nearest::nearest;
+#[doc(hidden)]
+pub use nearest::nearest_with_doubt;
+pub(crate) use nearest::{Member, Sector};
 
 /// Points closer than this, at unit mean energy, count as one.
 const LEAST_DISTANCE: f64 = 1e-3;
@@ -181,22 +186,6 @@ fn label_bits(points: &[Complex32]) -> usize {
     count.ilog2() as usize
 }
 
-/// The squared distance to a point, with its label in place of the last eight bits.
-#[inline(always)]
-fn labelled_distance<L: Lanes>(l: L, cell: Pair<L::F>, point: Complex32, label: u32) -> L::F {
-    // The floor keeps a perfect hit from becoming a subnormal number.
-    let distance = (cell - Pair::splat(l, point)).norm_sqr().max(l.splat(1e-30));
-    (distance.to_bits() & l.splat_word(!0xff) | l.splat_word(label)).as_floats()
-}
-
-#[inline(always)]
-fn store_labels<L: Lanes>(l: L, least: L::F, order: usize, labels: &mut [u8]) {
-    let found = (least.to_bits() & l.splat_word(order as u32 - 1)).to_array();
-    for (label, word) in labels.iter_mut().zip(found) {
-        *label = word as u8;
-    }
-}
-
 /// The least distance with the first bit set, less the least with it clear. The first half of the table is left with the
 /// least distance for each value of the later bits.
 #[inline(always)]
@@ -210,23 +199,6 @@ fn halve<L: Lanes>(distances: &mut [L::F]) -> L::F {
 }
 
 kernel! {
-    /// Makes hard decisions: writes the label of the point that is nearest to each received symbol.
-    ///
-    /// # Panics
-    ///
-    /// Unless the number of `points` is a power of two from 2 to 256, and `labels` is as long as `received`.
-    pub fn nearest<L: Lanes>(l: L, points: &[Complex32], received: &[Complex32], labels: &mut [u8]) {
-        label_bits(points);
-        assert_eq!(labels.len(), received.len(), "each symbol needs one label");
-        for (cells, labels) in received.chunks(LANES).zip(labels.chunks_mut(LANES)) {
-            let (cell, mut least) = (Pair::load_some(l, cells), l.splat(f32::MAX));
-            for (label, &point) in (0..).zip(points) {
-                least = least.min(labelled_distance(l, cell, point, label));
-            }
-            store_labels(l, least, points.len(), labels);
-        }
-    }
-
     /// Writes planes of max-log LLRs for any number of received symbols.
     ///
     /// A symbol's weight is the LLRs' scale over its complex noise power. Each LLR is then
@@ -282,27 +254,6 @@ kernel! {
                 let bytes = gap.abs().if_less(l.splat(f32::INFINITY), llr, l.splat(0.0)).round_to_int().to_bytes();
                 llrs[plane * count + at..][..symbols.len()].copy_from_slice(&bytes[..symbols.len()]);
             }
-        }
-    }
-
-    /// Decides as [`nearest`] does. `weights` is one over each cell's noise power, and `doubts` gets an upper
-    /// bound on the other points' summed likelihood over the nearest one's. Both are padded to whole vectors.
-    #[doc(hidden)]
-    pub fn nearest_with_doubt<L: Lanes>(
-        l: L, points: &[Complex32], cells: &[Complex32], weights: &[f32], labels: &mut [u8], doubts: &mut [f32],
-    ) {
-        for (at, (cells, labels)) in (0..).step_by(LANES).zip(cells.chunks(LANES).zip(labels.chunks_mut(LANES))) {
-            let (cell, [mut first, mut second, mut third]) = (Pair::load_some(l, cells), [l.splat(f32::MAX); 3]);
-            for (label, &point) in (0..).zip(points) {
-                let distance = labelled_distance(l, cell, point, label);
-                third = third.min(second.max(distance));
-                second = second.min(first.max(distance));
-                first = first.min(distance);
-            }
-            store_labels(l, first, points.len(), labels);
-            let (weight, floor) = (l.load(&weights[at..]), l.splat(-30.0));
-            let rest = l.exp(((first - third) * weight).max(floor)) * l.splat(points.len() as f32 - 2.0);
-            (l.exp(((first - second) * weight).max(floor)) + rest).store(&mut doubts[at..]);
         }
     }
 

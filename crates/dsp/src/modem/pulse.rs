@@ -17,7 +17,7 @@ const TAPS: usize = 2 * REACH;
 /// Times are rounded to this part of a sample.
 const PHASES: usize = 128;
 /// Outputs that share their taps.
-const RUN: usize = 32;
+pub(crate) const RUN: usize = 32;
 const VECTORS: usize = 2 * RUN / LANES;
 const WINDOW: usize = RUN + TAPS - 1;
 /// Outputs for each symbol, enough for their power not to alias.
@@ -109,6 +109,11 @@ impl Matched {
         filter(self.simd, self, start, clock_offset, out);
     }
 
+    /// The same as real parts and imaginary parts, for a multiple of [`RUN`] outputs.
+    pub(crate) fn run_apart(&self, start: f64, clock_offset: f64, re: &mut [f32], im: &mut [f32]) {
+        filter_apart(self.simd, self, start, clock_offset, re, im);
+    }
+
     /// `powers[p][k]` is about the output's power at sample `2·(first + k) + p/2`, for a multiple of sixteen k. The pulse
     /// is cut short, which leaves the timing of the power as it is.
     pub(crate) fn powers(&self, first: isize, powers: [&mut [f32]; POWER_PHASES]) {
@@ -141,8 +146,8 @@ kernel! {
     fn shape<L: Lanes>(l: L, taps: &Branches, symbols: &[Complex32], samples: &mut [Complex32]) {
         for (first, samples) in (0..).step_by(RUN).zip(samples.chunks_mut(2 * RUN)) {
             let window = symbols[first..].first_chunk().expect("the symbols are padded");
-            let even: [_; RUN] = as_samples(&convolve(l, &taps[0], window, [l.splat(0.0); VECTORS]));
-            let odd: [_; RUN] = as_samples(&convolve(l, &taps[1], window, [l.splat(0.0); VECTORS]));
+            let even: [_; RUN] = as_samples(&convolve(l, &taps[0], window));
+            let odd: [_; RUN] = as_samples(&convolve(l, &taps[1], window));
             for ((pair, even), odd) in samples.as_chunks_mut().0.iter_mut().zip(even).zip(odd) {
                 *pair = [even, odd];
             }
@@ -157,6 +162,16 @@ kernel! {
                 Some(whole) => *whole = as_samples(&sums),
                 None => out.copy_from_slice(&as_samples::<_, RUN>(&sums)[..out.len()]),
             }
+        }
+    }
+
+    fn filter_apart<L: Lanes>(l: L, matched: &Matched, start: f64, clock_offset: f64, re: &mut [f32], im: &mut [f32]) {
+        let mut padded = [Complex32::ZERO; WINDOW];
+        for (run, (re, im)) in re.as_chunks_mut::<RUN>().0.iter_mut().zip(im.as_chunks_mut::<RUN>().0).enumerate() {
+            let [a, b, c, d] = filter_run(l, matched, start, clock_offset, run, &mut padded);
+            let (low, high) = (a.unzip(b), c.unzip(d));
+            *re = bytemuck::cast([low.0.to_array(), high.0.to_array()]);
+            *im = bytemuck::cast([low.1.to_array(), high.1.to_array()]);
         }
     }
 
@@ -212,7 +227,10 @@ fn filter_run<L: Lanes>(
     let (from, phase) = (steps.div_euclid(PHASES as isize) + 1 - TAPS as isize, steps as usize % PHASES);
     let mut sums = [l.splat(0.0); VECTORS];
     for (from, taps) in (from..).zip(&matched.taps[phase]) {
-        sums = convolve(l, taps, window(&matched.halves[from as usize % 2], from >> 1, padded), sums);
+        let branch = convolve(l, taps, window(&matched.halves[from as usize % 2], from >> 1, padded));
+        for (sum, branch) in sums.iter_mut().zip(branch) {
+            *sum = *sum + branch;
+        }
     }
     sums
 }
@@ -241,12 +259,8 @@ fn all_phases<L: Lanes>(
 
 /// Taps that lie a vector apart share their loads.
 #[inline(always)]
-fn convolve<L: Lanes>(
-    l: L,
-    taps: &[f32; TAPS],
-    window: &[Complex32; WINDOW],
-    mut sums: [L::F; VECTORS],
-) -> [L::F; VECTORS] {
+fn convolve<L: Lanes>(l: L, taps: &[f32; TAPS], window: &[Complex32; WINDOW]) -> [L::F; VECTORS] {
+    let mut sums = [l.splat(0.0); VECTORS];
     let window: &[f32] = bytemuck::cast_slice(window);
     for tap in 0..TAPS / 2 {
         let (early, late) = (l.splat(taps[tap]), l.splat(taps[tap + TAPS / 2]));

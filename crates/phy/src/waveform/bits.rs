@@ -45,7 +45,14 @@ pub(super) fn join_labels(labels: &[u8], bits: usize, bytes: &mut [u8]) {
     // While there is room, a whole word is stored, and the next one overwrites its excess.
     let quick = (labels.len() / 8).min(bytes.len().saturating_sub(8) / bits);
     for (index, labels) in labels.as_chunks::<8>().0[..quick].iter().enumerate() {
-        bytes[index * bits..][..8].copy_from_slice(&word(labels));
+        // Neighbours join in pairs, in fours, and then all.
+        let mut joined = u64::from_be_bytes(*labels);
+        for (step, low) in
+            [0x00ff_00ff_00ff_00ff_u64, 0x0000_ffff_0000_ffff, 0xffff_ffff].into_iter().enumerate()
+        {
+            joined = (joined & !low) >> ((8 - bits) << step) | joined & low;
+        }
+        bytes[index * bits..][..8].copy_from_slice(&(joined << (64 - 8 * bits)).to_be_bytes());
     }
     for (labels, bytes) in labels[8 * quick..].chunks(8).zip(bytes[quick * bits..].chunks_mut(bits)) {
         bytes.iter_mut().zip(word(labels)).for_each(|(byte, value)| *byte = value);

@@ -3,8 +3,8 @@
 use nalgebra::{Cholesky, SMatrix, SVector};
 use num_complex::Complex32;
 
-use crate::modem::level::mean_and_variance;
-use crate::modem::pulse::{Matched, SAMPLES_PER_SYMBOL};
+use super::planes::{Planes, View, ViewMut};
+use crate::modem::pulse::{Matched, RUN, SAMPLES_PER_SYMBOL};
 use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
 
 const TAPS: usize = 16;
@@ -16,76 +16,117 @@ const RIDGE: f32 = 1e-4;
 /// What the taps explain of pure noise, in units of one symbol's, stays below this 49 times in 50.
 const CHANCE: f32 = 27.0;
 
-/// Real parts and imaginary parts, so that a load at any place needs no shuffle.
-#[derive(Default)]
-struct Planes([Vec<f32>; 2]);
-
 pub struct Equaliser {
     simd: Simd,
-    /// The input, from [`PAST`] symbols before the first symbol.
-    input: Vec<Complex32>,
-    planes: Planes,
-    wanted: Planes,
-    taps: [Complex32; TAPS],
+    /// The symbols, with at least a block more at each end.
+    input: Planes,
+    symbols: usize,
+    /// It is only written once it differs from the input.
+    output: Planes,
+    has_output: bool,
+    /// There are none while it passes its input as it is.
+    taps: Option<[Complex32; TAPS]>,
 }
 
 impl Equaliser {
     pub fn new(simd: Simd) -> Self {
-        let taps = [Complex32::ZERO; TAPS];
-        Self { simd, input: Vec::new(), planes: Planes::default(), wanted: Planes::default(), taps }
+        Self {
+            simd,
+            input: Planes::default(),
+            symbols: 0,
+            output: Planes::default(),
+            has_output: false,
+            taps: None,
+        }
     }
 
-    /// Takes so many symbols, a multiple of sixteen, as [`Matched::run`] gives them. Returns them as they are.
-    pub fn load(&mut self, matched: &Matched, start: f64, clock_offset: f64, symbols: usize) -> &[Complex32] {
-        self.input.resize(symbols + TAPS, Complex32::ZERO);
-        matched.run(
-            start - (SAMPLES_PER_SYMBOL * PAST) as f64 * (1.0 + clock_offset),
+    /// Takes so many symbols, a multiple of sixteen, as [`Matched::run`] gives them. They are its output until it runs.
+    pub fn load(&mut self, matched: &Matched, start: f64, clock_offset: f64, symbols: usize) {
+        let ViewMut { re, im } = self.input.room((symbols + 2 * LANES).next_multiple_of(RUN));
+        matched.run_apart(
+            start - (SAMPLES_PER_SYMBOL * LANES) as f64 * (1.0 + clock_offset),
             clock_offset,
-            &mut self.input,
+            re,
+            im,
         );
-        split(self.simd, &self.input, &mut self.planes);
-        &self.input[PAST..][..symbols]
+        (self.symbols, self.has_output) = (symbols, false);
+    }
+
+    /// Learns from the `known` first symbols, a multiple of sixteen, and writes the first that it then gives.
+    pub fn equalise(&mut self, known: &[Complex32], out: &mut [Complex32]) {
+        let mut wanted = Planes::default();
+        wanted.set(self.simd, known);
+        self.train(wanted.view());
+        self.run();
+        let output = self.output();
+        out.iter_mut().enumerate().for_each(|(symbol, out)| *out = output.get(symbol));
     }
 
     /// Makes it pass its input as it is.
-    pub fn reset(&mut self) {
-        self.taps = std::array::from_fn(|tap| f32::from(tap == PAST).into());
+    pub(super) fn reset(&mut self) {
+        self.taps = None;
+    }
+
+    /// What the taps see of so many symbols, from the first tap of the first on.
+    fn reach(&self, symbols: usize) -> View<'_> {
+        self.input.view().part(LANES - PAST, symbols + TAPS)
+    }
+
+    pub(super) fn output(&self) -> View<'_> {
+        if self.has_output { self.output.view() } else { self.input.view().part(LANES, self.symbols) }
+    }
+
+    /// Changes to it last until it is loaded or run.
+    pub(super) fn output_mut(&mut self) -> ViewMut<'_> {
+        let symbols = self.symbols;
+        let mut output = self.output.room(symbols);
+        if !std::mem::replace(&mut self.has_output, true) {
+            output.copy_from(self.input.view().part(LANES, symbols));
+        }
+        output
     }
 
     /// Whether these errors of the first symbols, of power `noise`, follow the input more than chance would have it.
-    pub(crate) fn would_reduce(&mut self, errors: &[Complex32], noise: f32) -> bool {
-        split(self.simd, errors, &mut self.wanted);
-        let mut sums = correlate(self.simd, &self.planes, &self.wanted, errors.len());
+    pub(super) fn would_reduce(&self, errors: View<'_>, noise: f32) -> bool {
+        let mut sums = correlate(self.simd, self.reach(errors.len()), errors);
         // A symbol's own noise is in both.
         sums[PAST] = Complex32::ZERO;
-        let energy =
-            mean_and_variance(self.simd, &self.input[PAST..][..errors.len()]).1 * errors.len() as f32;
+        let energy = energy(self.simd, self.input.view().part(LANES, errors.len()));
         sums.iter().map(Complex32::norm_sqr).sum::<f32>() > CHANCE * noise * energy
     }
 
     /// `wanted` is for the first symbols, a multiple of sixteen.
-    pub fn train(&mut self, wanted: &[Complex32]) {
-        let (count, input) = (wanted.len(), &self.input);
-        let first = correlate(self.simd, &self.planes, &self.planes, count);
+    pub(super) fn train(&mut self, wanted: View<'_>) {
+        let (count, input) = (wanted.len(), self.reach(wanted.len()));
+        let first = correlate(self.simd, input, input.part(0, count));
         // Down each diagonal, one product leaves the sum and one enters.
         let mut covariance = SMatrix::<Complex32, TAPS, TAPS>::zeros();
         for (lag, mut sum) in first.into_iter().enumerate() {
             sum += if lag == 0 { RIDGE * sum.re } else { 0.0 };
             for column in 0..TAPS - lag {
                 covariance[(column + lag, column)] = sum;
-                let product = |at: usize| input[at + lag].conj() * input[at];
+                let product = |at: usize| input.get(at + lag).conj() * input.get(at);
                 sum += product(count + column) - product(column);
                 sum.im *= f32::from(lag > 0);
             }
         }
-        split(self.simd, wanted, &mut self.wanted);
-        let cross = SVector::from(correlate(self.simd, &self.planes, &self.wanted, count));
-        self.taps =
-            Cholesky::new(covariance).map_or([Complex32::ZERO; TAPS], |factors| factors.solve(&cross).into());
+        let cross = SVector::from(correlate(self.simd, input, wanted));
+        self.taps = Some(
+            Cholesky::new(covariance).map_or([Complex32::ZERO; TAPS], |factors| factors.solve(&cross).into()),
+        );
     }
 
-    pub fn run(&self, out: &mut [Complex32]) {
-        filter(self.simd, &self.planes, &self.taps, out);
+    pub(super) fn run(&mut self) {
+        self.has_output = self.taps.is_some();
+        if let Some(taps) = &self.taps {
+            let symbols = self.symbols;
+            filter(
+                self.simd,
+                self.input.view().part(LANES - PAST, symbols + TAPS),
+                taps,
+                self.output.room(symbols),
+            );
+        }
     }
 
     /// The gain at a frequency in cycles per symbol.
@@ -93,53 +134,56 @@ impl Equaliser {
         let term = |(tap, weight): (usize, &Complex32)| {
             weight * Complex32::cis(std::f32::consts::TAU * turns * (tap as f32 - PAST as f32))
         };
-        self.taps.iter().enumerate().map(term).sum()
-    }
-}
-
-impl Planes {
-    #[inline(always)]
-    fn from(&self, first: usize, count: usize) -> impl Iterator<Item = (&[f32; LANES], &[f32; LANES])> {
-        let [re, im] = &self.0;
-        re[first..][..count].as_chunks().0.iter().zip(im[first..][..count].as_chunks().0)
+        self.taps.map_or(Complex32::ONE, |taps| taps.iter().enumerate().map(term).sum())
     }
 }
 
 kernel! {
-    fn split<L: Lanes>(l: L, values: &[Complex32], planes: &mut Planes) {
-        let [re, im] = &mut planes.0;
-        re.resize(values.len(), 0.0);
-        im.resize(values.len(), 0.0);
-        for at in (0..values.len()).step_by(LANES) {
-            let pair = Pair::load(l, &values[at..]);
-            pair.re.store(&mut re[at..]);
-            pair.im.store(&mut im[at..]);
+    fn energy<L: Lanes>(l: L, symbols: View<'_>) -> f32 {
+        let mut sum = l.splat(0.0);
+        for block in 0..symbols.blocks() {
+            sum = sum + symbols.block(l, block).norm_sqr();
         }
+        sum.sum()
     }
 
-    /// Σ wanted[k]·conj(input[k + tap]) over `count` places.
-    fn correlate<L: Lanes>(l: L, input: &Planes, wanted: &Planes, count: usize) -> [Complex32; TAPS] {
-        let mut sums = [Complex32::ZERO; TAPS];
-        for (tap, total) in sums.iter_mut().enumerate() {
-            let mut sum = Pair::splat(l, Complex32::ZERO);
-            for (a, b) in wanted.from(0, count).zip(input.from(tap, count)) {
-                let (a, b) = (Pair { re: l.floats(*a.0), im: l.floats(*a.1) }, Pair { re: l.floats(*b.0), im: l.floats(*b.1) });
-                sum = sum + a.mul_conj(b);
+    /// Σ wanted[k]·conj(input[k + tap]).
+    fn correlate<L: Lanes>(l: L, input: View<'_>, wanted: View<'_>) -> [Complex32; TAPS] {
+        // So many taps share the loads of `wanted`, and their sums still fit the registers of AVX2.
+        const TOGETHER: usize = 2;
+        // Pieces this long stay in the nearest cache for all the taps.
+        const PIECE: usize = 96 * LANES;
+        let mut totals = [Complex32::ZERO; TAPS];
+        for start in (0..wanted.len()).step_by(PIECE) {
+            let wanted = wanted.part(start, PIECE.min(wanted.len() - start));
+            for (group, totals) in totals.as_chunks_mut::<TOGETHER>().0.iter_mut().enumerate() {
+                let first = start + group * TOGETHER;
+                let inputs = [input.part(first, wanted.len()), input.part(first + 1, wanted.len())];
+                let mut sums = [Pair::splat(l, Complex32::ZERO); TOGETHER];
+                for block in 0..wanted.blocks() {
+                    let a = wanted.block(l, block);
+                    for (sum, input) in sums.iter_mut().zip(inputs) {
+                        let b = input.block(l, block);
+                        sum.re = a.re.mul_add(b.re, a.im.mul_add(b.im, sum.re));
+                        sum.im = a.re.neg_mul_add(b.im, a.im.mul_add(b.re, sum.im));
+                    }
+                }
+                for (total, sum) in totals.iter_mut().zip(sums) {
+                    *total += sum.sum();
+                }
             }
-            *total = sum.sum();
         }
-        sums
+        totals
     }
 
-    fn filter<L: Lanes>(l: L, input: &Planes, taps: &[Complex32; TAPS], out: &mut [Complex32]) {
-        for at in (0..out.len()).step_by(LANES) {
-            let (re, im) = (&input.0[0][at..][..LANES + TAPS], &input.0[1][at..][..LANES + TAPS]);
-            let mut sums = [Pair::splat(l, Complex32::ZERO); 2];
+    fn filter<L: Lanes>(l: L, input: View<'_>, taps: &[Complex32; TAPS], out: ViewMut<'_>) {
+        let mut out = out;
+        for block in 0..out.view().blocks() {
+            let (window, mut sums) = (input.part(block * LANES, LANES + TAPS), [Pair::splat(l, Complex32::ZERO); 2]);
             for (tap, &weight) in taps.iter().enumerate() {
-                let value = Pair { re: l.load(&re[tap..]), im: l.load(&im[tap..]) };
-                sums[tap % 2] = value.mul_add(Pair::splat(l, weight), sums[tap % 2]);
+                sums[tap % 2] = window.load(l, tap).mul_add(Pair::splat(l, weight), sums[tap % 2]);
             }
-            (sums[0] + sums[1]).store(&mut out[at..]);
+            out.set(block, sums[0] + sums[1]);
         }
     }
 }
@@ -162,9 +206,8 @@ mod tests {
             Shaper::new(simd, 0.35, 0.5).shape(&received, &mut samples);
             matched.load(&samples, 0.0);
             equaliser.load(&matched, 2.0 * REACH as f64, 0.0, 320);
-            equaliser.train(&sent[..128]);
             let mut got = vec![Complex32::ZERO; 304];
-            equaliser.run(&mut got);
+            equaliser.equalise(&sent[..128], &mut got);
             assert!(got.iter().zip(&sent).all(|(got, sent)| (got - sent).norm() < 0.01), "{simd}");
             assert!((equaliser.response(0.25) * (1.0 - echo * Complex32::I) - 1.0).norm() < 0.01);
         }

@@ -8,6 +8,7 @@ mod coherent;
 mod equalise;
 mod finder;
 mod gain;
+mod planes;
 mod preamble;
 mod statistics;
 
@@ -15,7 +16,7 @@ pub use clock::{Clock, fold};
 pub use coherent::{Coherent, Known};
 pub use equalise::Equaliser;
 pub use finder::{Finder, LEAD};
-pub use gain::frequency;
+pub use gain::{correlation, frequency};
 pub use preamble::Preamble;
 pub use statistics::Estimator;
 

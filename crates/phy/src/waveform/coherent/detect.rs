@@ -2,10 +2,10 @@
 
 use std::f64::consts::TAU;
 
-use kaskad_dsp::modem::mixer::rotate_in_place;
+use kaskad_dsp::modem::mixer::rotate;
 use kaskad_dsp::modem::pulse::{Matched, SAMPLES_PER_SYMBOL};
 use kaskad_dsp::simd::Simd;
-use kaskad_dsp::sync::single::{Equaliser, Finder, LEAD, frequency};
+use kaskad_dsp::sync::single::{Equaliser, Finder, LEAD, correlation, frequency};
 use num_complex::Complex32;
 
 use super::CoherentCarrier;
@@ -18,6 +18,8 @@ use crate::waveform::carrier::Carrier;
 const TIMING_STEP: f64 = 0.6;
 /// The gain of the header's phase loop, times the header's symbols.
 const LOOP_GAIN: f32 = 3.84;
+/// The loop takes so many steps, each from the symbols since the last.
+const LOOP_STEPS: usize = 16;
 
 /// One frame as it is cut from the stream, one antenna after the other, with its symbol timing.
 #[derive(Default)]
@@ -94,21 +96,21 @@ impl Detect {
         self.matched.load(&self.samples[antenna * length..][..length], cfo);
     }
 
-    /// The preamble's symbols from sample `start`, with their own phases taken off.
-    fn bare(&mut self, start: f64) -> &mut [Complex32] {
-        let symbols = &mut self.symbols[..self.layout.preamble().len()];
-        self.matched.run(start, 0.0, symbols);
-        symbols.iter_mut().zip(self.layout.preamble()).for_each(|(symbol, sent)| *symbol *= sent.conj());
-        symbols
-    }
-
     fn synchronise(&mut self, antenna: usize, cfo: f64) -> SyncEstimate {
         self.load(antenna, cfo);
-        let (simd, turns) = (self.simd, f64::from(frequency(self.bare(LEAD as f64), 3)) / TAU);
-        let [early, middle, late] = [-TIMING_STEP, 0.0, TIMING_STEP].map(|shift| {
-            let bare = self.bare(LEAD as f64 + shift);
-            rotate_in_place(simd, bare, 0.0, -turns);
-            f64::from(bare.iter().sum::<Complex32>().norm())
+        let (simd, preamble) = (self.simd, self.layout.preamble());
+        let (heard, scratch) = self.symbols.split_at_mut(preamble.len());
+        self.matched.run(LEAD as f64, 0.0, heard);
+        for ((bare, heard), sent) in scratch.iter_mut().zip(&*heard).zip(preamble) {
+            *bare = heard * sent.conj();
+        }
+        let turns = f64::from(frequency(simd, scratch, 3)) / TAU;
+        rotate(simd, preamble, scratch, 0.0, turns);
+        let size = |heard: &[Complex32]| f64::from(correlation(simd, heard, scratch).norm_sqr().sqrt());
+        let middle = size(heard);
+        let [early, late] = [-TIMING_STEP, TIMING_STEP].map(|shift| {
+            self.matched.run(LEAD as f64 + shift, 0.0, heard);
+            size(heard)
         });
         let shift = TIMING_STEP * (late - early) / (2.0 * (2.0 * middle - early - late).max(1e-9));
         SyncEstimate {
@@ -124,21 +126,17 @@ impl Detect {
         self.combined.fill(Complex32::ZERO);
         for antenna in 0..self.carrier.signal.receive_antennas {
             self.load(antenna, sync.cfo);
-            self.symbols.copy_from_slice(self.equaliser.load(
-                &self.matched,
-                sync.first_peak,
-                0.0,
-                2 * length,
-            ));
+            let preamble = self.layout.preamble();
             if equalises {
-                self.equaliser.train(self.layout.preamble());
-                self.equaliser.run(&mut self.symbols);
+                self.equaliser.load(&self.matched, sync.first_peak, 0.0, 2 * length);
+                self.equaliser.equalise(preamble, &mut self.symbols);
+            } else {
+                self.matched.run(sync.first_peak, 0.0, &mut self.symbols);
             }
-            let preamble = || self.symbols.iter().zip(self.layout.preamble());
-            let gain = preamble().map(|(heard, sent)| heard * sent.conj()).sum::<Complex32>() / length as f32;
-            let noise = preamble().map(|(heard, sent)| (heard - gain * sent).norm_sqr()).sum::<f32>()
-                / length as f32
-                + 1e-20;
+            let errors = &mut self.symbols[..length];
+            let gain = correlation(self.simd, errors, preamble) / length as f32;
+            errors.iter_mut().zip(preamble).for_each(|(heard, sent)| *heard -= gain * sent);
+            let noise = correlation(self.simd, errors, errors).re / length as f32 + 1e-20;
             let factor = gain.conj() / noise;
             self.combined
                 .iter_mut()
@@ -148,10 +146,14 @@ impl Detect {
         }
         // The carrier phase is tracked through the header's QPSK, by a loop of the first order.
         let mut turn = Complex32::from(total.max(1e-20).recip());
-        for symbol in &mut self.combined {
-            *symbol *= turn;
-            let miss = symbol.im * symbol.re.signum() - symbol.re * symbol.im.signum();
-            turn *= Complex32::new(1.0, (-LOOP_GAIN / length as f32 * miss).clamp(-0.05, 0.05));
+        for symbols in self.combined.chunks_mut(length / LOOP_STEPS) {
+            let mut miss = 0.0;
+            for symbol in symbols {
+                *symbol *= turn;
+                miss += symbol.im * 1f32.copysign(symbol.re) - symbol.re * 1f32.copysign(symbol.im);
+            }
+            let radians = (-LOOP_GAIN / length as f32 * miss).clamp(-0.3, 0.3);
+            turn *= Complex32::new(1.0 - 0.5 * radians * radians, radians);
         }
         (self.layout.read_header(&self.combined, total), total)
     }

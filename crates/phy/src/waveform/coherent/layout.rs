@@ -78,6 +78,8 @@ pub(super) struct Layout {
     signs: Vec<f32>,
     /// The preamble, header and pilots, with zero in the place of each data symbol.
     known: Vec<Complex32>,
+    /// The cells for which `known` has its pilots.
+    cells: Option<usize>,
 }
 
 impl Layout {
@@ -106,6 +108,7 @@ impl Layout {
             random,
             signs: vec![1.0; length],
             known,
+            cells: None,
         }
     }
 
@@ -129,10 +132,13 @@ impl Layout {
             }
         }
         let part = |bit: u8| FRAC_1_SQRT_2 * (1.0 - 2.0 * f32::from(bit));
-        self.known.truncate(self.opening.preamble().length());
-        self.known.extend(self.bits.as_chunks().0.iter().map(|&[re, im]| Complex32::new(part(re), part(im))));
-        self.known.extend(self.signs[self.opening.length()..count].iter().map(|sign| PILOT * sign));
-        self.opening.runs(cells).for_each(|run| self.known[run].fill(Complex32::ZERO));
+        if self.cells.replace(cells) != Some(cells) {
+            self.known.resize(self.opening.length(), Complex32::ZERO);
+            self.known.extend(self.signs[self.opening.length()..count].iter().map(|sign| PILOT * sign));
+            self.opening.runs(cells).for_each(|run| self.known[run].fill(Complex32::ZERO));
+        }
+        let parts: &mut [f32] = bytemuck::cast_slice_mut(&mut self.known[self.opening.preamble().length()..]);
+        parts.iter_mut().zip(&self.bits).for_each(|(out, &bit)| *out = part(bit));
         (&self.known, &self.signs[..count])
     }
 

@@ -4,6 +4,7 @@
 use kaskad_dsp::modem::pulse::SAMPLES_PER_SYMBOL;
 use kaskad_dsp::simd::{LANES, Simd};
 use kaskad_dsp::sync::single::{Coherent, Known};
+use num_complex::Complex32;
 
 use super::CoherentCarrier;
 use super::detect::TimedSamples;
@@ -33,24 +34,32 @@ impl Stage for Equalise {
         "equalise"
     }
 
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
     fn process(&mut self, input: &mut TimedSamples, output: &mut Equalised, info: &mut FrameInfo) {
         let (scheme, opening, antennas) =
             (self.carrier.scheme(), self.carrier.opening, self.carrier.signal.receive_antennas);
         let (cells, coherent) = (scheme.cells_of(&info.header), &mut self.coherent);
+        coherent.is_hurried = info.is_hurried;
         coherent.set_points(scheme.alphabet(scheme.mode_of(&info.header)).points());
         let (symbols, signs) = self.layout.known(info.header, cells);
         let (known, quality) = (Known { symbols, opening: opening.length(), signs }, &mut info.quality);
         let (cfo, mut best_snr) = (quality.carrier_offset, 0.0);
         quality.snr = 0.0;
-        output.cells.clear();
-        output.weights.clear();
+        output.cells.resize(cells, Complex32::ZERO);
+        output.weights.resize(cells, 0.0);
         for (antenna, samples) in input.samples.chunks_exact(input.samples.len() / antennas).enumerate() {
             let fit = coherent.receive(samples, input.first_peak, cfo, &known);
             quality.snr += fit.snr.max(0.0) / (antennas * SAMPLES_PER_SYMBOL) as f64;
             if antenna == 0 {
+                let mut first = 0;
                 for run in opening.runs(cells) {
-                    output.cells.extend_from_slice(&coherent.cells[run.clone()]);
-                    output.weights.extend_from_slice(&coherent.weights[run]);
+                    let places = first..first + run.len();
+                    output.cells[places.clone()].copy_from_slice(&coherent.cells[run.clone()]);
+                    output.weights[places.clone()].copy_from_slice(&coherent.weights[run]);
+                    first = places.end;
                 }
             } else {
                 for ((cell, weight), place) in

@@ -4,6 +4,8 @@
 //! refit the gain, the equaliser, the clock, the receiver's DC and the rings that an amplifier has moved. No
 //! loop has to lock, so a short frame is as well served at its start as at its end.
 
+mod errors;
+mod hard;
 mod soft;
 
 use std::f64::consts::TAU;
@@ -11,12 +13,12 @@ use std::f64::consts::TAU;
 use num_complex::Complex32;
 
 use super::gain::Gain;
+use super::planes::Planes;
 use super::{Clock, Equaliser, MAX_CLOCK_OFFSET};
-use crate::modem::constellation::nearest;
-use crate::modem::level::mean_and_variance;
-use crate::modem::mixer::rotate_in_place;
+use crate::modem::aligned::Aligned;
 use crate::modem::pulse::{Matched, SAMPLES_PER_SYMBOL};
-use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
+use crate::simd::{LANES, Simd};
+use errors::{Errors, Fitted};
 
 /// From this length, the clock can slip too far for first decisions, so it is first taken from the power.
 const LONG_FRAME: usize = 3072;
@@ -112,13 +114,21 @@ pub struct Coherent {
     least_distance: f32,
     /// For each point, the first of its ring.
     rings: Vec<usize>,
-    received: Vec<Complex32>,
-    sent: Vec<Complex32>,
-    wanted: Vec<Complex32>,
-    errors: Vec<Complex32>,
-    labels: Vec<u8>,
+    /// The known symbols, and all of them once the frame `is_decided`.
+    known: Planes,
+    sent: Planes,
+    is_decided: bool,
     /// The variance of each soft decision. It is empty while decisions are hard.
-    variances: Vec<f32>,
+    variances: Aligned<f32>,
+    /// The receiver's DC turns back by this much a symbol, once the carrier offset is taken out.
+    dc_turns: f64,
+    /// What the last fit left, and the noise power that its soft decisions hide.
+    errors: Errors,
+    hidden_noise: f32,
+    scratch: Planes,
+    labels: Vec<u8>,
+    /// Whether to stop after one round, which a clean frame never outlasts.
+    pub is_hurried: bool,
     /// The results: the constellation as it arrives, each symbol on its scale, and one over its noise power.
     pub points: Vec<Complex32>,
     pub cells: Vec<Complex32>,
@@ -131,7 +141,6 @@ impl Coherent {
         Self {
             simd,
             allows_soft,
-            variances: Vec::new(),
             pulse_slope: 1.0 - 0.88 * roll_off.powi(2) as f32,
             matched: Matched::new(simd, roll_off),
             clock: Clock::new(1),
@@ -140,10 +149,15 @@ impl Coherent {
             nominal: Vec::new(),
             least_distance: 0.0,
             rings: Vec::new(),
-            received: Vec::new(),
-            sent: Vec::new(),
-            wanted: Vec::new(),
-            errors: Vec::new(),
+            known: Planes::default(),
+            sent: Planes::default(),
+            is_decided: false,
+            variances: Aligned::default(),
+            dc_turns: 0.0,
+            errors: Errors::default(),
+            hidden_noise: 0.0,
+            scratch: Planes::default(),
+            is_hurried: false,
             labels: Vec::new(),
             points: Vec::new(),
             cells: Vec::new(),
@@ -168,44 +182,36 @@ impl Coherent {
     /// The first symbol peaks at about sample `start`.
     pub fn receive(&mut self, samples: &[Complex32], mut start: f64, cfo: f64, known: &Known<'_>) -> Fit {
         let count = known.symbols.len();
-        for buffer in
-            [&mut self.received, &mut self.sent, &mut self.wanted, &mut self.errors, &mut self.cells]
-        {
-            buffer.resize(count, Complex32::ZERO);
-        }
-        self.labels.resize(count, 0);
-        self.variances.clear();
-        self.weights.resize(count, 0.0);
+        self.known.set(self.simd, known.symbols);
+        self.variances.set_length(0);
+        (self.is_decided, self.dc_turns) = (false, SAMPLES_PER_SYMBOL as f64 * cfo);
         self.points.clone_from(&self.nominal);
         self.matched.load(samples, cfo);
         let mut clock_offset =
             if count >= LONG_FRAME { self.clock.fit(&self.matched, start, count).1 } else { 0.0 };
-        self.received.copy_from_slice(self.equaliser.load(&self.matched, start, clock_offset, count));
-        self.sent.copy_from_slice(known.symbols);
+        self.equaliser.load(&self.matched, start, clock_offset, count);
         self.equaliser.reset();
-        let mut measured = self.refit();
-        if !self.is_safe(measured.0) && self.equaliser.would_reduce(&self.errors[..known.opening], measured.0)
-        {
-            self.equaliser.train(&self.wanted[..known.opening]);
-            self.equaliser.run(&mut self.received);
-            measured = self.refit();
+        self.refit();
+        if !self.is_safe() && self.has_echoes(known.opening) {
+            self.train(known.opening);
+            self.equaliser.run();
+            self.refit();
         }
-        let first_noise = self.cancel_dc(cfo, measured);
-        let is_soft = self.allows_soft && DOUBTFUL * first_noise > self.least_distance * self.mean_power();
-        let decide = |coherent: &mut Self, noise: f32| {
-            if is_soft { coherent.decide_softly(known, noise) } else { coherent.decide(known) }
-        };
+        self.cancel_dc();
+        let is_soft =
+            self.allows_soft && DOUBTFUL * self.noise() > self.least_distance * self.gain.mean_power();
+        let decide = if is_soft { Self::decide_softly } else { Self::decide };
 
-        let (mut noise, mut slip) = (decide(self, first_noise), 0.0);
-        for _ in 0..MAX_ROUNDS {
-            let seen = noise - self.hidden_noise();
-            let (before, (found, significance)) = (noise, self.slip(seen));
+        decide(self, known);
+        let mut slip = 0.0;
+        for _ in 0..if self.is_hurried { 1 } else { MAX_ROUNDS } {
+            let (before, (found, significance)) = (self.noise(), self.slip());
             slip = found.clamp(-MAX_CLOCK_OFFSET, MAX_CLOCK_OFFSET);
             // Where no decision is in doubt, only echoes strong enough to show in a short run are worth undoing.
-            let searched = if self.is_safe(noise) { count.min(2 * known.opening) } else { count };
-            let has_echoes = self.equaliser.would_reduce(&self.errors[..searched], seen);
+            let has_echoes =
+                self.has_echoes(if self.is_safe() { count.min(2 * known.opening) } else { count });
             if has_echoes {
-                self.equaliser.train(&self.wanted);
+                self.train(count);
             }
             if significance > SIGNIFICANT {
                 // The middle of the frame stays where the equaliser has learnt it.
@@ -214,30 +220,22 @@ impl Coherent {
                 self.equaliser.load(&self.matched, start, clock_offset, count);
             }
             if has_echoes || significance > SIGNIFICANT {
-                self.equaliser.run(&mut self.received);
-                noise = self.refit().0;
+                self.equaliser.run();
+                self.refit();
             }
-            noise = self.cancel_dc(cfo, (noise, count as f32));
-            if self.is_safe(noise) {
+            self.cancel_dc();
+            if self.is_safe() {
                 break;
             }
-            noise = decide(self, noise);
+            decide(self, known);
             // Soft decisions move each estimate only a part of the way, and the noise shows little of the progress.
             let is_moving = has_echoes || significance > SIGNIFICANT || self.points != self.nominal;
-            if noise > PROGRESS * before && !(is_soft && is_moving) {
+            if self.noise() > PROGRESS * before && !(is_soft && is_moving) {
                 break;
             }
         }
-        noise = noise.max(1e-9);
-        let power = divide(
-            self.simd,
-            &self.received,
-            &self.gain.gains,
-            known.signs,
-            1.0 / noise,
-            &mut self.cells,
-            &mut self.weights,
-        );
+        let noise = self.noise().max(1e-9);
+        let power = self.divide(known, 1.0 / noise);
         let turns = f64::from(self.gain.radians) / TAU / SAMPLES_PER_SYMBOL as f64;
         let Rings { signal, distortion, is_compressed } = Rings::compare(&self.points, &self.nominal);
         // Wrong decisions hide some of the noise, and mislead the rings, so neither is then relied on alone.
@@ -254,10 +252,9 @@ impl Coherent {
     }
 
     /// The power of the errors at the body's pilots.
-    fn pilot_noise(&mut self, known: &Known<'_>) -> f32 {
-        let [received, gains, pilots] =
-            [&self.received, &self.gain.gains, known.symbols].map(|all| &all[known.opening..]);
-        compare(self.simd, received, gains, pilots, &mut self.wanted, &mut self.errors).0
+    fn pilot_noise(&self, known: &Known<'_>) -> f32 {
+        let frame = Fitted { sent: self.known.view(), ..self.fitted() };
+        errors::measure(self.simd, frame, known.opening / LANES, self.dc_turns, false).power
     }
 
     /// Whether the data's power varies far less than the constellation's. Noise and fading only make it vary more.
@@ -269,69 +266,57 @@ impl Coherent {
 
     /// The channel's gain at a frequency in cycles per symbol, as far as the equaliser has undone it.
     pub fn response(&self, turns: f32) -> Complex32 {
-        self.gain.gains[self.gain.gains.len() / 2] / self.equaliser.response(turns)
+        self.gain.middle() / self.equaliser.response(turns)
     }
 
-    fn is_safe(&self, noise: f32) -> bool {
-        SAFE * noise < self.least_distance * self.gain.gains[self.gain.gains.len() / 2].norm_sqr()
+    /// The noise power, as the last fit has it.
+    fn noise(&self) -> f32 {
+        self.errors.power + self.hidden_noise
     }
 
-    /// Fits the gain to `sent`. Returns the noise power, and the number of symbols that it is measured on.
-    fn refit(&mut self) -> (f32, f32) {
-        self.gain.fit(&self.received, &self.sent, &self.variances);
-        let (noise, count) = compare(
-            self.simd,
-            &self.received,
-            &self.gain.gains,
-            &self.sent,
-            &mut self.wanted,
-            &mut self.errors,
-        );
-        (noise + self.hidden_noise(), count)
+    fn is_safe(&self) -> bool {
+        SAFE * self.noise() < self.least_distance * self.gain.middle().norm_sqr()
     }
 
-    /// Takes out what is left of the receiver's DC, given what the last fit returned. Returns the noise power.
-    fn cancel_dc(&mut self, cfo: f64, (noise, count): (f32, f32)) -> f32 {
-        let turns = SAMPLES_PER_SYMBOL as f64 * cfo;
-        rotate_in_place(self.simd, &mut self.errors, 0.0, turns);
-        let dc = mean_and_variance(self.simd, &self.errors).0 * self.errors.len() as f32 / count;
-        if dc.norm_sqr() * count <= SIGNIFICANT * noise {
-            return noise;
+    fn fitted(&self) -> Fitted<'_> {
+        let sent = if self.is_decided { &self.sent } else { &self.known };
+        Fitted { received: self.equaliser.output(), sent: sent.view(), gain: &self.gain }
+    }
+
+    /// Fits the gain to what is known or decided, and measures what that leaves.
+    fn refit(&mut self) {
+        let sent = if self.is_decided { &self.sent } else { &self.known };
+        self.gain.fit(self.equaliser.output(), sent.view(), &self.variances);
+        self.errors = errors::measure(self.simd, self.fitted(), 0, self.dc_turns, self.is_decided);
+        self.hidden_noise = soft::hidden_noise(self.simd, &self.gain.lines, &self.variances);
+    }
+
+    /// Leaves in the scratch the errors of the first `symbols`, or what was expected of them.
+    fn expand(&mut self, symbols: usize, wants_errors: bool) {
+        let mut scratch = std::mem::take(&mut self.scratch);
+        errors::expand(self.simd, self.fitted(), wants_errors, scratch.room(symbols));
+        self.scratch = scratch;
+    }
+
+    /// Whether the errors of the first `symbols` show echoes.
+    fn has_echoes(&mut self, symbols: usize) -> bool {
+        self.expand(symbols, true);
+        self.equaliser.would_reduce(self.scratch.view(), self.errors.power)
+    }
+
+    /// Fits the equaliser to the first `symbols`.
+    fn train(&mut self, symbols: usize) {
+        self.expand(symbols, false);
+        self.equaliser.train(self.scratch.view());
+    }
+
+    /// Takes out what is left of the receiver's DC.
+    fn cancel_dc(&mut self) {
+        let Errors { dc, count, .. } = self.errors;
+        if dc.norm_sqr() * count > SIGNIFICANT * self.noise() {
+            errors::subtract_tone(self.simd, self.equaliser.output_mut(), dc, self.dc_turns);
+            self.refit();
         }
-        self.errors.fill(dc);
-        rotate_in_place(self.simd, &mut self.errors, 0.0, -turns);
-        self.received.iter_mut().zip(&self.errors).for_each(|(received, tone)| *received -= tone);
-        self.refit().0
-    }
-
-    /// Decides the data, moves each ring to where its symbols lie, and refits. Returns the noise power.
-    fn decide(&mut self, known: &Known<'_>) -> f32 {
-        divide(
-            self.simd,
-            &self.received,
-            &self.gain.gains,
-            known.signs,
-            1.0,
-            &mut self.cells,
-            &mut self.weights,
-        );
-        nearest(self.simd, &self.points, &self.cells, &mut self.labels);
-        self.assume(known);
-        let noise = self.refit().0;
-        if nonlinearity(self.simd, &self.wanted, &self.errors) <= SIGNIFICANT * noise {
-            return noise;
-        }
-        let mut rings = self.ring_priors();
-        for ((cell, &label), known) in self.cells.iter().zip(&self.labels).zip(known.symbols) {
-            if *known == Complex32::ZERO {
-                let (point, ring) =
-                    (self.nominal[usize::from(label)], &mut rings[self.rings[usize::from(label)]]);
-                *ring = (ring.0 + cell * point.conj(), ring.1 + point.norm_sqr());
-            }
-        }
-        self.move_rings(&rings);
-        self.assume(known);
-        self.refit().0
     }
 
     /// For each ring, its cells' projection on their points and the points' energy, starting with a little of the past.
@@ -349,87 +334,10 @@ impl Coherent {
         }
     }
 
-    /// Takes the labels for what was sent.
-    fn assume(&mut self, known: &Known<'_>) {
-        // A table with a place for every byte needs no check on its index.
-        let mut table = [Complex32::ZERO; 256];
-        table[..self.points.len()].copy_from_slice(&self.points);
-        for (sent, &label) in self.sent.iter_mut().zip(&self.labels) {
-            *sent = table[usize::from(label)];
-        }
-        overlay(self.simd, known, &mut self.sent);
-    }
-
     /// By how much of a symbol each symbol is sampled later than the one before (after Mueller and Müller, 1976),
     /// and the square of that in standard errors.
-    fn slip(&self, noise: f32) -> (f64, f32) {
-        let [sum, weight] = timing_error(self.simd, &self.wanted, &self.errors);
-        (f64::from(sum / (self.pulse_slope * weight)), 2.0 * sum * sum / (weight * noise))
-    }
-}
-
-kernel! {
-    /// `weights` is the gain's power times `scale`. Returns the gain's mean power.
-    fn divide<L: Lanes>(
-        l: L, received: &[Complex32], gains: &[Complex32], signs: &[f32], scale: f32, cells: &mut [Complex32], weights: &mut [f32],
-    ) -> f32 {
-        let mut total = l.splat(0.0);
-        for at in (0..received.len()).step_by(LANES) {
-            let gain = Pair::load(l, &gains[at..]);
-            let power = gain.norm_sqr().max(l.splat(1e-12));
-            Pair::load(l, &received[at..]).mul_conj(gain).scale(l.load(&signs[at..]) / power).store(&mut cells[at..]);
-            (power * l.splat(scale)).store(&mut weights[at..]);
-            total = total + power;
-        }
-        total.sum() / received.len() as f32
-    }
-
-    /// The errors are zero where `sent` is. Returns the mean power of the others, and their number.
-    fn compare<L: Lanes>(
-        l: L, received: &[Complex32], gains: &[Complex32], sent: &[Complex32], wanted: &mut [Complex32], errors: &mut [Complex32],
-    ) -> (f32, f32) {
-        let (zero, [mut energy, mut count]) = (l.splat(0.0), [l.splat(0.0); 2]);
-        for at in (0..received.len()).step_by(LANES) {
-            let sent = Pair::load_mixed(l, &sent[at..]);
-            let (expected, counts) = (sent * Pair::load_mixed(l, &gains[at..]), zero.if_less(sent.norm_sqr(), l.splat(1.0), zero));
-            let error = (Pair::load_mixed(l, &received[at..]) - expected).scale(counts);
-            expected.store_mixed(&mut wanted[at..]);
-            error.store_mixed(&mut errors[at..]);
-            (energy, count) = (energy + error.norm_sqr(), count + counts);
-        }
-        (energy.sum() / count.sum(), count.sum())
-    }
-
-    /// Gives the decided points their signs, and puts the known symbols in place.
-    fn overlay<L: Lanes>(l: L, known: &Known<'_>, sent: &mut [Complex32]) {
-        for at in (0..sent.len()).step_by(LANES) {
-            let (own, zero) = (Pair::load(l, &known.symbols[at..]), l.splat(0.0));
-            let sign = zero.if_less(own.norm_sqr(), zero, l.load(&known.signs[at..]));
-            Pair::load(l, &sent[at..]).scale_add(sign, own).store(&mut sent[at..]);
-        }
-    }
-
-    /// The energy of the part of the errors that a gain which follows the power would explain.
-    fn nonlinearity<L: Lanes>(l: L, wanted: &[Complex32], errors: &[Complex32]) -> f32 {
-        let ([mut plain, mut bent], [mut second, mut fourth, mut sixth]) = ([Pair::splat(l, Complex32::ZERO); 2], [l.splat(0.0); 3]);
-        for at in (0..wanted.len()).step_by(LANES) {
-            let wanted = Pair::load_mixed(l, &wanted[at..]);
-            let (along, power) = (Pair::load_mixed(l, &errors[at..]).mul_conj(wanted), wanted.norm_sqr());
-            (plain, bent) = (plain + along, along.scale_add(power, bent));
-            (second, fourth, sixth) = (second + power, power.mul_add(power, fourth), (power * power).mul_add(power, sixth));
-        }
-        let mean = fourth.sum() / second.sum();
-        (bent.sum() - plain.sum() * mean).norm_sqr() / (sixth.sum() - mean * fourth.sum()).max(1e-3 * sixth.sum())
-    }
-
-    /// The errors' projection on the signal's slope times the time from the middle, and that product's energy.
-    fn timing_error<L: Lanes>(l: L, wanted: &[Complex32], errors: &[Complex32]) -> [f32; 2] {
-        let [mut sum, mut weight] = [l.splat(0.0); 2];
-        for at in (LANES..wanted.len() - LANES).step_by(LANES) {
-            let time = Pair::mixed_ramp(l) + l.splat(at as f32 - (wanted.len() / 2) as f32);
-            let slope = (Pair::load_mixed(l, &wanted[at + 1..]) - Pair::load_mixed(l, &wanted[at - 1..])).scale(time);
-            (sum, weight) = (sum + Pair::load_mixed(l, &errors[at..]).mul_conj(slope).re, weight + slope.norm_sqr());
-        }
-        [sum.sum(), weight.sum()]
+    fn slip(&self) -> (f64, f32) {
+        let [sum, weight] = self.errors.timing;
+        (f64::from(sum / (self.pulse_slope * weight)), 2.0 * sum * sum / (weight * self.errors.power))
     }
 }

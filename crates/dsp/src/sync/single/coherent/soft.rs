@@ -5,49 +5,34 @@
 
 use num_complex::Complex32;
 
-use super::{Coherent, Known, SIGNIFICANT, divide, nonlinearity, overlay};
-use crate::simd::{Floats, LANES, Lanes, Pair, kernel};
+use super::super::gain::Line;
+use super::super::planes::ViewMut;
+use super::hard::Undecided;
+use super::{Coherent, Known, SIGNIFICANT};
+use crate::simd::{Floats, Lanes, Pair, kernel};
 
 /// For one point, the sum of the cells times their probabilities of being it, and the sum of those probabilities.
 type Share = (Complex32, f32);
 
 impl Coherent {
-    /// The mean power of the gain.
-    pub(super) fn mean_power(&self) -> f32 {
-        let gains = self.gain.gains.iter().step_by(LANES);
-        gains.clone().map(Complex32::norm_sqr).sum::<f32>() / gains.len() as f32
-    }
-
-    /// The part of the noise power that the errors do not show, because the means follow it.
-    pub(super) fn hidden_noise(&self) -> f32 {
-        if self.variances.is_empty() {
-            0.0
-        } else {
-            mean_variance(self.simd, &self.gain.gains, &self.variances)
-        }
-    }
-
-    /// Takes the posteriors at this noise power, moves the rings if they are displaced, and refits. Returns the noise power.
-    pub(super) fn decide_softly(&mut self, known: &Known<'_>, noise: f32) -> f32 {
-        let (scale, mut shares) = (1.0 / noise.max(1e-9), [Share::default(); 256]);
-        divide(
+    /// Takes the posteriors at the present noise power, refits, and moves the rings if they are displaced.
+    pub(super) fn decide_softly(&mut self, known: &Known<'_>) {
+        let (scale, mut shares) = (1.0 / self.noise().max(1e-9), [Share::default(); 256]);
+        let (received, lines) = (self.equaliser.output(), &self.gain.lines);
+        let frame = Undecided { received, lines, signs: known.signs, known: self.known.view() };
+        self.variances.set_length(received.len());
+        expect(
             self.simd,
-            &self.received,
-            &self.gain.gains,
-            known.signs,
+            frame,
+            &self.points,
             scale,
-            &mut self.cells,
-            &mut self.weights,
+            self.sent.room(received.len()),
+            &mut self.variances,
+            &mut shares,
         );
-        self.variances.resize(self.cells.len(), 0.0);
-        expect(self.simd, self, known, &mut shares);
-        overlay(self.simd, known, &mut self.sent);
-        let noise = self.refit().0;
-        let has_moved = self.points != self.nominal;
-        if has_moved
-            || nonlinearity(self.simd, &self.wanted, &self.errors)
-                > SIGNIFICANT * (noise - self.hidden_noise())
-        {
+        self.is_decided = true;
+        self.refit();
+        if self.points != self.nominal || self.errors.nonlinearity > SIGNIFICANT * self.errors.power {
             let mut rings = self.ring_priors();
             for (((sum, count), nominal), &ring) in shares.iter().zip(&self.nominal).zip(&self.rings) {
                 rings[ring] =
@@ -55,20 +40,21 @@ impl Coherent {
             }
             self.move_rings(&rings);
         }
-        noise
     }
 }
 
 kernel! {
-    /// Writes the posteriors' means to `sent` and their variances, which are zero where a symbol is known.
-    fn expect<L: Lanes>(l: L, coherent: &mut Coherent, known: &Known<'_>, shares: &mut [Share; 256]) {
-        let Coherent { points, cells, weights, sent, variances, .. } = coherent;
-        let (zero, nothing) = (l.splat(0.0), Pair::splat(l, Complex32::ZERO));
+    /// Writes the posteriors' means to `sent` and their variances, which are zero where a symbol is known. `scale` is one over
+    /// the noise power.
+    fn expect<L: Lanes>(
+        l: L, frame: Undecided<'_>, points: &[Complex32], scale: f32, sent: ViewMut<'_>, variances: &mut [f32], shares: &mut [Share; 256],
+    ) {
+        let (zero, nothing, mut sent) = (l.splat(0.0), Pair::splat(l, Complex32::ZERO), sent);
         let (mut chances, mut sums) = ([zero; 256], [(nothing, zero); 256]);
-        for at in (0..cells.len()).step_by(LANES) {
-            let (cell, weight) = (Pair::load(l, &cells[at..]), l.load(&weights[at..]));
-            let (mut least, mut total) = (l.splat(f32::MAX), zero);
-            for (chance, &point) in chances.iter_mut().zip(&*points) {
+        for (block, variances) in variances.as_chunks_mut().0.iter_mut().enumerate() {
+            let (cell, power) = frame.cells(l, block);
+            let (weight, mut least, mut total) = (power * l.splat(scale), l.splat(f32::MAX), zero);
+            for (chance, &point) in chances.iter_mut().zip(points) {
                 *chance = (cell - Pair::splat(l, point)).norm_sqr();
                 least = least.min(*chance);
             }
@@ -76,26 +62,27 @@ kernel! {
                 *chance = l.exp(((least - *chance) * weight).max(l.splat(-30.0)));
                 total = total + *chance;
             }
-            let scale = zero.if_less(Pair::load(l, &known.symbols[at..]).norm_sqr(), zero, l.splat(1.0) / total);
+            let scale = zero.if_less(frame.known.block(l, block).norm_sqr(), zero, l.splat(1.0) / total);
             let (mut mean, mut power) = (nothing, zero);
-            for ((&chance, &point), (sum, count)) in chances.iter().zip(&*points).zip(&mut sums) {
-                let chance = chance * scale;
-                (mean, power) = (Pair::splat(l, point).scale_add(chance, mean), chance.mul_add(l.splat(point.norm_sqr()), power));
+            for ((&chance, &point), (sum, count)) in chances.iter().zip(points).zip(&mut sums) {
+                let (chance, point) = (chance * scale, Pair::splat(l, point));
+                (mean, power) = (point.scale_add(chance, mean), chance.mul_add(point.norm_sqr(), power));
                 (*sum, *count) = (cell.scale_add(chance, *sum), *count + chance);
             }
-            mean.store(&mut sent[at..]);
-            (power - mean.norm_sqr()).max(zero).store(&mut variances[at..]);
+            sent.set(block, frame.overlay(l, block, mean));
+            *variances = (power - mean.norm_sqr()).max(zero).to_array();
         }
         for (share, (sum, count)) in shares.iter_mut().zip(&sums[..points.len()]) {
             *share = (sum.sum(), count.sum());
         }
     }
 
-    fn mean_variance<L: Lanes>(l: L, gains: &[Complex32], variances: &[f32]) -> f32 {
+    /// The part of the noise power that the errors do not show, because the means follow it. It is zero if there are no variances.
+    pub(super) fn hidden_noise<L: Lanes>(l: L, lines: &[Line], variances: &[f32]) -> f32 {
         let mut sum = l.splat(0.0);
-        for at in (0..gains.len()).step_by(LANES) {
-            sum = Pair::load(l, &gains[at..]).norm_sqr().mul_add(l.load(&variances[at..]), sum);
+        for (line, &variances) in lines.iter().zip(variances.as_chunks().0) {
+            sum = line.gains(l).norm_sqr().mul_add(l.floats(variances), sum);
         }
-        sum.sum() / gains.len() as f32
+        sum.sum() / variances.len().max(1) as f32
     }
 }
