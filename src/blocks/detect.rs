@@ -72,6 +72,9 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
         let Some(parcel) = self.spare.take().or_else(|| self.pool.take()) else { return Step::NeedsEnvelope };
         parcel.with(|envelope| envelope.info.stream = self.branch);
         loop {
+            if self.monitor.is_abandoned() {
+                return Step::Done;
+            }
             let observe = |samples: &[Complex32]| {
                 if self.branch == 0 {
                     self.monitor.hear(samples, self.antennas);
@@ -149,6 +152,7 @@ impl<I: CpuBufferReader<Item = Complex32>> Kernel for Detect<I> {
     async fn work(&mut self, io: &mut WorkIo, outputs: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
         match self.meter.clone().time(|| self.step()) {
             Step::Found(parcel) => {
+                self.meter.end_frame();
                 outputs.post("out", parcel.into_message()).await?;
                 io.call_again = true;
             }

@@ -18,6 +18,7 @@ mod feed;
 mod feedback;
 mod filter;
 mod frame;
+mod frame_times;
 mod funnel;
 mod link;
 mod live;
@@ -53,7 +54,7 @@ pub use filter::Filter;
 pub use frame::Frame;
 pub(crate) use link::{Link, LinkIn, LinkOut};
 pub(crate) use live::{Snapshot, Steering};
-pub(crate) use monitor::{Monitor, Status, Stream};
+pub(crate) use monitor::{Meter, Monitor, SPANS, Status, Stream};
 pub(crate) use network::{Hosts, Node, Sender, StationIn};
 pub use runtime::runtime;
 #[doc(hidden)]

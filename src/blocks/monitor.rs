@@ -23,6 +23,7 @@ use num_complex::Complex32;
 use super::Excerpt;
 use super::feed::Tally;
 use super::feedback::Feedback;
+use super::frame_times::FrameTimes;
 use super::funnel::Funnel;
 use super::live::Live;
 use super::network::Node;
@@ -33,6 +34,8 @@ use crate::{Error, Result};
 /// A waiting block looks for the call to stop this often.
 const PATIENCE: Duration = Duration::from_millis(20);
 const MAX_CALLSIGNS: usize = 64;
+/// The `tracing` target of the spans around the blocks' work.
+pub(crate) const SPANS: &str = "kaskad::spans";
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Status {
@@ -115,6 +118,7 @@ impl Status {
 #[derive(Debug, Default)]
 pub(crate) struct Monitor {
     is_stopping: AtomicBool,
+    is_abandoned: AtomicBool,
     is_signing_off: AtomicBool,
     is_profiling: AtomicBool,
     status: Mutex<Status>,
@@ -140,6 +144,15 @@ impl Monitor {
 
     pub(crate) fn is_stopping(&self) -> bool {
         self.is_stopping.load(Relaxed)
+    }
+
+    /// Asks the detector to end at once, without the frames that its samples still hold.
+    pub(crate) fn abandon(&self) {
+        self.is_abandoned.store(true, Relaxed);
+    }
+
+    pub(super) fn is_abandoned(&self) -> bool {
+        self.is_abandoned.load(Relaxed)
     }
 
     /// Asks a transmitter to take no more input, and to end with its callsign once all that it holds has left.
@@ -230,11 +243,10 @@ impl Monitor {
     }
 
     pub(super) fn meter(&self, name: &'static str, unit: &'static str) -> Arc<Meter> {
-        let is_timed = self.is_profiling.load(Relaxed);
         let meter = Arc::new(Meter {
             name,
             unit,
-            is_timed,
+            frame_times: self.is_profiling.load(Relaxed).then(Mutex::default),
             is_watched: false.into(),
             nanoseconds: 0.into(),
             items: 0.into(),
@@ -256,7 +268,8 @@ pub(crate) struct Meter {
     pub(crate) name: &'static str,
     /// `samples` or `frames`.
     pub(crate) unit: &'static str,
-    is_timed: bool,
+    /// Present in a profile, which times the block by its thread's CPU clock.
+    frame_times: Option<Mutex<FrameTimes>>,
     /// It is timed by the wall clock, which costs no system call.
     is_watched: AtomicBool,
     nanoseconds: AtomicU64,
@@ -267,17 +280,49 @@ pub(crate) struct Meter {
 
 impl Meter {
     pub(super) fn time<T>(&self, work: impl FnOnce() -> T) -> T {
-        let start = self.is_timed.then(ThreadTime::now);
+        let sample = || (self.unit == "samples").then(|| self.items());
+        let _span =
+            tracing::trace_span!(target: SPANS, "block", name = self.name, sample = sample()).entered();
+        let start =
+            self.frame_times().map(|mut times| times.settle(self.items())).map(|()| ThreadTime::now());
         let wall = self.is_watched.load(Relaxed).then(Instant::now);
         let result = work();
         if let Some(spent) = start.map(|start| start.elapsed()).or(wall.map(|start| start.elapsed())) {
             self.nanoseconds.fetch_add(spent.as_nanos() as u64, Relaxed);
+            self.frame_times().into_iter().for_each(|mut times| times.add_turn(spent.as_nanos() as u64));
         }
         result
     }
 
+    /// Frames are charged with the calling thread's turns since it last counted any.
     pub(super) fn count(&self, items: usize) {
         self.items.fetch_add(items as u64, Relaxed);
+        if let Some(mut times) = self.frame_times().filter(|_| self.unit == "frames") {
+            times.end_own(items as u64);
+        }
+    }
+
+    /// A block that takes samples has made a frame of them.
+    pub(super) fn end_frame(&self) {
+        self.frame_times().into_iter().for_each(|mut times| times.end_frame());
+    }
+
+    /// For a block that sees only samples: about so many pass from one frame to the next.
+    pub(crate) fn set_window(&self, items: u64) {
+        self.frame_times().into_iter().for_each(|mut times| times.set_window(items));
+    }
+
+    /// The CPU time that sufficed for this `share` of the frames, in a profiled run that had so many.
+    pub(crate) fn frame_seconds(&self, share: f64, frames: u64) -> Option<f64> {
+        let mut times = self.frame_times().filter(|_| frames > 0 && self.items() > 0)?;
+        times.settle(self.items());
+        // A run can be too short to fill a window.
+        let mean = times.has_window().then(|| self.cpu_seconds() / frames as f64);
+        times.quantile(share, self.items() as f64 / frames as f64).or(mean)
+    }
+
+    fn frame_times(&self) -> Option<MutexGuard<'_, FrameTimes>> {
+        self.frame_times.as_ref().map(lock)
     }
 
     pub(super) fn count_aside(&self) {

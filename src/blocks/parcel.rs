@@ -1,12 +1,13 @@
 //! Frames as messages. Each borrows an [`Envelope`] from a small pool, and returns it when dropped.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use futuresdr::runtime::Pmt;
 use kaskad_phy::mutex::lock;
 use kaskad_phy::stage::Envelope;
 
-use super::Kit;
+use super::{Kit, SPANS};
 use crate::io::Notifier;
 
 /// Samples' worth of frames in flight: enough to keep a few cores busy.
@@ -24,6 +25,7 @@ pub(super) struct Pool {
     free: Arc<Mutex<Vec<Envelope>>>,
     /// Fires when an envelope comes back.
     pub(super) notifier: Notifier,
+    loans: Arc<AtomicU64>,
 }
 
 impl Pool {
@@ -44,13 +46,14 @@ impl Pool {
 
     fn of(envelopes: usize) -> Self {
         let free = std::iter::repeat_with(Envelope::default).take(envelopes).collect();
-        Self { free: Arc::new(Mutex::new(free)), notifier: Notifier::default() }
+        Self { free: Arc::new(Mutex::new(free)), notifier: Notifier::default(), loans: Arc::default() }
     }
 
     /// The envelope that came back last, as it is the likeliest to be in the cache.
     pub(super) fn take(&self) -> Option<Parcel> {
         let envelope = lock(&self.free).pop()?;
-        Some(Parcel(Arc::new(Loan { envelope: Mutex::new(envelope), pool: self.clone() })))
+        let number = self.loans.fetch_add(1, Relaxed);
+        Some(Parcel(Arc::new(Loan { envelope: Mutex::new(envelope), pool: self.clone(), number })))
     }
 }
 
@@ -61,6 +64,8 @@ pub(super) struct Parcel(Arc<Loan>);
 struct Loan {
     envelope: Mutex<Envelope>,
     pool: Pool,
+    /// The frame's place among those of its pool.
+    number: u64,
 }
 
 impl Drop for Loan {
@@ -73,6 +78,7 @@ impl Drop for Loan {
 
 impl Parcel {
     pub(super) fn with<T>(&self, work: impl FnOnce(&mut Envelope) -> T) -> T {
+        let _span = tracing::trace_span!(target: SPANS, "frame", frame = self.0.number).entered();
         work(&mut lock(&self.0.envelope))
     }
 

@@ -17,8 +17,8 @@ use tracing_subscriber::registry::LookupSpan;
 
 use super::alerts::Alerts;
 use super::flags::Shared;
-use crate::blocks::Status;
-use crate::graph::{Explanation, Job};
+use crate::blocks::{SPANS, Status};
+use crate::graph::{Explanation, Job, Trace};
 use crate::io::{is_standard_output, watch_for_stop};
 use crate::{Error, Result};
 
@@ -60,7 +60,8 @@ pub(super) enum Progress {
 }
 
 impl Console {
-    pub(super) fn open(shared: &Shared) -> Result<Self> {
+    /// `trace` gets the blocks' spans.
+    pub(super) fn open(shared: &Shared, trace: Option<Trace>) -> Result<Self> {
         let level = match shared.verbose {
             _ if shared.quiet => Level::ERROR,
             0 => Level::INFO,
@@ -71,7 +72,9 @@ impl Console {
             .event_format(Plain)
             .with_writer(io::stderr)
             .log_internal_errors(false);
-        tracing_subscriber::registry().with(Targets::new().with_target("kaskad", level)).with(log).init();
+        let log = log.with_filter(Targets::new().with_target("kaskad", level));
+        let trace = trace.map(|trace| trace.with_filter(Targets::new().with_target(SPANS, Level::TRACE)));
+        tracing_subscriber::registry().with(log).with(trace).init();
 
         let interrupted = Arc::new(AtomicBool::new(false));
         watch_for_stop(&interrupted)?;

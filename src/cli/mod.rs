@@ -40,6 +40,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use crate::graph::Trace;
 use crate::{Error, Result};
 use console::Console;
 use flags::Shared;
@@ -78,7 +79,7 @@ enum Command {
     Channel(channel::Args),
     /// Show a flowgraph's settings, rates, limits and blocks, or list the built-in flowgraphs.
     Show(show::Args),
-    /// Measure each block's throughput, and the receiver's real-time margin.
+    /// Measure each block's cost, the delay, and the receiver's real-time margin down to the worst case.
     Profile(profile::Args),
     /// List the radios that SoapySDR finds, and what each can do.
     Devices(devices::Args),
@@ -114,7 +115,8 @@ impl Outcome {
 }
 
 fn dispatch(Cli { command, shared }: Cli) -> Result<Outcome> {
-    let console = Console::open(&shared)?;
+    let trace = matches!(&command, Command::Profile(args) if args.trace.is_some()).then(Trace::default);
+    let console = Console::open(&shared, trace.clone())?;
 
     match command {
         Command::Loopback(args) => loopback::run(&args, &shared, console),
@@ -122,7 +124,7 @@ fn dispatch(Cli { command, shared }: Cli) -> Result<Outcome> {
         Command::Rx(args) => rx::run(&args, &shared, console),
         Command::Channel(args) => channel::run(&args, &shared, console),
         Command::Show(args) => show::run(&args, &shared, &console),
-        Command::Profile(args) => profile::run(&args, &shared, &console),
+        Command::Profile(args) => profile::run(&args, &shared, console, trace),
         Command::Sweep(args) => sweep::run(&args, &shared, console),
         Command::Compare(args) => compare::run(&args, &shared, console),
         Command::Merge(args) => merge::run(&args, console),

@@ -131,25 +131,27 @@ fn plan_files(args: &Args, paths: &[Option<PathBuf>], read: &[PathBuf]) -> Resul
 }
 
 /// The flowgraph with fewer receive antennas, if it has some that it can do without and the recording lacks them.
-fn fit_antennas(args: &Args, shared: &Shared, config: &Config, origin: &Origin) -> Result<Option<Config>> {
+pub(super) fn fit_antennas(
+    (flowgraph, radio): (&Path, &Radio),
+    shared: &Shared,
+    config: &Config,
+    (origin, from): (&Origin, &Path),
+) -> Result<Option<Config>> {
     let (wanted, held) = match (config.waveform.parameters().receive_antennas, origin.antennas()) {
         (Some(wanted @ 2), Some(held @ 1)) => (wanted, held),
         (Some(wanted), Some(held)) if (2..wanted).contains(&held) => (wanted, held),
         _ => return Ok(None),
     };
-    let mut overrides = shared.overrides(Some(&args.radio));
+    let mut overrides = shared.overrides(Some(radio));
     // What `tx` records has the transmitter's antennas, whatever receiver the flowgraph in it describes.
     let is_own = config.files.iter().any(|file| origin.files().contains(file));
     if !is_own || overrides.iter().any(|given| given.assignment.starts_with(RECEIVE_ANTENNAS)) {
         let holds = if held == 1 { "one antenna".to_owned() } else { format!("{held} antennas") };
-        tracing::warn!(
-            "{} holds {holds}, so {RECEIVE_ANTENNAS} is {held}, not {wanted}",
-            args.from.display()
-        );
+        tracing::warn!("{} holds {holds}, so {RECEIVE_ANTENNAS} is {held}, not {wanted}", from.display());
     }
     overrides.extend(assign("--from", RECEIVE_ANTENNAS, Some(held.to_string().as_str())));
     overrides.extend(assign("--from", "channel.rx_correlation", Some("0")));
-    shared.config_with(&args.flowgraph, overrides, &[]).map(Some)
+    shared.config_with(flowgraph, overrides, &[]).map(Some)
 }
 
 pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<Outcome> {
@@ -158,7 +160,9 @@ pub(super) fn run(args: &Args, shared: &Shared, mut console: Console) -> Result<
     let stays_up = args.stays_up(&config)?;
     args.channel_report.as_ref().map(|_| reporting(&config)).transpose()?;
     let origin = Origin::new(&args.from, args.format)?;
-    if let Some(fitted) = fit_antennas(args, shared, &config, &origin)? {
+    if let Some(fitted) =
+        fit_antennas((&args.flowgraph, &args.radio), shared, &config, (&origin, &args.from))?
+    {
         config = fitted;
     }
     let is_low_latency = args.output.as_deref().is_some_and(is_udp);

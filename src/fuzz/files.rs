@@ -1,4 +1,4 @@
-//! Recordings, saved sweeps, channel reports and impulse responses.
+//! Recordings, saved sweeps and profiles, channel reports and impulse responses.
 
 use std::io::Read;
 use std::path::Path;
@@ -14,7 +14,7 @@ use serde_json::Value;
 
 use super::awkward;
 use crate::Result;
-use crate::graph::{Config, read_report};
+use crate::graph::{Baseline, Config, read_report};
 use crate::graph::{merge_sweeps, read_sweep};
 use crate::io::{Endpoint, Flow, Origin};
 use crate::property::{check, damage};
@@ -168,6 +168,18 @@ fn a_damaged_sweep_or_channel_report_is_refused_or_read() {
             .unwrap()
             .check_reports(&[read_report(&report, &config, 0)?], "it")
     });
+}
+
+#[test]
+fn a_damaged_profile_is_refused_or_compared() {
+    let (folder, stored) =
+        (tempfile::tempdir().unwrap(), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/profile-v1"));
+    let sound = Baseline::read(&stored.join("cases.json")).unwrap();
+    for name in ["release-0.1.json", "cases.json"] {
+        let path = folder.path().join(name);
+        std::fs::copy(stored.join(name), &path).unwrap();
+        read_damaged(&path, 300, || Baseline::read(&path).map(|saved| drop(saved.changes_to(&sound, &path))));
+    }
 }
 
 #[test]

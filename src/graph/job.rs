@@ -336,7 +336,7 @@ impl<'a> Job<'a> {
         self
     }
 
-    fn source(mut self, source: Box<dyn SampleSource>) -> Self {
+    pub(super) fn source(mut self, source: Box<dyn SampleSource>) -> Self {
         let live = Pace::Live { slack: RADIO_DELAY + 3 * self.config.frame_time() };
         self.pace = source.length().map_or(live, |_| Pace::Recorded);
         append!(self, Stream, Source::new(&self.kit, source), output);

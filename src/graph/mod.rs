@@ -25,7 +25,7 @@ pub(crate) use diagnosis::Explanation;
 pub(crate) use emission::EmissionReport;
 pub(crate) use findings::{FindingsReport, notes, signed_hz};
 pub(crate) use job::{Job, Options};
-pub(crate) use profile::{Profile, profile};
+pub(crate) use profile::{Baseline, Case, Change, Comparison, Kind as CaseKind, Profile, Trace};
 pub(crate) use purpose::Purpose;
 pub(crate) use report::{ChannelReport, Received, Sent};
 pub(crate) use sweep_file::{merge_sweeps, read_sweep, save_sweep};

@@ -91,8 +91,10 @@ fn random_chains_deliver_a_file_and_run_in_sweep_and_profile() {
         std::fs::remove_file(folder.path("out")).unwrap();
         let point = &folder.json("sweep chain.toml --snr 60 --max-frames 2", 0)["points"][0];
         assert!(number(point, "frames") > 0.0 && point["frame_errors"] == 0, "{point}");
-        let (profile, show) =
-            (folder.json("profile chain.toml --seconds 0.05", 0), folder.json("show chain.toml", 0));
+        let (profile, show) = (
+            folder.json("profile chain.toml --seconds 0.05 --link-only", 0),
+            folder.json("show chain.toml", 0),
+        );
         for block in
             show["blocks"].as_array().unwrap().iter().filter(|block| block.as_str().unwrap().contains("code"))
         {

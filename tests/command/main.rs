@@ -42,6 +42,7 @@ mod outer;
 mod outputs;
 mod plots;
 mod presets;
+mod profile;
 mod recordings_foreign;
 mod recordings_packed;
 mod recordings_read;

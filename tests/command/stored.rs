@@ -189,3 +189,18 @@ fn frames_with_priority_bits_give_both_streams() {
         [3, 1].map(|copies| MESSAGE.repeat(copies))
     );
 }
+
+#[test]
+fn a_saved_profile_of_either_form_is_a_baseline() {
+    let folder = copy_of("profile-v1");
+    for (name, has_cases) in [("release-0.1.json", false), ("cases.json", true)] {
+        let saved: serde_json::Value = serde_json::from_slice(&folder.read(name)).unwrap();
+        let report = folder.json(&format!("profile ofdm --seconds 0.01 --baseline {name}"), 0);
+        let before = |margin: &str| {
+            let margins = report["baseline"]["margins"].as_array().unwrap();
+            &margins.iter().find(|change| change["name"] == margin).unwrap()["before"]
+        };
+        assert_eq!(*before("receive"), saved["realtime_margin"]);
+        assert_eq!(before("hollow").is_number(), has_cases);
+    }
+}
