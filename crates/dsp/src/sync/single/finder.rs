@@ -184,7 +184,9 @@ impl Finder {
     pub fn is_interrupted(&self, samples: usize) -> bool {
         let end = self.peak().map_or(0, |peak| peak.position + samples as u64);
         let within = self.peaks.iter().skip(1).take_while(|peak| peak.position < end);
-        (1..).zip(within).any(|(count, peak)| peak.margin > 2.0 || count >= MANY_PEAKS)
+        // Where the stream ends first, the frame is lost in any case.
+        let enough = if self.has_ended && end > self.searched { 1 } else { MANY_PEAKS };
+        (1..).zip(within).any(|(count, peak)| peak.margin > 2.0 || count >= enough)
     }
 
     /// Once they have arrived, copies `length` samples of each antenna in turn from [`LEAD`] before the earliest peak,
@@ -226,6 +228,8 @@ mod tests {
         assert!(!finder.is_interrupted(15_500) && finder.is_interrupted(16_500));
         finder.peaks[3].margin = 2.5;
         assert!(!finder.is_interrupted(2500) && finder.is_interrupted(3500));
+        finder.has_ended = true;
+        assert!(finder.is_interrupted(2500));
     }
 
     #[test]
