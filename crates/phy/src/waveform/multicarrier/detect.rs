@@ -19,6 +19,9 @@ use crate::waveform::header_code::{HeaderDecoder, detection};
 /// Noise at 0 dB puts about 3% of the channel's power at far delays, and an image as strong as the signal about 20%.
 const SUSPECT_STRAY: f32 = 0.06;
 
+/// A frame that starts within two others is not even cut out if so many more start in its first half.
+const FLOOD: usize = 8;
+
 /// A peak that the acquirer has confirmed.
 #[derive(Clone, Copy)]
 struct Found {
@@ -61,6 +64,8 @@ pub(in crate::waveform) struct Detect<F> {
     /// Each antenna's stream, with silence before its start, less the first `dropped` samples of that.
     samples: Vec<Vec<Complex32>>,
     dropped: u64,
+    /// The two latest ends of the frames so far, the earlier one first.
+    ends: [u64; 2],
     /// Samples kept before a peak, as the frame may start earlier.
     lead: usize,
     search: Search,
@@ -102,6 +107,7 @@ impl<F: Framing> Detect<F> {
             ended: false,
             samples: vec![vec![Complex32::ZERO; 2 * lead]; antennas],
             dropped: 0,
+            ends: [0; 2],
             lead,
             cursor: lead / search.step,
             search,
@@ -219,14 +225,17 @@ impl<F: Framing> Detect<F> {
         None
     }
 
-    /// Whether another preamble, beyond doubt, starts before this sample.
-    fn is_interrupted(&mut self, end: usize) -> bool {
+    /// Whether so many other preambles, beyond doubt, start before this sample.
+    fn is_interrupted(&mut self, mut times: usize, end: usize) -> bool {
         let (mut from, end) = (self.cursor, (end / self.search.step).min(self.search.judged()));
         while let Some(at) = { self.search.peaks(from..end).next().map(|peak| peak.at) } {
-            if self.confirm(at).is_some_and(|found| found.sync.is_certain) {
-                return true;
-            }
             from = at + 1;
+            if let Some(found) = self.confirm(at).filter(|found| found.sync.is_certain) {
+                (times, from) = (times - 1, at + self.search.span(found.preamble));
+                if times == 0 {
+                    return true;
+                }
+            }
         }
         false
     }
@@ -260,7 +269,7 @@ impl<F: Framing> Detector for Detect<F> {
     type Output = OfdmSamples;
 
     fn reset(&mut self) {
-        (self.state, self.ended, self.dropped) = (State::Searching, false, 0);
+        (self.state, self.ended, self.dropped, self.ends) = (State::Searching, false, 0, [0; 2]);
         self.cursor = self.lead / self.search.step;
         for samples in &mut self.samples {
             samples.clear();
@@ -315,9 +324,18 @@ impl<F: Framing> Detector for Detect<F> {
         }
         (self.state, info.quality) = (State::Searching, quality);
         // No code mends half a frame, and decoding a long one for each preamble could cost without limit.
-        if quality.samples > self.usual_samples && self.is_interrupted(cut.start + quality.samples / 2) {
+        let middle = cut.start + quality.samples / 2;
+        if quality.samples > self.usual_samples && self.is_interrupted(1, middle) {
             output.samples.clear();
             return Some(Detection::BadHeader);
+        }
+        let is_crowded = quality.start < self.ends[0];
+        self.ends[0] = self.ends[0].max(quality.start + quality.samples as u64);
+        self.ends.sort_unstable();
+        if is_crowded && self.is_interrupted(FLOOD, middle) {
+            output.samples.clear();
+            info.header = header;
+            return Some(Detection::CutShort);
         }
         let start = sync.start(&self.framing.opening(&header).0[0]).max(0.0) as usize;
         let power =
@@ -325,5 +343,25 @@ impl<F: Framing> Detector for Detect<F> {
         (info.header, output.sync, info.quality.power) = (header, sync, f64::from(power));
         info.is_suspect = sync.stray > SUSPECT_STRAY;
         Some(Detection::Frame)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::waveform::Waveform;
+    use crate::{Receiver, Transmitter};
+
+    #[test]
+    fn a_dense_flood_of_long_frames_is_counted_and_hides_no_frame() {
+        let text = "version = 2\nsample_rate = 2e6\n[waveform]\nkind = 'ofdm'\nframe_bytes = 2500";
+        let waveform = Waveform::parse(text, &[]).unwrap();
+        let mut samples = Vec::new();
+        Transmitter::new(&waveform).unwrap().send(&[7; 2500], &mut samples).unwrap();
+        samples.splice(..0, samples[..1500].repeat(30));
+        let mut receiver = Receiver::new(&waveform).unwrap();
+        receiver.push(&samples);
+        receiver.finish();
+        assert_eq!(std::iter::from_fn(|| receiver.next_packet()).count(), 1);
+        assert_eq!(receiver.counts().headers_good, 31);
     }
 }
