@@ -12,7 +12,7 @@ use super::spectrogram::{ROWS, Spectrogram};
 use crate::modem::antennas::append;
 use crate::modem::hopped::Plan;
 use crate::modem::level::{mean_and_variance, shift_and_scale};
-use crate::simd::Simd;
+use crate::simd::{LANES, Simd};
 
 /// The mean and the variance of one bin's contrast in noise.
 const NOISE_MEAN: f32 = 0.96;
@@ -43,7 +43,7 @@ pub struct Finder {
     has_ended: bool,
     /// The next row. Row 0 starts with the stream.
     row: u64,
-    /// For each of the last [`ROWS`] rows, the tones' summed contrast at each shift.
+    /// For each of the last [`ROWS`] rows, the tones' summed contrast at each shift, filled up to whole vectors.
     recent: Vec<f32>,
     totals: Vec<f32>,
     /// The highest score lately, which a higher one may yet replace.
@@ -67,8 +67,8 @@ impl Finder {
             dropped: 0,
             has_ended: false,
             row: 0,
-            recent: vec![0.0; ROWS * (2 * reach + 1)],
-            totals: vec![0.0; 2 * reach + 1],
+            recent: vec![0.0; ROWS * (2 * reach + 1).next_multiple_of(LANES)],
+            totals: vec![0.0; (2 * reach + 1).next_multiple_of(LANES)],
             best: None,
             peaks: VecDeque::new(),
         }
@@ -117,15 +117,12 @@ impl Finder {
     }
 
     fn search_row(&mut self) {
-        let (start, shifts) = (self.index(self.row) + Self::lead(self.size), self.totals.len());
+        let (start, shifts) = (self.index(self.row) + Self::lead(self.size), self.recent.len() / ROWS);
         let sums = &mut self.recent[(self.row % ROWS as u64) as usize * shifts..][..shifts];
         sums.fill(0.0);
         for samples in &self.samples {
             self.spectrogram.take(samples, start, 0.0);
-            for tone in &self.tones {
-                let contrasts = &self.spectrogram.contrasts[tone - self.reach..];
-                sums.iter_mut().zip(contrasts).for_each(|(sum, contrast)| *sum += contrast);
-            }
+            self.spectrogram.add_tones(&self.tones, self.reach, sums);
         }
         self.totals.fill(0.0);
         for sums in self.recent.chunks_exact(shifts) {
@@ -133,7 +130,7 @@ impl Finder {
         }
         self.row += 1;
         let Some(row) = self.row.checked_sub(ROWS as u64) else { return };
-        for (shift, &score) in (-(self.reach as isize)..).zip(&self.totals) {
+        for (shift, &score) in (-(self.reach as isize)..=self.reach as isize).zip(&self.totals) {
             if score > self.best.map_or(self.threshold, |best| best.score) {
                 self.best = Some(Peak { row, shift, score });
             }

@@ -181,6 +181,10 @@ impl Stage for Equalise {
         "equalise"
     }
 
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
     fn process(&mut self, input: &mut HoppedSamples, output: &mut Equalised, info: &mut FrameInfo) {
         let (scheme, plan, demodulator) = (self.hopped.scheme(), self.hopped.plan, &mut self.demodulator);
         let cells = scheme.cells_of(&info.header);
