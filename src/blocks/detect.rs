@@ -31,6 +31,7 @@ pub struct Detect<I: CpuBufferReader<Item = Complex32> = DefaultCpuReader<Comple
     is_inspected: bool,
     antennas: usize,
     branch: usize,
+    has_other_threads: bool,
     /// Samples that the detector has, but whose frames it may not have given yet.
     unsettled: usize,
     has_ended: bool,
@@ -58,6 +59,7 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
             is_inspected: true,
             antennas,
             branch: kit.branch,
+            has_other_threads: kit.threads.is_some_and(|threads| threads > 1),
             unsettled: 0,
             has_ended: false,
             pool: Pool::new(kit),
@@ -70,7 +72,9 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
 
     fn step(&mut self) -> Step {
         let Some(parcel) = self.spare.take().or_else(|| self.pool.take()) else { return Step::NeedsEnvelope };
-        parcel.with(|envelope| envelope.info.stream = self.branch);
+        parcel.with(|envelope| {
+            (envelope.info.stream, envelope.info.has_other_threads) = (self.branch, self.has_other_threads);
+        });
         loop {
             if self.monitor.is_abandoned() {
                 return Step::Done;

@@ -1,5 +1,7 @@
 //! The first step of a receiver, which cuts frames out of a stream.
 
+use std::any::Any;
+
 use num_complex::Complex32;
 
 use super::{Data, Envelope, FrameInfo};
@@ -39,6 +41,19 @@ pub trait Detector: Send + 'static {
     /// Gives the next finding, and sets `info.quality` for it. For a [`Detection::Frame`] it also replaces `output`
     /// and `info.header`. It is called until it gives `None`, and only then are more samples pushed.
     fn next(&mut self, output: &mut Self::Output, info: &mut FrameInfo) -> Option<Detection>;
+
+    /// Called after each [`Detection::Frame`]. If the output is incomplete, puts what completes it in `slot` and returns
+    /// true. The slot may hold an earlier frame's remainder, for its buffers.
+    #[doc(hidden)]
+    fn leave_remainder(&mut self, _slot: &mut Option<Box<dyn Remainder>>) -> bool {
+        false
+    }
+}
+
+/// Work on a detector's output that is left to its first reader, who may be on another thread.
+#[doc(hidden)]
+pub trait Remainder: Any + Send {
+    fn complete(&mut self, output: &mut dyn Any);
 }
 
 /// A [`Detector`] with its output type erased.
@@ -67,6 +82,9 @@ impl<D: Detector> AnyDetector for Erased<D> {
 
     fn next(&mut self, envelope: &mut Envelope) -> Option<Detection> {
         let (output, info) = envelope.start::<D::Output>();
-        self.0.next(output, info)
+        let detection = self.0.next(output, info)?;
+        envelope.is_incomplete =
+            detection == Detection::Frame && self.0.leave_remainder(&mut envelope.remainder);
+        Some(detection)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::any::Any;
 
-use super::{Cut, Data, FrameInfo, RxFrame, Stage, Tap, TxFrame};
+use super::{Cut, Data, FrameInfo, Remainder, RxFrame, Stage, Tap, TxFrame};
 use crate::frame::{Frame, Header};
 use crate::{Error, Result};
 
@@ -19,6 +19,9 @@ pub struct Envelope {
     tuning_offset: f64,
     /// The index of the buffer that the frame started in, and what finds its samples there.
     first: Option<(usize, FindCut)>,
+    /// Whether the detector has left `remainder` to the frame's first reader.
+    pub(super) is_incomplete: bool,
+    pub(super) remainder: Option<Box<dyn Remainder>>,
 }
 
 type FindCut = fn(&dyn Any) -> Cut<'_>;
@@ -50,6 +53,7 @@ impl Envelope {
     /// Starts a new frame as a `T`, which the caller fills.
     pub fn start<T: Data>(&mut self) -> (&mut T, &mut FrameInfo) {
         self.current = (self.buffer::<T>(None), T::NAME);
+        self.is_incomplete = false;
         self.first = Some((self.current.0, |buffer| buffer.downcast_ref().map_or_else(Cut::default, T::cut)));
         (
             self.buffers[self.current.0].downcast_mut().expect("the buffer was chosen by its type"),
@@ -88,6 +92,9 @@ impl Envelope {
     /// The frame, which `reader` needs to be a `T`.
     pub fn get<T: Data>(&mut self, reader: &'static str) -> Result<&mut T> {
         let (index, given) = self.current;
+        if let Some(remainder) = self.remainder.as_mut().filter(|_| std::mem::take(&mut self.is_incomplete)) {
+            remainder.complete(&mut *self.buffers[index]);
+        }
         let data = self.buffers.get_mut(index).and_then(|buffer| buffer.downcast_mut());
         data.ok_or(Error::Mismatch { stage: reader, takes: T::NAME, given })
     }

@@ -22,6 +22,9 @@ pub struct FrameInfo {
     pub is_hurried: bool,
     /// The wrong bits of a lost frame will be counted, so a decoder must not abandon its other words.
     pub(crate) counts_errors: bool,
+    /// The stages run on other threads than the detector, so it gains by leaving work to them.
+    #[doc(hidden)]
+    pub has_other_threads: bool,
     /// The SNR without any distortion, as a linear ratio, where the receiver can tell the two apart.
     pub(crate) undistorted_snr: Option<f64>,
     /// The detector saw a channel that no echoes within its reach explain, as it does under a strong image.

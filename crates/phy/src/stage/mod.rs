@@ -49,6 +49,8 @@ pub use data::{Bits, Bytes, Data, Energies, Labels, RxFrame, Samples, SoftBits, 
 #[doc(hidden)]
 pub use detail::Detail;
 pub(crate) use detector::AnyDetector;
+#[doc(hidden)]
+pub use detector::Remainder;
 pub use detector::{Detection, Detector};
 #[doc(hidden)]
 pub use envelope::{Envelope, Received};

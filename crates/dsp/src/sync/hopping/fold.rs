@@ -92,14 +92,62 @@ impl Fold {
 kernel! {
     /// Returns the sum of the profile.
     fn renew<L: Lanes>(l: L, samples: &[Complex32], fft_size: usize, profile: &mut [Complex32]) -> Complex32 {
-        let mut total = Complex32::ZERO;
-        for (at, step) in (0..).step_by(LANES).zip(profile) {
-            let (early, late) = (Pair::load_mixed(l, &samples[at..]), Pair::load_mixed(l, &samples[at + fft_size..]));
-            let energy = (early.norm_sqr() + late.norm_sqr()).sum() + f32::MIN_POSITIVE;
-            // The constant keeps silence from fading the profile into subnormal numbers.
-            *step = *step * (1.0 - UPDATE_WEIGHT) + late.mul_conj(early).sum() * (2.0 * UPDATE_WEIGHT / energy) + Complex32::new(1e-12, 1e-12);
-            total += *step;
+        // The constant keeps silence from fading the profile into subnormal numbers.
+        const FLOOR: Complex32 = Complex32::new(1e-12, 1e-12);
+        let (floors, mut total) = (FLOOR * profile.len() as f32, Pair::splat(l, Complex32::ZERO));
+        let mut terms = [[l.splat(0.0); LANES]; 3];
+        for (first, steps) in (0..).step_by(LANES * LANES).zip(profile.chunks_mut(LANES)) {
+            let length = steps.len() * LANES;
+            let early = samples[first..][..length].as_chunks::<LANES>().0;
+            let late = samples[first + fft_size..][..length].as_chunks::<LANES>().0;
+            if steps.len() < LANES {
+                terms = [[l.splat(0.0); LANES]; 3];
+            }
+            for (step, (early, late)) in (0..LANES).zip(early.iter().zip(late)) {
+                let (early, late) = (Pair::load_mixed(l, early), Pair::load_mixed(l, late));
+                let product = late.mul_conj(early);
+                (terms[0][step], terms[1][step]) = (product.re, product.im);
+                terms[2][step] = early.norm_sqr() + late.norm_sqr();
+            }
+            let weight = l.splat(2.0 * UPDATE_WEIGHT) / (sum_each(&terms[2]) + l.splat(f32::MIN_POSITIVE));
+            let faded = Pair::load_some(l, steps).scale(l.splat(1.0 - UPDATE_WEIGHT));
+            let renewed = Pair { re: sum_each(&terms[0]), im: sum_each(&terms[1]) }.scale_add(weight, faded);
+            (renewed + Pair::splat(l, FLOOR)).store_some(steps);
+            total = total + renewed;
         }
-        total
+        total.sum() + floors
+    }
+}
+
+/// Lane i is the sum of vector i.
+#[inline(always)]
+fn sum_each<F: Floats>(vectors: &[F; LANES]) -> F {
+    let halves = vectors.as_chunks().0;
+    let (even, odd) = F::sum_halves(&halves[0]).unzip(F::sum_halves(&halves[1]));
+    even + odd
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random::Random;
+
+    #[test]
+    fn every_path_renews_each_step_by_its_coherence() {
+        let (mut random, before) = (Random::new(1), Complex32::new(0.3, -0.1));
+        let samples =
+            Vec::from_iter((0..576).map(|_| Complex32::new(random.normal() as f32, random.normal() as f32)));
+        for simd in Simd::available() {
+            let mut profile = [before; 20];
+            let total = renew(simd, &samples, 256, &mut profile);
+            assert!((total - profile.iter().sum::<Complex32>()).norm() < 1e-5, "{simd}");
+            for (step, (early, late)) in profile.iter().zip(samples.chunks(16).zip(samples[256..].chunks(16)))
+            {
+                let product: Complex32 =
+                    early.iter().zip(late).map(|(early, late)| late * early.conj()).sum();
+                let energy: f32 = early.iter().chain(late).map(Complex32::norm_sqr).sum();
+                assert!((step - before * 0.9 - product * 0.2 / energy).norm() < 1e-6, "{simd}");
+            }
+        }
     }
 }

@@ -6,29 +6,27 @@
 
 use std::ops::Range;
 
-use num_complex::Complex32;
-
-use super::Spectrum;
-use super::combine::{Part, combine, stretch};
+use super::periodogram::used;
+use super::{Periodogram, Spectrum};
 use crate::modem::hopping::{Band, PREAMBLE_SYMBOLS, PREAMBLE_TONES};
-use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
+use crate::simd::{LANES, Lanes, Simd, kernel};
 
 /// The shifts that are tried, in subcarriers, with zero in the middle.
 const SHIFTS: usize = 48;
 const TONES: usize = PREAMBLE_SYMBOLS * PREAMBLE_TONES;
 /// For each shift of each preamble in each symbol: about one a day for a key at 2 MS/s.
 const FALSE_ALARM: f64 = 2e-10;
-/// Of an FFT with more bins than this, so many stand for all.
-const SAMPLED: usize = 512;
-/// Weak means among the lowest three eighths, and within this factor of the lowest eighth.
-const OVER_NOISE: f32 = 50.0;
 /// A symbol whose noise is this far above the median symbol's may have been hit by a pulse, and is first left out.
 const JAMMED: f32 = 10.0;
-/// The lowest eighth of the noise's energies ends at this share of their mean: ln(8/7).
-const EIGHTH: f32 = 0.1335;
 /// An antenna of less weight cannot stand in for one that a pulse has hit.
 const TRUSTED: f32 = 0.5;
 const SHARE_STEPS: usize = 128;
+/// One symbol may be part of a preamble if at most so many of its tones are weak: at the expected shift, and at any.
+/// Noise passes each about once in 30 symbols for one preamble. A tone that is strong enough for its frame to be
+/// decoded is weak about once in a thousand times, unless it has faded.
+const FEW_WEAK: [u8; 2] = [3, 1];
+/// The same, once the symbol before has passed.
+const FEW_WEAK_AGAIN: [u8; 2] = [5, 2];
 
 pub type Preamble = [[u16; PREAMBLE_TONES]; PREAMBLE_SYMBOLS];
 
@@ -45,12 +43,6 @@ pub fn tone_energy(band: Band, antennas: usize, power: f64, noise: f64) -> f64 {
     if antennas == 1 { power * size * size } else { 2.0 * power * size / noise }
 }
 
-/// The bins of the subcarriers.
-#[inline]
-fn used(band: Band) -> Range<usize> {
-    (band.fft_size() - band.subcarriers()) / 2..(band.fft_size() + band.subcarriers()) / 2
-}
-
 /// For each of the last symbols, whether it counts.
 type Counted = [bool; PREAMBLE_SYMBOLS];
 const ALL: Counted = [true; PREAMBLE_SYMBOLS];
@@ -64,44 +56,9 @@ pub struct Found {
     pub noise: f64,
 }
 
-/// A symbol's energies.
-#[derive(Clone)]
-struct Plane {
-    energies: Vec<f32>,
-    /// Few bins of noise alone pass this.
-    noise_limit: f32,
-    weight: f32,
-}
-
-impl Plane {
-    /// Sets the noise's limit, and returns the limit of what is weak.
-    fn survey(&mut self, band: Band, sampled: &mut Vec<u32>) -> f32 {
-        sampled.clear();
-        sampled.extend(
-            self.energies[used(band)]
-                .iter()
-                .step_by(band.fft_size().div_ceil(SAMPLED))
-                .map(|energy| energy.to_bits()),
-        );
-        let eighth = sampled.len() / 8;
-        let (lower, &mut quantile, _) = sampled.select_nth_unstable(3 * eighth);
-        self.noise_limit = OVER_NOISE * f32::from_bits(*lower.select_nth_unstable(eighth).1);
-        f32::from_bits(quantile).min(self.noise_limit)
-    }
-
-    fn part(&self) -> Part<'_> {
-        Part {
-            energies: &self.energies,
-            noise: self.noise_limit / (OVER_NOISE * EIGHTH),
-            weight: self.weight,
-        }
-    }
-}
-
 #[derive(Clone)]
 struct Row {
-    /// Each antenna's, and then, if there are two, the combined one. The last is searched.
-    planes: Vec<Plane>,
+    periodogram: Periodogram,
     is_weak: Vec<u8>,
     weak_share: f32,
 }
@@ -116,15 +73,13 @@ pub struct Search {
     is_clear: Counted,
     /// By the symbols that count and their share of weak subcarriers, a count of weak tones to stay under.
     limits: [[u8; SHARE_STEPS + 1]; PREAMBLE_SYMBOLS + 1],
-    sampled: Vec<u32>,
 }
 
 impl Search {
     /// There are 1 or 2 antennas.
     pub fn new(simd: Simd, band: Band, antennas: usize) -> Self {
-        let plane = Plane { energies: vec![0.0; band.fft_size()], noise_limit: 0.0, weight: 1.0 };
-        let row =
-            Row { planes: vec![plane; 2 * antennas - 1], is_weak: vec![1; band.fft_size()], weak_share: 0.0 };
+        let periodogram = Periodogram::new(simd, band, antennas);
+        let row = Row { periodogram, is_weak: vec![1; band.fft_size()], weak_share: 0.0 };
         let limit = |symbols: usize, step: usize| {
             // The share is capped where silence or a wide jammer would make it meaningless.
             binomial_quantile((step as f64 / SHARE_STEPS as f64).min(0.42), symbols * PREAMBLE_TONES) as u8
@@ -136,7 +91,6 @@ impl Search {
             rows: std::array::from_fn(|_| row.clone()),
             is_clear: ALL,
             limits: std::array::from_fn(|symbols| std::array::from_fn(|step| limit(symbols, step))),
-            sampled: Vec::new(),
         }
     }
 
@@ -147,7 +101,7 @@ impl Search {
     /// The energy of each FFT bin in the last symbol. Two antennas' are combined, and relative to their noise.
     #[inline]
     pub fn energies(&self) -> &[f32] {
-        &self.rows[PREAMBLE_SYMBOLS - 1].planes[self.searched()].energies
+        self.rows[PREAMBLE_SYMBOLS - 1].periodogram.energies()
     }
 
     #[inline]
@@ -161,29 +115,12 @@ impl Search {
         let [earlier @ .., row] = &mut self.rows;
         for row in earlier.iter_mut().filter(|_| shift != 0) {
             let places = shift.rem_euclid(self.band.fft_size() as isize) as usize;
-            row.planes.iter_mut().for_each(|plane| plane.energies.rotate_right(places));
+            row.periodogram.planes.iter_mut().for_each(|plane| plane.energies.rotate_right(places));
             row.is_weak.rotate_right(places);
         }
-        let mut limit = 0.0;
-        for (plane, spectrum) in row.planes.iter_mut().zip(spectra) {
-            square(self.simd, &spectrum.bins, &mut plane.energies);
-            (limit, plane.weight) = (plane.survey(self.band, &mut self.sampled), spectrum.weight);
-        }
-        if let [first, second, combined] = &mut row.planes[..] {
-            combine(self.simd, [first.part(), second.part()], &mut combined.energies);
-            combined.survey(self.band, &mut self.sampled);
-            let (quantile, alike) =
-                (combined.noise_limit / OVER_NOISE, (first.weight + second.weight) * EIGHTH);
-            stretch(self.simd, &mut combined.energies, quantile, alike);
-            limit = combined.survey(self.band, &mut self.sampled);
-        }
-        let weak = mark_weak(
-            self.simd,
-            &row.planes[row.planes.len() - 1].energies,
-            limit,
-            used(self.band),
-            &mut row.is_weak,
-        );
+        row.periodogram.take(spectra);
+        let limit = row.periodogram.survey();
+        let weak = mark_weak(self.simd, row.periodogram.energies(), limit, used(self.band), &mut row.is_weak);
         row.weak_share = weak as f32 / self.band.subcarriers() as f32;
         self.mark_clear();
     }
@@ -192,7 +129,7 @@ impl Search {
     fn mark_clear(&mut self) {
         self.is_clear.fill(false);
         for antenna in 0..self.antennas {
-            let planes = self.rows.each_ref().map(|row| &row.planes[antenna]);
+            let planes = self.rows.each_ref().map(|row| &row.periodogram.planes[antenna]);
             let mut floors = planes.map(|plane| plane.noise_limit);
             let usual = *floors.select_nth_unstable_by((PREAMBLE_SYMBOLS - 1) / 2, f32::total_cmp).1;
             for (is_clear, plane) in self.is_clear.iter_mut().zip(planes) {
@@ -210,6 +147,21 @@ impl Search {
         self.rows.iter().zip(preamble).zip(counts).filter_map(|(pair, counts)| counts.then_some(pair))
     }
 
+    /// Judges the last symbol alone. Bit i is set if it may be part of this preamble, with i more symbols to come.
+    /// `expected_ends` are the bits that the symbol before has led to expect.
+    pub fn screen(&self, preamble: &Preamble, expected_shift: isize, expected_ends: u8) -> u8 {
+        let (row, is_hit) = (&self.rows[PREAMBLE_SYMBOLS - 1], !self.is_clear[PREAMBLE_SYMBOLS - 1]);
+        preamble.iter().rev().enumerate().fold(0, |ends, (to_come, tones)| {
+            let [at_expected, at_any] =
+                if expected_ends >> to_come & 1 == 1 { FEW_WEAK_AGAIN } else { FEW_WEAK };
+            let weak = count_weak([(row, tones)]);
+            let expected = weak.get((SHIFTS / 2).wrapping_add_signed(expected_shift));
+            let may_be = expected.is_some_and(|&count| count <= at_expected)
+                || weak.into_iter().fold(u8::MAX, u8::min) <= at_any;
+            ends | u8::from(is_hit || may_be) << to_come
+        })
+    }
+
     /// Whether the last symbols hold this preamble.
     pub fn find(&self, preamble: &Preamble) -> Option<Found> {
         // With little noise the floor is the other users' leakage, which jumps with their levels as if a pulse had hit.
@@ -219,19 +171,10 @@ impl Search {
     }
 
     fn find_among(&self, preamble: &Preamble, counted: Counted) -> Option<Found> {
-        // Eight counts share a word, and none can carry into the next.
-        const { assert!(TONES < 256) };
-        let (mut counts, mut symbols, mut shares) = ([0_u64; SHIFTS / 8], 0, 0.0);
-        for (row, tones) in self.counted(preamble, counted) {
-            (symbols, shares) = (symbols + 1, shares + row.weak_share);
-            for &tone in tones {
-                let near = &row.is_weak[usize::from(tone) - SHIFTS / 2..][..SHIFTS];
-                for (count, &are_weak) in counts.iter_mut().zip(near.as_chunks().0) {
-                    *count += u64::from_ne_bytes(are_weak);
-                }
-            }
-        }
-        let weak: [u8; SHIFTS] = bytemuck::cast(counts);
+        let rows = self.counted(preamble, counted);
+        let (symbols, shares) =
+            rows.clone().fold((0, 0.0), |sums, (row, _)| (sums.0 + 1, sums.1 + row.weak_share));
+        let weak = count_weak(rows);
         let limit = self.limits[symbols][(shares / symbols as f32 * SHARE_STEPS as f32) as usize];
         // A strong tone spills into its neighbours, so several shifts may pass.
         let passing = (0..SHIFTS)
@@ -250,7 +193,8 @@ impl Search {
     }
 
     fn measure(&self, preamble: &Preamble, counted: Counted, index: usize, plane: usize) -> Found {
-        let clear = self.counted(preamble, counted).map(|(row, tones)| (&row.planes[plane], tones));
+        let clear =
+            self.counted(preamble, counted).map(|(row, tones)| (&row.periodogram.planes[plane], tones));
         let (mut tones, mut count) = ([0.0; TONES], 0);
         for (plane, tone) in clear.clone().flat_map(|(plane, tones)| tones.map(|tone| (plane, tone))) {
             (tones[count], count) = (plane.energies[usize::from(tone) + index - SHIFTS / 2], count + 1);
@@ -266,6 +210,22 @@ impl Search {
             noise: noise / self.band.fft_size() as f64,
         }
     }
+}
+
+/// How many of these symbols' tones are weak, at each shift.
+fn count_weak<'a>(symbols: impl IntoIterator<Item = (&'a Row, &'a [u16; PREAMBLE_TONES])>) -> [u8; SHIFTS] {
+    // Eight counts share a word, and none can carry into the next.
+    const { assert!(TONES < 256) };
+    let mut counts = [0_u64; SHIFTS / 8];
+    for (row, tones) in symbols {
+        for &tone in tones {
+            let near = &row.is_weak[usize::from(tone) - SHIFTS / 2..][..SHIFTS];
+            for (count, &are_weak) in counts.iter_mut().zip(near.as_chunks().0) {
+                *count += u64::from_ne_bytes(are_weak);
+            }
+        }
+    }
+    bytemuck::cast(counts)
 }
 
 /// The mean of the energies that do not pass their own run's limit.
@@ -288,11 +248,6 @@ kernel! {
         (sums.iter().sum(), counts.iter().sum())
     }
 
-    fn square<L: Lanes>(l: L, spectrum: &[Complex32], energies: &mut [f32]) {
-        for at in (0..energies.len()).step_by(LANES) {
-            Pair::load(l, &spectrum[at..]).norm_sqr().min(l.splat(f32::MAX)).store(&mut energies[at..]);
-        }
-    }
 
     /// Returns how many of the used subcarriers are weak.
     fn mark_weak<L: Lanes>(_l: L, energies: &[f32], limit: f32, used: Range<usize>, is_weak: &mut [u8]) -> u32 {
@@ -320,6 +275,7 @@ fn binomial_quantile(chance: f64, trials: usize) -> usize {
 
 #[cfg(test)]
 mod tests {
+    use num_complex::Complex32;
     use statrs::distribution::{Binomial, DiscreteCDF};
 
     use super::*;

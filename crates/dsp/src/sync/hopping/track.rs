@@ -1,6 +1,6 @@
-//! Samples to the spectrum of each symbol, with the clock offset and the carrier's fraction taken out.
+//! Holds the stream, and follows each symbol's timing, its clock offset and its carrier's fraction.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::TAU;
 
 use num_complex::Complex32;
 
@@ -9,10 +9,10 @@ use super::combine::weights;
 use super::fold::Fold;
 use super::refine::{Fit, refine, rough_slip};
 use super::whiten::{TRAINING_SAMPLES, Whitener};
-use crate::modem::fft::Fft;
+use crate::modem::antennas::append;
+use crate::modem::copy;
 use crate::modem::hopping::PREAMBLE_SYMBOLS;
-use crate::modem::interpolate::{DB_PER_REACH, Interpolator, REACH};
-use crate::modem::mixer::{rotate, rotate_in_place};
+use crate::modem::interpolate::Interpolator;
 use crate::simd::Simd;
 
 /// The timing is judged this many symbols ahead, so that a burst's first symbol is already in step.
@@ -27,9 +27,8 @@ const FAINT: f32 = 0.01;
 const FAINT_UPDATE: f32 = 0.05;
 /// The symbols that stay at hand once they have been given.
 const KEPT_SYMBOLS: usize = PREAMBLE_SYMBOLS;
-const SHORTEST_REACH: usize = 2;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Symbol {
     /// The sample of the stream at which its prefix starts.
     pub start: u64,
@@ -39,19 +38,22 @@ pub struct Symbol {
     pub shift: isize,
     /// The clock offset times a weight, and the weight. It is positive if the receiver's clock is the faster.
     pub clock_offset: (f64, f64),
+    /// Where its FFT starts, on the scale of [`Stretch::first`].
+    pub(super) window: u64,
+    pub(super) fit: Option<Fit>,
+    /// How much each antenna counts beside the other, up to 1.
+    pub(super) weights: [f32; 2],
 }
 
-/// One antenna's spectrum of a symbol.
-pub struct Spectrum {
-    /// In order of frequency.
-    pub(super) bins: Vec<Complex32>,
-    /// How much it counts beside the other antenna's, up to 1.
-    pub(super) weight: f32,
+/// A part of the stream.
+#[derive(Default)]
+pub struct Stretch {
+    /// Where it starts, counting the tracker's lead of silence: a whole number of periods.
+    pub(super) first: u64,
+    pub(super) antennas: Vec<Vec<Complex32>>,
 }
 
 struct Antenna {
-    /// The stream, after a lead of silence, less the first `dropped` periods of that.
-    samples: Vec<Complex32>,
     /// The prefix correlations of the stream as it is, and whitened.
     folds: [Fold; 2],
     /// The mean of the squared peak, each limited to [`FAINT`].
@@ -81,9 +83,9 @@ pub struct Tracker {
     simd: Simd,
     layout: Layout,
     antennas: Vec<Antenna>,
+    held: Stretch,
     /// The samples of silence before the stream: whole periods, and enough to train the whitener on.
     lead: usize,
-    dropped: u64,
     /// Where the next period to fold starts, and where the next symbol should.
     folded: usize,
     expected: usize,
@@ -92,40 +94,29 @@ pub struct Tracker {
     whitener: Whitener,
     fit: Option<Fit>,
     turns: f64,
-    /// One of each reach, from the shortest.
-    interpolators: Vec<Interpolator>,
-    fft: Fft,
-    spectra: Vec<Spectrum>,
+    weights: [f32; 2],
+    interpolator: Interpolator,
 }
 
 impl Tracker {
     /// There are 1 or 2 antennas.
     pub fn new(simd: Simd, layout: Layout, antennas: usize) -> Self {
-        let (fft_size, lead) = (layout.fft_size, TRAINING_SAMPLES.next_multiple_of(layout.period()));
-        let antenna = |_| Antenna {
-            samples: vec![Complex32::ZERO; lead],
-            folds: [Fold::new(layout), Fold::new(layout)],
-            faint: 0.0,
-            share: 1.0,
-        };
-        let spectrum = |_| Spectrum { bins: vec![Complex32::ZERO; fft_size], weight: 1.0 };
+        let lead = TRAINING_SAMPLES.next_multiple_of(layout.period());
+        let antenna = |_| Antenna { folds: [Fold::new(layout), Fold::new(layout)], faint: 0.0, share: 1.0 };
         Self {
             simd,
             layout,
             lead,
             antennas: (0..antennas).map(antenna).collect(),
-            dropped: 0,
+            held: Stretch { first: 0, antennas: vec![vec![Complex32::ZERO; lead]; antennas] },
             folded: lead,
             expected: lead,
             blend: Fold::new(layout),
             whitener: Whitener::new(simd),
             fit: None,
             turns: 0.0,
-            interpolators: (SHORTEST_REACH..=REACH)
-                .map(|reach| Interpolator::with_reach(simd, reach))
-                .collect(),
-            fft: Fft::forward(simd, fft_size),
-            spectra: (0..antennas).map(spectrum).collect(),
+            weights: [1.0; 2],
+            interpolator: Interpolator::new(simd),
         }
     }
 
@@ -137,43 +128,61 @@ impl Tracker {
         *self = Self::new(self.simd, self.layout, self.antennas.len());
     }
 
-    /// Takes whole instants, with the antennas interleaved.
-    pub fn push(&mut self, samples: &[Complex32]) {
-        let periods = (self.expected / self.period()).saturating_sub(1 + KEPT_SYMBOLS);
-        if periods > 2 * LATENCY_SYMBOLS {
-            let count = periods * self.period();
-            self.antennas.iter_mut().for_each(|antenna| drop(antenna.samples.drain(..count)));
-            (self.folded, self.expected) = (self.folded - count, self.expected - count);
-            self.dropped += periods as u64;
+    /// Takes whole instants, with the antennas interleaved. The last few symbols stay [held](Self::held), and so do all
+    /// from `wanted` on.
+    pub fn push(&mut self, samples: &[Complex32], wanted: Option<&Symbol>) {
+        let count =
+            self.spent(wanted.map_or(self.expected, |symbol| (symbol.window - self.held.first) as usize));
+        if count > 2 * LATENCY_SYMBOLS * self.period() {
+            self.held.antennas.iter_mut().for_each(|samples| drop(samples.drain(..count)));
+            self.forget(count);
         }
-        if let [only] = &mut self.antennas[..] {
-            return crate::modem::copy::extend(&mut only.samples, samples);
-        }
-        for (index, antenna) in self.antennas.iter_mut().enumerate() {
-            antenna.samples.extend(samples.as_chunks::<2>().0.iter().map(|instant| instant[index]));
-        }
+        append(samples, &mut self.held.antennas);
     }
 
-    /// The last symbol at each antenna.
+    /// The whole periods, in samples, that lie before the last few symbols up to `end`. A symbol can start half a
+    /// period late.
+    fn spent(&self, end: usize) -> usize {
+        (end / self.period()).saturating_sub(KEPT_SYMBOLS * 3 / 2) * self.period()
+    }
+
+    fn forget(&mut self, count: usize) {
+        (self.folded, self.expected) = (self.folded - count, self.expected - count);
+        self.held.first += count as u64;
+    }
+
     #[inline]
-    pub fn spectra(&self) -> &[Spectrum] {
-        &self.spectra
+    pub fn held(&self) -> &Stretch {
+        &self.held
+    }
+
+    /// Trades all that is held for the buffers of `other`, and copies back only the last few symbols and what follows.
+    pub fn hand_over(&mut self, other: &mut Stretch) {
+        std::mem::swap(&mut self.held, other);
+        let count = self.spent(self.expected);
+        self.held.first = other.first;
+        self.held.antennas.resize(other.antennas.len(), Vec::new());
+        for (kept, samples) in self.held.antennas.iter_mut().zip(&other.antennas) {
+            kept.clear();
+            copy::extend(kept, &samples[count..]);
+        }
+        self.forget(count);
     }
 
     /// Copies the samples of the last few symbols, for one antenna after another.
     pub fn copy_last_symbols(&self, out: &mut Vec<Complex32>) {
         let first = self.expected.saturating_sub(KEPT_SYMBOLS * self.period());
         out.clear();
-        self.antennas
-            .iter()
-            .for_each(|antenna| out.extend_from_slice(&antenna.samples[first..self.expected]));
+        self.held.antennas.iter().for_each(|samples| copy::extend(out, &samples[first..self.expected]));
     }
 
     /// The next symbol, once enough of the stream has come.
     pub fn next_symbol(&mut self) -> Option<Symbol> {
         let (period, layout @ Layout { fft_size, prefix, backoff, span }) = (self.period(), self.layout);
         while self.folded < self.expected + LOOKAHEAD * period {
-            for Antenna { samples, folds: [plain, whitened], .. } in &mut self.antennas {
+            for (Antenna { folds: [plain, whitened], .. }, samples) in
+                self.antennas.iter_mut().zip(&self.held.antennas)
+            {
                 // The streams have one length, so only the first can end here.
                 let samples = samples.get(self.folded - TRAINING_SAMPLES..self.folded + period + fft_size)?;
                 plain.add(self.simd, Some(&samples[TRAINING_SAMPLES..]));
@@ -191,33 +200,32 @@ impl Tracker {
 
         let (window, rough) = (start + prefix - backoff, f64::from(peak.arg()) / TAU);
         let first = self.fit.unwrap_or(Fit { turns: rough, ..Fit::default() });
-        let is_strong = |antenna: &&Antenna| !antenna.is_jammed() && antenna.fold().peak.norm() > STRONG;
-        let fit = |antenna: &Antenna| {
-            refine(
-                &self.interpolators[REACH - SHORTEST_REACH],
-                layout,
-                &antenna.samples,
-                window - span,
-                first,
-            )
-        };
-        self.fit = self.antennas.iter().filter(is_strong).filter_map(fit).reduce(Fit::merge);
+        let is_strong =
+            |(antenna, _): &(&Antenna, _)| !antenna.is_jammed() && antenna.fold().peak.norm() > STRONG;
+        let strong = self.antennas.iter().zip(&self.held.antennas).filter(is_strong);
+        let fits = strong
+            .filter_map(|(_, samples)| refine(&self.interpolator, layout, samples, window - span, first));
+        self.fit = fits.reduce(Fit::merge);
         let shift = self.track_phase(self.fit.map_or(rough, |fit| fit.turns));
-        self.transform(window);
-        let add_slip = |sum: (f64, f64), antenna: &Antenna| {
+        let add_slip = |sum: (f64, f64), (antenna, samples): (&Antenna, &Vec<Complex32>)| {
             let ((slip, weight), share) =
-                (rough_slip(layout, &antenna.samples, window - span, rough), f64::from(antenna.share));
+                (rough_slip(layout, samples, window - span, rough), f64::from(antenna.share));
             (sum.0 + share * slip, sum.1 + share * weight)
         };
+        let unjammed =
+            self.antennas.iter().zip(&self.held.antennas).filter(|(antenna, _)| !antenna.is_jammed());
         let (slip, weight) = match self.fit {
             Some(fit) => (fit.slip, 1.0),
-            None => self.antennas.iter().filter(|antenna| !antenna.is_jammed()).fold((0.0, 0.0), add_slip),
+            None => unjammed.fold((0.0, 0.0), add_slip),
         };
         Some(Symbol {
-            start: (self.dropped * period as u64 + start as u64).saturating_sub(self.lead as u64),
+            start: (self.held.first + start as u64).saturating_sub(self.lead as u64),
             cfo: self.turns,
             shift,
             clock_offset: (slip / fft_size as f64, weight),
+            window: self.held.first + window as u64,
+            fit: self.fit,
+            weights: self.weights,
         })
     }
 
@@ -230,8 +238,7 @@ impl Tracker {
             [first.share, second.share] = shares;
             let folds = [first.fold(), second.fold()];
             self.blend.blend(folds, shares);
-            let weights = weights(folds.map(|fold| fold.agreement(&self.blend)));
-            self.spectra.iter_mut().zip(weights).for_each(|(spectrum, weight)| spectrum.weight = weight);
+            self.weights = weights(folds.map(|fold| fold.agreement(&self.blend)));
             return &self.blend;
         }
         self.antennas[0].fold()
@@ -245,29 +252,5 @@ impl Tracker {
         let whole = self.turns.trunc();
         self.turns -= whole;
         whole as isize
-    }
-
-    fn transform(&mut self, window: usize) {
-        let fft_size = self.layout.fft_size;
-        // Half a turn more on each sample puts the spectrum in order of frequency.
-        let turns_per_sample = 0.5 - self.turns / fft_size as f64;
-        // The clock offset leaks (0.4·π·τ)²/9 of the power. It may leak a 25th of the noise, which is half of the misfit.
-        let excess = |fit: Fit| (fit.slip, (0.4 * PI * fit.slip).powi(2) / 9.0 / (0.02 * fit.misfit));
-        let (slip, excess) = self.fit.map_or((0.0, 0.0), excess);
-        for (Antenna { samples, .. }, Spectrum { bins: spectrum, .. }) in
-            self.antennas.iter().zip(&mut self.spectra)
-        {
-            if excess > 1.0 {
-                let reach =
-                    ((10.0 * excess.log10() / DB_PER_REACH).ceil() as usize).clamp(SHORTEST_REACH, REACH);
-                let interpolator = &self.interpolators[reach - SHORTEST_REACH];
-                // A short filter is best near whole samples, so the middle of the window stays in place.
-                interpolator.run(samples, window as f64 - slip / 2.0, 1.0 + slip / fft_size as f64, spectrum);
-                rotate_in_place(self.simd, spectrum, 0.0, turns_per_sample);
-            } else {
-                rotate(self.simd, &samples[window..][..fft_size], spectrum, 0.0, turns_per_sample);
-            }
-            self.fft.process(spectrum);
-        }
     }
 }

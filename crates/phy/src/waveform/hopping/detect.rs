@@ -1,26 +1,36 @@
 //! Finds each key's frames in one stream of spectra, and gathers the energies of their sub-bands.
 //!
-//! The search never rests, so a frame that was cut short hides no other.
+//! Within the one frame of a lone key, the search needs only one symbol in four, since any preamble has a symbol among
+//! those. It follows up any that may be part of a preamble, so a frame that was cut short hides no other.
+//! Where the stages have other threads, the symbols that it skips are [`Deferred`] to the first stage. That costs memory,
+//! and changes no result.
 
-use kaskad_dsp::modem::hopping::{PREAMBLE_SYMBOLS, Pattern};
+use std::any::Any;
+
+use kaskad_dsp::modem::hopping::{Band, PREAMBLE_SYMBOLS, Pattern};
 use kaskad_dsp::simd::Simd;
-use kaskad_dsp::sync::hopping::{LATENCY_SYMBOLS, Preamble, Search, Symbol, Tracker};
+use kaskad_dsp::sync::hopping::{LATENCY_SYMBOLS, Periodogram, Preamble, Search, Symbol, Tracker, Transform};
 use num_complex::Complex32;
 
 use super::Hopping;
+use super::gather::{Deferred, Picker, Place};
 use crate::frame::Header;
-use crate::stage::{Detection, Detector, Energies, FrameInfo, Quality};
+use crate::stage::{Detection, Detector, Energies, FrameInfo, Quality, Remainder};
 
 /// The frames of one key that are gathered at once. A further one replaces the oldest.
 const OVERLAPS: usize = 3;
+/// Only symbols within this many samples of a frame's end are deferred, on all antennas, which bounds the memory.
+const DEFERRED_SAMPLES: usize = 1 << 20;
 
 /// A frame on its way in.
 struct Gathering {
     stream: usize,
-    /// Subcarriers by which the spectra lie too high.
-    shift: isize,
+    /// That of the next symbol, before its own shift.
+    place: Place,
     symbols: usize,
     energies: Vec<f32>,
+    /// A frame defers symbols only while it is alone, so only the oldest has any.
+    deferred: Vec<(Symbol, Place)>,
     /// The preamble's samples, for a diagnosis.
     excerpt: Vec<Complex32>,
     quality: Quality,
@@ -28,14 +38,64 @@ struct Gathering {
     clock_offset: (f64, f64),
 }
 
+impl Gathering {
+    /// Counts the frame's next symbol in, and returns its place.
+    fn add(&mut self, symbol: &Symbol, band: Band) -> Place {
+        let place = Place { shift: self.place.shift + symbol.shift, ..self.place };
+        self.place = Place { index: place.index + 1, ..place };
+        self.quality.carrier_offset +=
+            (place.shift as f64 + symbol.cfo) / (band.fft_size() * self.symbols) as f64;
+        self.clock_offset =
+            (self.clock_offset.0 + symbol.clock_offset.0, self.clock_offset.1 + symbol.clock_offset.1);
+        place
+    }
+}
+
+/// What the search has seen of the last symbols.
+#[derive(Default)]
+struct Recent {
+    /// The latest last.
+    symbols: [Symbol; PREAMBLE_SYMBOLS],
+    /// Bit i is set if the symbol i before the latest was skipped.
+    skipped: u8,
+    /// Bit i is set if a preamble may end i symbols after the latest.
+    ends: u8,
+    /// The shift at which the last frame's carrier lies now.
+    shift: isize,
+}
+
+impl Recent {
+    fn push(&mut self, symbol: Symbol) {
+        self.symbols.rotate_left(1);
+        self.symbols[PREAMBLE_SYMBOLS - 1] = symbol;
+        self.skipped = (self.skipped << 1) % (1 << PREAMBLE_SYMBOLS);
+        (self.ends, self.shift) = (self.ends >> 1, self.shift + symbol.shift);
+    }
+
+    fn may_end_preamble(&self) -> bool {
+        self.ends & 1 == 1
+    }
+
+    fn may_skip(&self) -> bool {
+        (self.skipped.count_ones() as usize) < PREAMBLE_SYMBOLS - 1 && self.ends == 0
+    }
+}
+
 pub(super) struct Detect {
     hopping: Hopping,
-    pattern: Pattern,
+    simd: Simd,
+    picker: Picker,
     /// For each key, the preamble of a usual frame and that of a long one.
     preambles: Vec<[Preamble; 2]>,
     tracker: Tracker,
+    transform: Transform,
+    /// For the symbols that are neither searched nor deferred.
+    periodogram: Periodogram,
     search: Search,
+    recent: Recent,
     frames: Vec<Gathering>,
+    /// The deferred symbols of the frame that was given last.
+    deferred: Vec<(Symbol, Place)>,
     spare: Vec<Vec<f32>>,
     spare_excerpt: Vec<Complex32>,
     has_ended: bool,
@@ -51,30 +111,61 @@ impl Detect {
                 .map(|&key| [false, true].map(|long| pattern.preamble(key, long)))
                 .collect(),
             hopping: hopping.clone(),
-            pattern,
+            simd,
+            picker: Picker::new(hopping),
             tracker: Tracker::new(simd, hopping.layout(), hopping.receive_antennas),
             search: Search::new(simd, hopping.code.band, hopping.receive_antennas),
+            transform: Transform::new(simd, hopping.layout(), hopping.receive_antennas),
+            periodogram: Periodogram::new(simd, hopping.code.band, hopping.receive_antennas),
+            recent: Recent::default(),
             frames: Vec::new(),
+            deferred: Vec::new(),
             spare: Vec::new(),
             spare_excerpt: Vec::new(),
             has_ended: false,
         }
     }
 
-    fn gather(&mut self, symbol: &Symbol) {
-        let (fft_size, bins) = (self.hopping.code.band.fft_size(), self.hopping.code.band.bins());
+    fn take(&mut self, symbol: Symbol, may_defer: bool) {
+        self.recent.push(symbol);
+        // With several keys every symbol is searched, and one FFT serves all.
+        if self.recent.may_skip() && self.frames.len() == 1 && self.preambles.len() == 1 {
+            return self.skip(symbol, may_defer);
+        }
+        self.search.take(self.transform.run(self.tracker.held(), &symbol), symbol.shift);
         for frame in &mut self.frames {
-            frame.shift += symbol.shift;
-            let sub_band =
-                self.pattern.sub_band(self.hopping.keys[frame.stream], frame.energies.len() / bins);
-            let energy = |k: u16| {
-                self.search.energies()[usize::from(k).wrapping_add_signed(frame.shift) & (fft_size - 1)]
-            };
-            frame.energies.extend(sub_band[..bins].iter().copied().map(energy));
-            frame.quality.carrier_offset +=
-                (frame.shift as f64 + symbol.cfo) / (fft_size * frame.symbols) as f64;
-            frame.clock_offset =
-                (frame.clock_offset.0 + symbol.clock_offset.0, frame.clock_offset.1 + symbol.clock_offset.1);
+            self.picker.pick(
+                frame.add(&symbol, self.hopping.code.band),
+                self.search.energies(),
+                &mut frame.energies,
+            );
+        }
+        if let [preambles] = &self.preambles[..] {
+            let [usual, long] =
+                preambles.each_ref().map(|own| self.search.screen(own, self.recent.shift, self.recent.ends));
+            self.recent.ends = usual | long;
+        }
+        if self.recent.may_end_preamble() && std::mem::take(&mut self.recent.skipped) != 0 {
+            for symbol in &self.recent.symbols {
+                self.search.take(self.transform.run(self.tracker.held(), symbol), symbol.shift);
+            }
+        }
+        if self.recent.skipped == 0 {
+            self.look_for_preambles(&symbol);
+        }
+    }
+
+    /// Gives a symbol to the only frame, and not to the search.
+    fn skip(&mut self, symbol: Symbol, may_defer: bool) {
+        self.recent.skipped |= 1;
+        let frame = &mut self.frames[0];
+        let place = frame.add(&symbol, self.hopping.code.band);
+        let most = DEFERRED_SAMPLES / (self.hopping.symbol_samples() * self.hopping.receive_antennas);
+        if may_defer && frame.symbols - place.index <= most {
+            frame.deferred.push((symbol, place));
+        } else {
+            self.periodogram.take(self.transform.run(self.tracker.held(), &symbol));
+            self.picker.pick(place, self.periodogram.energies(), &mut frame.energies);
         }
     }
 
@@ -86,8 +177,9 @@ impl Detect {
                     let oldest = self.frames.iter().position(|frame| frame.stream == stream);
                     self.spare.extend(oldest.map(|index| self.frames.remove(index).energies));
                 }
+                let symbols = self.hopping.words(is_long) * self.hopping.code.symbols();
                 let mut energies = self.spare.pop().unwrap_or_default();
-                energies.clear();
+                energies.resize(symbols * self.hopping.code.band.bins(), 0.0);
                 let mut excerpt = std::mem::take(&mut self.spare_excerpt);
                 self.tracker.copy_last_symbols(&mut excerpt);
                 let quality = Quality {
@@ -99,12 +191,13 @@ impl Detect {
                     snr: found.signal / found.noise,
                     ..Quality::default()
                 };
-                let symbols = self.hopping.words(is_long) * self.hopping.code.symbols();
+                self.recent.shift = found.shift;
                 self.frames.push(Gathering {
                     stream,
-                    shift: found.shift,
+                    place: Place { key: self.hopping.keys[stream], index: 0, shift: found.shift },
                     symbols,
                     energies,
+                    deferred: Vec::new(),
                     excerpt,
                     quality,
                     clock_offset: (0.0, 0.0),
@@ -120,28 +213,28 @@ impl Detector for Detect {
     fn reset(&mut self) {
         self.tracker.reset();
         self.search.reset();
+        self.recent = Recent::default();
         self.frames.clear();
         self.has_ended = false;
     }
 
     fn push(&mut self, samples: &[Complex32]) {
-        self.tracker.push(samples);
+        let wanted = self.frames.first().and_then(|frame| frame.deferred.first());
+        self.tracker.push(samples, wanted.map(|(symbol, _)| symbol));
     }
 
     fn finish(&mut self) {
         let instants = LATENCY_SYMBOLS * self.hopping.symbol_samples();
-        self.tracker.push(&vec![Complex32::ZERO; instants * self.hopping.receive_antennas]);
+        self.push(&vec![Complex32::ZERO; instants * self.hopping.receive_antennas]);
         self.has_ended = true;
     }
 
     fn next(&mut self, output: &mut Energies, info: &mut FrameInfo) -> Option<Detection> {
-        let bins = self.hopping.code.band.bins();
         loop {
-            if let Some(index) =
-                self.frames.iter().position(|frame| frame.energies.len() == frame.symbols * bins)
-            {
-                let Gathering { stream, energies, excerpt, quality, clock_offset, .. } =
+            if let Some(index) = self.frames.iter().position(|frame| frame.place.index == frame.symbols) {
+                let Gathering { stream, energies, deferred, excerpt, quality, clock_offset, .. } =
                     self.frames.remove(index);
+                self.deferred = deferred;
                 self.spare_excerpt = std::mem::replace(&mut info.excerpt, excerpt);
                 self.spare.push(std::mem::replace(output, energies));
                 let clock_offset_ppm =
@@ -156,9 +249,21 @@ impl Detector for Detect {
                 (info.stream, info.quality, info.excerpt) = (frame.stream, frame.quality, frame.excerpt);
                 return Some(Detection::BadHeader);
             };
-            self.search.take(self.tracker.spectra(), symbol.shift);
-            self.gather(&symbol);
-            self.look_for_preambles(&symbol);
+            self.take(symbol, info.has_other_threads);
         }
+    }
+
+    fn leave_remainder(&mut self, slot: &mut Option<Box<dyn Remainder>>) -> bool {
+        if self.deferred.is_empty() {
+            return false;
+        }
+        let spare = slot.take().and_then(|spare| (spare as Box<dyn Any>).downcast::<Deferred>().ok());
+        let mut deferred = spare.unwrap_or_else(|| {
+            Box::new(Deferred::new(&self.hopping, self.simd, self.transform.clone(), self.picker.clone()))
+        });
+        deferred.symbols = std::mem::take(&mut self.deferred);
+        self.tracker.hand_over(&mut deferred.samples);
+        *slot = Some(deferred);
+        true
     }
 }

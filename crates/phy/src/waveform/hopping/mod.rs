@@ -7,10 +7,13 @@ mod chance;
 mod code;
 mod decode;
 mod detect;
+mod gather;
 mod metric;
 mod outer;
 mod receive;
 mod table;
+#[cfg(test)]
+mod tests;
 mod transmit;
 
 use kaskad_dsp::modem::hopping::{Band, PREAMBLE_SYMBOLS};

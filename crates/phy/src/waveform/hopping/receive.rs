@@ -39,6 +39,10 @@ impl Stage for Rank {
         "rank"
     }
 
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
     fn process(&mut self, energies: &mut Energies, output: &mut Ranks, _: &mut FrameInfo) {
         self.metric.order(self.simd, self.band, energies, 0.0, &mut output.orders);
         std::mem::swap(&mut output.energies, energies);
@@ -74,10 +78,12 @@ impl Decode {
 
     /// Appends a word's data, and returns whether it was decoded. A word that fails is ordered again, with the users who are
     /// far weaker than the preamble taken for noise. That cannot come first, since our own tones may have faded as far.
-    fn decode_word(&mut self, orders: &[u8], energies: &[f32], Quality { power, snr, .. }: Quality) -> bool {
-        let start = self.bytes.len();
+    fn decode_word(&mut self, orders: &[u8], energies: &[f32], info: &FrameInfo) -> bool {
+        let (start, Quality { power, snr, .. }) = (self.bytes.len(), info.quality);
         if self.decoder.decode(orders, &mut self.bytes).is_none() {
             return true;
+        } else if info.is_hurried {
+            return false;
         }
         let (code, noise) = (&self.decoder.coder.code, power / (1.0 + snr));
         let tone = tone_energy(code.band, self.antennas, (power - noise) / code.rows as f64, noise);
@@ -126,7 +132,7 @@ impl Stage for Decode {
         let code = &self.decoder.coder.code;
         let word = code.symbols() * code.band.bins();
         for (orders, energies) in input.orders.chunks(word).zip(input.energies.chunks(word)) {
-            output.is_decoded &= self.decode_word(orders, energies, info.quality);
+            output.is_decoded &= self.decode_word(orders, energies, info);
         }
         self.unpackers[info.stream].unpack(&self.bytes, &mut self.frame);
         info.header = self.frame.header;
