@@ -3,13 +3,14 @@
 //! Cells are kept symbol by symbol, and hold the used subcarriers alone. Every eighth is a pilot, and the comb moves
 //! three places a symbol, so echoes of up to 3/8 of a symbol cannot be mistaken for each other or for fading.
 
+use std::ops::Range;
+
 use num_complex::Complex32;
 
 use super::ofdm::Modulator;
 use super::qam::{qpsk, random_qpsk};
-use crate::fec::symbol_map::hadamard;
 use crate::random::Random;
-use crate::simd::Simd;
+use crate::simd::{Floats, LANES, Lanes, Simd, kernel};
 
 pub const PILOT_PERIOD: usize = 8;
 const PILOT_STEP: usize = 3;
@@ -44,16 +45,33 @@ impl Grid {
         self.preamble_cells().div_ceil(2)
     }
 
-    fn is_known(&self, cell: usize) -> bool {
-        let (symbol, k) = (cell / self.subcarriers, cell % self.subcarriers);
-        let after = symbol.checked_sub(self.preamble_symbols);
-        after.is_none_or(|symbol| (k + PILOT_STEP * symbol).is_multiple_of(PILOT_PERIOD))
+    /// The first known subcarrier of a symbol, and the step to the next, which is a power of two.
+    #[inline]
+    fn comb(&self, symbol: usize) -> (usize, usize) {
+        match symbol.checked_sub(self.preamble_symbols) {
+            Some(after) => ((PILOT_PERIOD - PILOT_STEP) * after % PILOT_PERIOD, PILOT_PERIOD),
+            None => (0, 1),
+        }
+    }
+
+    /// The cells of the preamble and the pilots among these symbols, in order.
+    #[inline]
+    pub fn known_places(&self, symbols: Range<usize>) -> impl Iterator<Item = usize> + use<> {
+        let (grid, size) = (*self, self.subcarriers);
+        symbols.flat_map(move |symbol| {
+            let (first, step) = grid.comb(symbol);
+            (0..(size + step - 1 - first) >> step.ilog2())
+                .map(move |pilot| symbol * size + first + pilot * step)
+        })
     }
 
     /// The cells that are neither preamble nor pilots, in order and without end.
     pub fn data_cells(&self) -> impl Iterator<Item = usize> + use<> {
-        let grid = *self;
-        (0..).filter(move |&cell| !grid.is_known(cell))
+        let (grid, size) = (*self, self.subcarriers);
+        (self.preamble_symbols..).flat_map(move |symbol| {
+            let pilot = grid.comb(symbol).0;
+            (0..size).filter(move |k| k % PILOT_PERIOD != pilot).map(move |k| symbol * size + k)
+        })
     }
 
     /// The fewest symbols that hold the preamble and so many data cells, which must be one or more.
@@ -67,10 +85,8 @@ impl Grid {
     pub fn known_cells(&self, symbols: usize, cells: &mut Vec<Complex32>) {
         let mut random = Random::derive(&[SEED, 0]);
         cells.clear();
-        cells.extend(
-            (0..symbols * self.subcarriers)
-                .map(|cell| if self.is_known(cell) { random_qpsk(&mut random) } else { Complex32::ZERO }),
-        );
+        cells.resize(symbols * self.subcarriers, Complex32::ZERO);
+        self.known_places(0..symbols).for_each(|cell| cells[cell] = random_qpsk(&mut random));
     }
 
     /// For each of the header's coded bits: the bits of the word whose parity it is, and whether it is inverted.
@@ -93,10 +109,8 @@ impl Grid {
     /// not bear out a header that was misread.
     pub fn place_header(&self, word: usize, cells: &mut [Complex32]) {
         let mut random = Random::derive(&[SEED, 2, word as u64]);
-        for cell in (self.head_symbols() * self.subcarriers..cells.len()).filter(|&cell| self.is_known(cell))
-        {
-            cells[cell] *= 1.0 - 2.0 * (random.next_u64() & 1) as f32;
-        }
+        self.known_places(self.head_symbols()..cells.len() / self.subcarriers)
+            .for_each(|cell| cells[cell] *= 1.0 - 2.0 * (random.next_u64() & 1) as f32);
         let mut bits = Self::header_code()
             .map(|(mask, is_inverted)| (mask & word).count_ones() as u8 & 1 ^ u8::from(is_inverted));
         for cell in self.data_cells().take(self.header_cells()) {
@@ -106,7 +120,7 @@ impl Grid {
 
     /// The log-likelihood of every header word, by a Walsh-Hadamard transform. `soft` has the log-likelihood ratios of
     /// each cell's two bits.
-    pub fn score_headers(&self, soft: &[Complex32], scores: &mut Vec<f32>) {
+    pub fn score_headers(&self, simd: Simd, soft: &[Complex32], scores: &mut Vec<f32>) {
         scores.clear();
         scores.resize(HEADER_WORDS, 0.0);
         let llrs =
@@ -114,7 +128,7 @@ impl Grid {
         for (llr, (mask, is_inverted)) in llrs.zip(Self::header_code()) {
             scores[mask] += if is_inverted { -0.5 * llr } else { 0.5 * llr };
         }
-        hadamard(scores);
+        hadamard(simd, scores);
     }
 
     /// Makes the modulator whose samples have this mean power.
@@ -131,6 +145,31 @@ impl Grid {
         {
             row[lowest..][..self.subcarriers].copy_from_slice(cells);
             modulator.modulate(&row, samples);
+        }
+    }
+}
+
+kernel! {
+    /// The length is a power of two, and two vectors at least.
+    fn hadamard<L: Lanes>(l: L, values: &mut [f32]) {
+        let vectors = values.as_chunks_mut::<LANES>().0;
+        // Each step transforms the lowest bit of the index and makes it the highest, so five leave the order as it was.
+        for [low, high] in vectors.as_chunks_mut().0 {
+            let mut pair = (l.floats(*low), l.floats(*high));
+            for _ in 0..=LANES.ilog2() {
+                let (even, odd) = pair.0.unzip(pair.1);
+                pair = (even + odd, even - odd);
+            }
+            (*low, *high) = (pair.0.to_array(), pair.1.to_array());
+        }
+        for stage in 1..vectors.len().ilog2() {
+            for part in vectors.chunks_exact_mut(2 << stage) {
+                let (low, high) = part.split_at_mut(1 << stage);
+                for (low, high) in low.iter_mut().zip(high) {
+                    let (a, b) = (l.floats(*low), l.floats(*high));
+                    (*low, *high) = ((a + b).to_array(), (a - b).to_array());
+                }
+            }
         }
     }
 }
@@ -155,8 +194,11 @@ mod tests {
         let (mut random, symbols) = (Random::new(1), GRID.head_symbols());
         let mut value = || Complex32::new(random.normal() as f32, random.normal() as f32);
         let (soft, mut scores) = (Vec::from_iter((0..7 * symbols).map(|_| value())), Vec::new());
-        GRID.score_headers(&soft, &mut scores);
-        for (word, score) in scores.into_iter().enumerate() {
+        let mut score = |simd: Simd| {
+            GRID.score_headers(simd, &soft, &mut scores);
+            scores.clone().into_iter().enumerate()
+        };
+        for (word, score) in Simd::available().into_iter().flat_map(&mut score) {
             let mut cells = vec![Complex32::ZERO; soft.len()];
             GRID.place_header(word, &mut cells);
             let correlation: f32 = soft.iter().zip(cells).map(|(soft, cell)| (soft * cell.conj()).re).sum();

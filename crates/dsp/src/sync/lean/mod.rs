@@ -4,9 +4,11 @@
 //! 2. [`Demodulator`] turns samples into cells, and refines timing, carrier and clock on the known ones.
 //! 3. [`Estimator`] finds the channel's paths and follows each through the frame, from known and from likely cells.
 
+mod bank;
 mod delays;
 mod demodulate;
 mod estimate;
+mod rows;
 mod search;
 mod smooth;
 

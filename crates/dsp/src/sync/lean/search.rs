@@ -2,19 +2,22 @@
 //!
 //! A position's score is -M·ln(1 - ρ), where ρ is the share of the energy in the M samples from there that the best
 //! filter explains. On white noise one filter's score passes x with a probability of about exp(-x), whatever the gain.
-//! Blocks lie at fixed places in the stream and share no sum, so nothing outlasts the samples that caused it.
+//! Blocks share no sum, so nothing outlasts the samples that caused it.
 
 use num_complex::Complex32;
 
 use super::SyncEstimate;
+use super::bank::Bank;
 use crate::modem::fft::Fft;
 use crate::modem::lean::Grid;
 use crate::modem::level::{mean_and_variance, shift_and_scale};
-use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
+use crate::simd::{LANES, Simd};
 
 const THRESHOLD: f32 = 11.0;
 /// A window with less than this share of its block's energy holds only the transforms' rounding errors.
 const ROUNDING: f64 = 1e-9;
+/// Positions are passed over so many at a time where none has a score.
+const RUN: usize = 64;
 
 /// The largest carrier frequency offset (CFO) that is found, in cycles per sample.
 pub fn max_carrier_offset(grid: &Grid) -> f64 {
@@ -24,22 +27,24 @@ pub fn max_carrier_offset(grid: &Grid) -> f64 {
 pub struct Search {
     simd: Simd,
     forward: Fft,
-    inverse: Fft,
-    /// The preamble's spectrum, for a filter of unit energy.
-    reference: Vec<Complex32>,
+    /// The preamble's filters, each of unit energy.
+    bank: Bank,
     preamble_samples: usize,
     /// A peak is the highest score this many samples to each side.
     radius: usize,
-    /// The carrier offsets, in bins of a block. They lie no more than half a turn over the preamble apart.
-    shifts: Vec<isize>,
-    /// For each position: the share that is explained, and the shift that explains it.
+    /// The largest carrier offset, in bins of a block. Those lie no more than half a turn over the preamble apart.
+    reach: usize,
+    /// The share that a peak must explain.
+    least_share: f32,
+    /// For each position: the share that is explained if that is enough, or else zero; and the shift that explains it.
     shares: Vec<f32>,
     best_shifts: Vec<f32>,
-    /// Each antenna's block as a spectrum, twice over so that any shift of it is a slice.
-    spectra: Vec<Vec<Complex32>>,
-    correlation: Vec<Complex32>,
-    powers: Vec<f32>,
+    block: Vec<Complex32>,
+    /// The real and imaginary parts of each antenna's spectrum, from bin `-reach` on and round again for every shift.
+    spectra: Vec<[Vec<f32>; 2]>,
+    /// The running sum of the block's energy, and for each position the power that explains the least share of its own.
     energies: Vec<f64>,
+    limits: Vec<f32>,
 }
 
 impl Search {
@@ -53,20 +58,21 @@ impl Search {
         reference.resize(size, Complex32::ZERO);
         let mut forward = Fft::forward(simd, size);
         forward.process(&mut reference);
-        let reach = (max_carrier_offset(grid) * size as f64).round() as isize;
+        let reach = (max_carrier_offset(grid) * size as f64).round() as usize;
+        let parts = vec![0.0; size + (2 * reach + 1).next_multiple_of(LANES)];
         Self {
             simd,
             forward,
-            inverse: Fft::inverse(simd, size),
-            reference,
+            bank: Bank::new(simd, reference, antennas),
             preamble_samples,
             radius: grid.symbol_samples(),
-            shifts: (-reach..=reach).collect(),
+            reach,
+            least_share: 1.0 - (-THRESHOLD / preamble_samples as f32).exp(),
             shares: Vec::new(),
             best_shifts: Vec::new(),
-            spectra: vec![vec![Complex32::ZERO; 2 * size]; antennas],
-            correlation: vec![Complex32::ZERO; size],
-            powers: vec![0.0; size],
+            block: vec![Complex32::ZERO; size],
+            spectra: vec![[parts.clone(), parts]; antennas],
+            limits: vec![0.0; (size - preamble_samples) / LANES * LANES],
             energies: vec![0.0; size + 1],
         }
     }
@@ -76,39 +82,53 @@ impl Search {
         (2 * grid.preamble_symbols * grid.symbol_samples()).next_power_of_two()
     }
 
-    /// Scores what is new in each antenna's samples: all that has not been [discarded](Self::discard).
-    pub fn extend(&mut self, antennas: &[Vec<Complex32>]) {
-        let size = self.reference.len();
-        let hop = (size - self.preamble_samples) / LANES * LANES;
-        while self.shares.len() + size <= antennas[0].len() {
-            let first = self.shares.len();
-            self.transform(antennas, first);
-            self.shares.resize(first + hop, 0.0);
-            self.best_shifts.resize(first + hop, 0.0);
-            let (shares, best_shifts) = (&mut self.shares[first..], &mut self.best_shifts[first..]);
-            for &shift in self.shifts.iter().filter(|_| self.energies[size] > 0.0) {
-                self.powers.fill(0.0);
-                for spectrum in &self.spectra {
-                    let shifted = &spectrum[shift.rem_euclid(size as isize) as usize..][..size];
-                    multiply(self.simd, shifted, &self.reference, &mut self.correlation);
-                    self.inverse.process(&mut self.correlation);
-                    add_powers(self.simd, &self.correlation, &mut self.powers[..hop]);
-                }
-                keep_highest(self.simd, &self.powers, shift as f32, shares, best_shifts);
-            }
-            let floor = ROUNDING * self.energies[size] + f64::MIN_POSITIVE;
-            for (share, window) in shares.iter_mut().zip(self.energies.windows(self.preamble_samples + 1)) {
-                *share = (f64::from(*share) / (window[self.preamble_samples] - window[0]).max(floor)) as f32;
-            }
+    /// The positions that have been scored or skipped, and not [discarded](Self::discard).
+    pub fn scored(&self) -> usize {
+        self.shares.len()
+    }
+
+    /// Takes it that there is no peak from those up to `end`.
+    pub fn skip_to(&mut self, end: usize) {
+        self.shares.resize(end, 0.0);
+        self.best_shifts.resize(end, 0.0);
+    }
+
+    /// Scores the next block of each antenna's samples, and tells whether they held one.
+    pub fn score_block(&mut self, antennas: &[Vec<Complex32>]) -> bool {
+        let (first, size, shifts) = (self.scored(), self.block.len(), 2 * self.reach + 1);
+        if first + size > antennas[0].len() {
+            return false;
         }
+        self.transform(antennas, first);
+        self.skip_to(first + self.limits.len());
+        let (energies, floor) = (&self.energies, ROUNDING * self.energies[size] + f64::MIN_POSITIVE);
+        let energy = |at: usize| (energies[at + self.preamble_samples] - energies[at]).max(floor);
+        self.limits
+            .iter_mut()
+            .enumerate()
+            .for_each(|(at, limit)| *limit = self.least_share * energy(at) as f32);
+        self.bank.set_limits(&self.limits);
+        for lowest in (0..shifts).step_by(LANES).filter(|_| energies[size] > 0.0) {
+            for (antenna, [re, im]) in self.spectra.iter().enumerate() {
+                self.bank.filter(antenna, &re[lowest..], &im[lowest..]);
+            }
+            self.bank.for_each_over(|at, lane, power| {
+                let (shift, share) = (lowest + lane, (f64::from(power) / energy(at)) as f32);
+                if shift < shifts && share > self.shares[first + at] {
+                    (self.shares[first + at], self.best_shifts[first + at]) =
+                        (share, shift as f32 - self.reach as f32);
+                }
+            });
+        }
+        true
     }
 
     /// Takes the spectrum of each antenna's block without its DC, and the running sum of their energy.
     fn transform(&mut self, antennas: &[Vec<Complex32>], first: usize) {
-        let size = self.reference.len();
+        let (size, block) = (self.block.len(), &mut self.block);
         self.energies.fill(0.0);
-        for (samples, spectrum) in antennas.iter().zip(&mut self.spectra) {
-            let (samples, block) = (&samples[first..first + size], &mut spectrum[..size]);
+        for (samples, [re, im]) in antennas.iter().zip(&mut self.spectra) {
+            let samples = &samples[first..first + size];
             shift_and_scale(self.simd, samples, mean_and_variance(self.simd, samples).0, 1.0, block);
             let mut sum = 0.0;
             for (energy, sample) in self.energies[1..].iter_mut().zip(&*block) {
@@ -116,7 +136,14 @@ impl Search {
                 *energy += sum;
             }
             self.forward.process(block);
-            spectrum.copy_within(..size, size);
+            for ((re, im), bin) in re[self.reach..].iter_mut().zip(&mut im[self.reach..]).zip(&*block) {
+                (*re, *im) = (bin.re, bin.im);
+            }
+            for part in [re, im] {
+                let again = part.len() - size;
+                part.copy_within(size..size + self.reach, 0);
+                part.copy_within(..again, size);
+            }
         }
     }
 
@@ -136,39 +163,17 @@ impl Search {
     }
 
     /// The first peak above the threshold in `range`.
-    pub fn peak(&self, mut range: std::ops::Range<usize>) -> Option<SyncEstimate> {
-        let least = 1.0 - (-THRESHOLD / self.preamble_samples as f32).exp();
-        let at = range.find(|&at| {
+    pub fn peak(&self, range: std::ops::Range<usize>) -> Option<SyncEstimate> {
+        let runs = self.shares.get(range.clone())?.chunks(RUN).zip(range.step_by(RUN));
+        let marked = runs.filter(|(run, _)| run.iter().fold(0, |bits, share| bits | share.to_bits()) != 0);
+        let at = marked.flat_map(|(run, first)| first..first + run.len()).find(|&at| {
             let share = self.shares[at];
-            share > least
+            share > self.least_share
                 && self.shares[at + 1..=at + self.radius].iter().all(|&other| other <= share)
                 && self.shares[at.saturating_sub(self.radius)..at].iter().all(|&other| other < share)
         })?;
-        let cfo = f64::from(self.best_shifts[at]) / self.reference.len() as f64;
+        let cfo = f64::from(self.best_shifts[at]) / self.block.len() as f64;
         Some(SyncEstimate { start: at as f64, cfo, clock_offset: 0.0 })
-    }
-}
-
-kernel! {
-    fn multiply<L: Lanes>(l: L, spectrum: &[Complex32], reference: &[Complex32], product: &mut [Complex32]) {
-        let pairs = spectrum.as_chunks::<LANES>().0.iter().zip(reference.as_chunks::<LANES>().0);
-        for ((bins, reference), product) in pairs.zip(product.as_chunks_mut::<LANES>().0) {
-            Pair::load_mixed(l, bins).mul_conj(Pair::load_mixed(l, reference)).store_mixed(product);
-        }
-    }
-
-    fn add_powers<L: Lanes>(l: L, values: &[Complex32], powers: &mut [f32]) {
-        for (powers, values) in powers.as_chunks_mut::<LANES>().0.iter_mut().zip(values.as_chunks::<LANES>().0) {
-            *powers = (l.floats(*powers) + Pair::load(l, values).norm_sqr()).to_array();
-        }
-    }
-
-    fn keep_highest<L: Lanes>(l: L, powers: &[f32], shift: f32, highest: &mut [f32], shifts: &mut [f32]) {
-        let kept = highest.as_chunks_mut::<LANES>().0.iter_mut().zip(shifts.as_chunks_mut::<LANES>().0);
-        for ((highest, shifts), powers) in kept.zip(powers.as_chunks::<LANES>().0) {
-            let (old, new) = (l.floats(*highest), l.floats(*powers));
-            (*highest, *shifts) = (old.max(new).to_array(), old.if_less(new, l.splat(shift), l.floats(*shifts)).to_array());
-        }
     }
 }
 
@@ -193,7 +198,7 @@ mod tests {
         let share = sum.norm_sqr() / energy(&preamble) / energy(&samples[150..204]);
         for simd in Simd::available() {
             let mut search = Search::new(simd, &grid, 1);
-            search.extend(std::slice::from_ref(&samples));
+            while search.score_block(std::slice::from_ref(&samples)) {}
             let found = search.peak(0..search.judged()).unwrap();
             assert_eq!((found.start, found.cfo), (150.0, -9.0 / 128.0), "{simd}");
             // The block's mean has been taken out.

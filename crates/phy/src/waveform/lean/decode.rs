@@ -1,12 +1,12 @@
-//! The receiver's stages: samples to cells, and those to a frame.
+//! The receiver's stages: samples to cells, those to bytes, and those to a frame.
 //!
 //! The channel is estimated from the pilots first. If the code then fails, what it believes of each cell makes a pilot of
 //! that cell too, and the two take turns (turbo channel estimation).
 
-use std::f32::consts::{FRAC_1_SQRT_2, SQRT_2};
+use std::f32::consts::{FRAC_1_SQRT_2, LN_2, SQRT_2};
 
 use kaskad_dsp::fec::ldpc::{Decoder, LLR_SCALE};
-use kaskad_dsp::modem::lean::Grid;
+use kaskad_dsp::modem::lean::{Grid, PILOT_PERIOD};
 use kaskad_dsp::simd::Simd;
 use kaskad_dsp::sync::lean::{Demodulator, Estimator};
 use num_complex::Complex32;
@@ -20,6 +20,8 @@ use crate::waveform::alphabet::Alphabet;
 
 /// The min-sum decoder overstates what it knows of a word that it has not decoded.
 const BELIEF: f32 = 0.75;
+/// A frame is hopeless if, by its pilots, its cells could carry less than this share of its data.
+const HOPELESS: f32 = 0.4;
 
 /// One frame after the FFT.
 #[derive(Default)]
@@ -55,15 +57,17 @@ impl Stage for Demodulate {
         "demodulate"
     }
 
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
     fn process(&mut self, input: &mut LeanSamples, output: &mut LeanCells, info: &mut FrameInfo) {
         let (Self(lean, demodulator), mut sync) = (self, input.sync);
         output.bytes = input.bytes;
         lean.grid.known_cells(lean.symbols(input.bytes), &mut output.known);
         lean.grid.place_header(input.bytes, &mut output.known);
         // The second pass starts with its windows and its carrier in place.
-        (0..2).for_each(|_| {
-            demodulator.synchronise(&input.samples, &output.known, &mut sync, &mut output.cells)
-        });
+        demodulator.synchronise(&input.samples, &output.known, 2, &mut sync, &mut output.cells);
         (info.quality.carrier_offset, info.quality.clock_offset_ppm) = (sync.cfo, -1e6 * sync.clock_offset);
     }
 }
@@ -77,8 +81,8 @@ pub(super) struct Equaliser {
 }
 
 impl Equaliser {
-    pub(super) fn new(lean: &Lean) -> Self {
-        let estimators = (0..lean.receive_antennas).map(|_| Estimator::new(&lean.grid)).collect();
+    pub(super) fn new(lean: &Lean, simd: Simd) -> Self {
+        let estimators = (0..lean.receive_antennas).map(|_| Estimator::new(simd, &lean.grid)).collect();
         Self { grid: lean.grid, estimators, sums: Vec::new(), snrs: Vec::new() }
     }
 
@@ -116,6 +120,13 @@ impl Equaliser {
         self.grid.bandwidth() * f64::from(signal / noise)
     }
 
+    /// Whether the cells that were last combined are far too weak for so many bytes, by Shannon's bound at their mean SNR.
+    pub(super) fn is_hopeless(&self, bytes: usize) -> bool {
+        let (count, sampled) = (self.snrs.len() as f32, self.snrs.iter().step_by(PILOT_PERIOD));
+        count * (sampled.clone().sum::<f32>() / sampled.len() as f32).ln_1p() / LN_2
+            < HOPELESS * (8 * bytes) as f32
+    }
+
     /// The cells that were last combined and are not `known`, at unit gain and each with its weight.
     fn points(&self, known: &[Complex32]) -> impl Iterator<Item = (Complex32, f32)> {
         let cells =
@@ -137,30 +148,44 @@ fn sign(is_inverted: bool) -> f32 {
     if is_inverted { -1.0 } else { 1.0 }
 }
 
+/// Rounds without a call to the C library.
+fn quantise(llr: f32) -> i8 {
+    (llr.clamp(-127.0, 127.0) + 0.5f32.copysign(llr)) as i8
+}
+
+/// A frame's compact fields, payload and CRC.
+#[derive(Default)]
+pub(super) struct Packed {
+    bytes: Vec<u8>,
+    is_decoded: bool,
+}
+
+impl Data for Packed {
+    const NAME: &'static str = "packed lean frames";
+
+    fn values(&mut self) -> Option<Values<'_>> {
+        Some(Values::Bytes(&mut self.bytes))
+    }
+}
+
 pub(super) struct Decode {
     lean: Lean,
     equaliser: Equaliser,
     decoder: Decoder,
     layout: Layout,
-    unpacker: Unpacker,
     llrs: Vec<i8>,
     means: Vec<Complex32>,
-    bytes: Vec<u8>,
-    frame: Frame,
 }
 
 impl Decode {
     pub(super) fn new(lean: &Lean, simd: Simd) -> Self {
         Self {
             lean: lean.clone(),
-            equaliser: Equaliser::new(lean),
+            equaliser: Equaliser::new(lean, simd),
             decoder: Decoder::new(simd, lean.max_iterations),
             layout: Layout::default(),
-            unpacker: Unpacker::default(),
             llrs: Vec::new(),
             means: Vec::new(),
-            bytes: Vec::new(),
-            frame: Frame::default(),
         }
     }
 
@@ -172,22 +197,29 @@ impl Decode {
         };
         self.llrs.clear();
         let places = self.layout.of(&self.lean, bytes);
-        self.llrs.extend(places.iter().map(|place| llr(place).round().clamp(-127.0, 127.0) as i8));
+        self.llrs.extend(places.iter().map(|place| quantise(llr(place))));
     }
 
     /// Decodes in rounds, from a channel that has been fitted to the known cells, and tells whether the code converged.
-    fn decode(&mut self, LeanCells { cells, known, bytes }: &LeanCells) -> bool {
+    fn decode(
+        &mut self,
+        LeanCells { cells, known, bytes }: &LeanCells,
+        is_hurried: bool,
+        data: &mut Vec<u8>,
+    ) -> bool {
         let code = code(*bytes, self.layout.of(&self.lean, *bytes).len());
-        self.bytes.resize(*bytes, 0);
-        self.means.clone_from(known);
+        data.resize(*bytes, 0);
         for round in 1.. {
             self.equaliser.combine(cells);
             self.demap(*bytes);
-            if round == self.lean.max_rounds || !code.is_plain() {
+            let is_brief = round == 1 && (is_hurried || self.equaliser.is_hopeless(*bytes));
+            self.decoder.set_hurried(is_brief);
+            if is_brief || round == self.lean.max_rounds || !code.is_plain() {
                 break;
-            } else if self.decoder.decode_to_extrinsics(code, &mut self.llrs, &mut self.bytes) {
+            } else if self.decoder.decode_to_extrinsics(code, &mut self.llrs, data) {
                 return true;
             }
+            self.means.clone_from(known);
             let parts: &mut [f32] = bytemuck::cast_slice_mut(&mut self.means);
             for (&(place, is_inverted), &llr) in self.layout.of(&self.lean, *bytes).iter().zip(&self.llrs) {
                 parts[place] =
@@ -195,32 +227,53 @@ impl Decode {
             }
             self.equaliser.refit(cells, &self.means);
         }
-        self.decoder.decode(code, &self.llrs, &mut self.bytes).converged
+        self.decoder.decode(code, &self.llrs, data).converged
     }
 }
 
 impl Stage for Decode {
     type Input = LeanCells;
-    type Output = RxFrame;
+    type Output = Packed;
 
     fn name(&self) -> &'static str {
         "decode"
     }
 
-    fn process(&mut self, input: &mut LeanCells, output: &mut RxFrame, info: &mut FrameInfo) {
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
+    fn process(&mut self, input: &mut LeanCells, output: &mut Packed, info: &mut FrameInfo) {
         self.equaliser.fit(&input.cells, &input.known);
         info.quality.snr = self.equaliser.snr();
         info.quality.evm =
             Some((self.lean.grid.bandwidth() / info.quality.snr).sqrt()).filter(|evm| evm.is_finite());
-        output.is_decoded = self.decode(input);
-        self.unpacker.unpack_tight(&self.bytes, &mut self.frame);
-        info.header = self.frame.header;
-        std::mem::swap(&mut output.body, &mut self.frame.body);
+        output.is_decoded = self.decode(input, info.is_hurried, &mut output.bytes);
         info.view.iter_mut().for_each(|view| self.equaliser.show(&input.known, view));
         if let Some(detail) = &mut info.detail {
             detail.set_points(self.equaliser.points(&input.known), Alphabet::qpsk().points());
             self.demap(input.bytes);
             detail.set_soft_bits(&self.llrs, LLR_SCALE);
         }
+    }
+}
+
+/// Restores the sequence numbers, which takes the frames in order.
+#[derive(Default)]
+pub(super) struct Unpack(Unpacker, Frame);
+
+impl Stage for Unpack {
+    type Input = Packed;
+    type Output = RxFrame;
+
+    fn name(&self) -> &'static str {
+        "unpack"
+    }
+
+    fn process(&mut self, input: &mut Packed, output: &mut RxFrame, info: &mut FrameInfo) {
+        let Self(unpacker, frame) = self;
+        unpacker.unpack_tight(&input.bytes, frame);
+        (info.header, output.is_decoded) = (frame.header, input.is_decoded);
+        std::mem::swap(&mut output.body, &mut frame.body);
     }
 }

@@ -1,7 +1,8 @@
 //! Finds frames in a stream, reads their lengths, and cuts out their samples.
 //!
 //! The preamble is too short to prove a weak frame, so the proof is gathered in steps: from the preamble, then with the
-//! header, and if need be with all the pilots. The search never rests, and frames are given in the order of their ends.
+//! header, and if need be with all the pilots. The search rests only where the [`Watch`] sees that a frame is still on the
+//! air, and frames are given in the order of their ends.
 
 use std::f32::consts::SQRT_2;
 use std::ops::Range;
@@ -12,6 +13,7 @@ use kaskad_dsp::sync::lean::{Demodulator, Search, SyncEstimate};
 use num_complex::Complex32;
 
 use super::decode::Equaliser;
+use super::watch::{Advice, Watch};
 use super::{Lean, margin};
 use crate::frame::{Header, PAYLOAD_SLACK, compact};
 use crate::stage::{Cut, Data, Detection, Detector, FrameInfo, Quality, Values};
@@ -68,6 +70,7 @@ pub(super) struct Detect {
     dropped: u64,
     has_ended: bool,
     search: Search,
+    watch: Watch,
     /// The next position to look at.
     cursor: usize,
     pending: Vec<Pending>,
@@ -91,10 +94,11 @@ impl Detect {
             dropped: 0,
             has_ended: false,
             search: Search::new(simd, grid, antennas),
+            watch: Watch::new(lean, simd),
             cursor: 0,
             pending: Vec::new(),
             demodulator: Demodulator::new(simd, grid, antennas),
-            equaliser: Equaliser::new(lean),
+            equaliser: Equaliser::new(lean, simd),
             head: Vec::new(),
             cells: Vec::new(),
             known: Vec::new(),
@@ -125,16 +129,15 @@ impl Detect {
         (demodulator.evidence(cells, known) > PROMISING).then_some(())?;
 
         grid.known_cells(self.head_symbols, known);
-        demodulator.synchronise(head, known, &mut sync, cells);
+        demodulator.synchronise(head, known, 1, &mut sync, cells);
         self.equaliser.fit(cells, known);
         let soft = self.equaliser.combine(cells);
-        grid.score_headers(soft, &mut self.scores);
+        grid.score_headers(self.simd, soft, &mut self.scores);
         let usual = self.lean.frame_bytes + PAYLOAD_SLACK + compact::OVERHEAD;
-        let score = |bytes: usize| {
-            2.0 * SQRT_2 * self.scores[bytes] - if bytes > usual { UNUSUAL_LENGTH } else { 0.0 }
-        };
-        let bytes =
-            (compact::MESSAGE_OVERHEAD..self.scores.len()).max_by(|&a, &b| score(a).total_cmp(&score(b)))?;
+        self.scores.iter_mut().skip(usual + 1).for_each(|score| *score -= UNUSUAL_LENGTH / (2.0 * SQRT_2));
+        let lengths = &self.scores[compact::MESSAGE_OVERHEAD..];
+        let best = lengths.iter().copied().fold(f32::MIN, f32::max);
+        let bytes = compact::MESSAGE_OVERHEAD + lengths.iter().position(|&score| score == best)?;
 
         grid.place_header(bytes, known);
         let evidence = demodulator.evidence(cells, known);
@@ -150,13 +153,34 @@ impl Detect {
         })
     }
 
-    /// Reads the headers of all the peaks whose samples have arrived.
+    /// Searches as far as the samples allow. Each step waits for the headers before it, so that it does not depend on
+    /// how the stream is split.
     fn advance(&mut self) {
+        loop {
+            self.open_peaks();
+            let scored = self.search.scored();
+            if scored + self.head_samples() > self.samples[0].len() {
+                return;
+            }
+            match self.watch.advise(self.dropped + scored as u64, &self.samples, self.dropped) {
+                Advice::SkipTo(end) => self.search.skip_to((end - self.dropped) as usize),
+                Advice::Wait if self.has_ended => self.watch.stop(),
+                Advice::Search if self.search.score_block(&self.samples) => {}
+                _ => return,
+            }
+        }
+    }
+
+    /// Reads the headers of all the peaks whose samples have arrived.
+    fn open_peaks(&mut self) {
         let end =
             self.search.judged().min(self.samples[0].len().saturating_sub(self.head_samples() + self.lead));
         while let Some(peak) = self.search.peak(self.cursor..end) {
             self.cursor = peak.start as usize + 1;
             let opened = self.open(peak);
+            if let Some(Pending { ref cut, sync, bytes, is_certain: true, .. }) = opened {
+                self.watch.start(self.dropped + cut.start as u64, sync, bytes, self.lean.symbols(bytes));
+            }
             self.pending.extend(opened);
         }
         self.cursor = self.cursor.max(end);
@@ -172,7 +196,8 @@ impl Detect {
 
     /// Drops what lies behind the cursor and before every frame, when that is most of what is held.
     fn compact(&mut self) {
-        let starts = self.pending.iter().map(|frame| frame.cut.start);
+        let watched = self.watch.wanted().map(|wanted| (wanted - self.dropped) as usize);
+        let starts = self.pending.iter().map(|frame| frame.cut.start).chain(watched);
         let count = starts.fold((self.cursor - self.lead).min(self.search.judged()), usize::min);
         if 2 * count > self.samples[0].len() {
             self.search.discard(count);
@@ -192,19 +217,18 @@ impl Detector for Detect {
         (self.dropped, self.has_ended, self.cursor) = (0, false, self.lead);
         self.samples.fill(vec![Complex32::ZERO; 2 * self.lead]);
         self.search.clear();
+        self.watch.stop();
         self.pending.clear();
     }
 
     fn push(&mut self, samples: &[Complex32]) {
         self.compact();
         append(samples, &mut self.samples);
-        self.search.extend(&self.samples);
     }
 
     fn finish(&mut self) {
         let length = self.samples[0].len() + Search::block_samples(&self.lean.grid) + self.lead;
         self.samples.iter_mut().for_each(|samples| samples.resize(length, Complex32::ZERO));
-        self.search.extend(&self.samples);
         self.has_ended = true;
     }
 

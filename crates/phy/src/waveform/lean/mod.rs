@@ -5,7 +5,10 @@
 
 mod decode;
 mod detect;
+#[cfg(test)]
+mod tests;
 mod transmit;
+mod watch;
 
 use kaskad_dsp::fec::ldpc::Code;
 use kaskad_dsp::modem::lean::{Grid, HEADER_WORDS};
@@ -141,7 +144,9 @@ impl AirInterface for Lean {
     }
 
     fn receive_chain(&self, simd: Simd) -> ReceiveChain {
-        let stages = Chain::new(decode::Demodulate::new(self, simd)).then(decode::Decode::new(self, simd));
+        let stages = Chain::new(decode::Demodulate::new(self, simd))
+            .then(decode::Decode::new(self, simd))
+            .then(decode::Unpack::default());
         ReceiveChain::new(detect::Detect::new(self, simd), stages)
     }
 
@@ -169,22 +174,5 @@ impl AirInterface for Lean {
 
     fn prefers_messages(&self) -> bool {
         true
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::waveform::Waveform;
-
-    #[test]
-    fn every_length_has_a_code_at_the_highest_rate() {
-        let settings = ["waveform.code_rate=0.8", "waveform.fft_size=16", "waveform.subcarriers=7"];
-        let waveform = Waveform::load("lean", &settings).unwrap();
-        let lean: &Lean = waveform.downcast_ref().unwrap();
-        for bytes in compact::MESSAGE_OVERHEAD..HEADER_WORDS {
-            let coded_bits = 2 * lean.body_cells(lean.symbols(bytes)).count();
-            assert!(Code::new(8 * bytes, coded_bits).is_ok() && coded_bits >= 10 * bytes, "{bytes}");
-        }
     }
 }
