@@ -22,8 +22,8 @@ const JAMMED: f32 = 10.0;
 const TRUSTED: f32 = 0.5;
 const SHARE_STEPS: usize = 128;
 /// One symbol may be part of a preamble if at most so many of its tones are weak: at the expected shift, and at any.
-/// Noise passes each about once in 30 symbols for one preamble. A tone that is strong enough for its frame to be
-/// decoded is weak about once in a thousand times, unless it has faded.
+/// Noise passes each about once in 30 symbols for one preamble. A tone 8 dB above the noise is weak less than once
+/// in a hundred times.
 const FEW_WEAK: [u8; 2] = [3, 1];
 /// The same, once the symbol before has passed.
 const FEW_WEAK_AGAIN: [u8; 2] = [5, 2];

@@ -1,13 +1,13 @@
 //! Finds each key's frames in one stream of spectra, and gathers the energies of their sub-bands.
 //!
-//! Within the one frame of a lone key, the search needs only one symbol in four, since any preamble has a symbol among
+//! Within one clear frame of a lone key, the search needs only one symbol in four, since any preamble has a symbol among
 //! those. It follows up any that may be part of a preamble, so a frame that was cut short hides no other.
 //! Where the stages have other threads, the symbols that it skips are [`Deferred`] to the first stage. That costs memory,
 //! and changes no result.
 
 use std::any::Any;
 
-use kaskad_dsp::modem::hopping::{Band, PREAMBLE_SYMBOLS, Pattern};
+use kaskad_dsp::modem::hopping::{Band, PREAMBLE_SYMBOLS, PREAMBLE_TONES, Pattern};
 use kaskad_dsp::simd::Simd;
 use kaskad_dsp::sync::hopping::{LATENCY_SYMBOLS, Periodogram, Preamble, Search, Symbol, Tracker, Transform};
 use num_complex::Complex32;
@@ -21,6 +21,8 @@ use crate::stage::{Detection, Detector, Energies, FrameInfo, Quality, Remainder}
 const OVERLAPS: usize = 3;
 /// Only symbols within this many samples of a frame's end are deferred, on all antennas, which bounds the memory.
 const DEFERRED_SAMPLES: usize = 1 << 20;
+/// A preamble whose tones are less than this over the noise may not show in one symbol, and nor may the next one.
+const CLEAR_TONES: f64 = 6.0;
 
 /// A frame on its way in.
 struct Gathering {
@@ -128,8 +130,7 @@ impl Detect {
 
     fn take(&mut self, symbol: Symbol, may_defer: bool) {
         self.recent.push(symbol);
-        // With several keys every symbol is searched, and one FFT serves all.
-        if self.recent.may_skip() && self.frames.len() == 1 && self.preambles.len() == 1 {
+        if self.recent.may_skip() && self.is_in_clear_frame() {
             return self.skip(symbol, may_defer);
         }
         self.search.take(self.transform.run(self.tracker.held(), &symbol), symbol.shift);
@@ -140,7 +141,8 @@ impl Detect {
                 &mut frame.energies,
             );
         }
-        if let [preambles] = &self.preambles[..] {
+        let is_screened = self.recent.skipped != 0 || self.is_in_clear_frame();
+        if let ([preambles], true) = (&self.preambles[..], is_screened) {
             let [usual, long] =
                 preambles.each_ref().map(|own| self.search.screen(own, self.recent.shift, self.recent.ends));
             self.recent.ends = usual | long;
@@ -153,6 +155,12 @@ impl Detect {
         if self.recent.skipped == 0 {
             self.look_for_preambles(&symbol);
         }
+    }
+
+    /// With several keys it never is: every symbol is searched, and one FFT serves all.
+    fn is_in_clear_frame(&self) -> bool {
+        let least_snr = CLEAR_TONES * PREAMBLE_TONES as f64 / self.hopping.code.band.fft_size() as f64;
+        self.preambles.len() == 1 && matches!(&self.frames[..], [frame] if frame.quality.snr > least_snr)
     }
 
     /// Gives a symbol to the only frame, and not to the search.
@@ -191,7 +199,8 @@ impl Detect {
                     snr: found.signal / found.noise,
                     ..Quality::default()
                 };
-                self.recent.shift = found.shift;
+                // Another preamble may have begun within this one.
+                (self.recent.shift, self.recent.ends) = (found.shift, (1 << PREAMBLE_SYMBOLS) - 1);
                 self.frames.push(Gathering {
                     stream,
                     place: Place { key: self.hopping.keys[stream], index: 0, shift: found.shift },
