@@ -146,8 +146,8 @@ kernel! {
     fn shape<L: Lanes>(l: L, taps: &Branches, symbols: &[Complex32], samples: &mut [Complex32]) {
         for (first, samples) in (0..).step_by(RUN).zip(samples.chunks_mut(2 * RUN)) {
             let window = symbols[first..].first_chunk().expect("the symbols are padded");
-            let even: [_; RUN] = as_samples(&convolve(l, &taps[0], window));
-            let odd: [_; RUN] = as_samples(&convolve(l, &taps[1], window));
+            let even: [_; RUN] = as_samples(&convolve_in_order(l, &taps[0], window));
+            let odd: [_; RUN] = as_samples(&convolve_in_order(l, &taps[1], window));
             for ((pair, even), odd) in samples.as_chunks_mut().0.iter_mut().zip(even).zip(odd) {
                 *pair = [even, odd];
             }
@@ -252,6 +252,18 @@ fn all_phases<L: Lanes>(
             let pair =
                 samples[POWER_REACH + phase / 2 - tap] + samples[POWER_REACH + phase.div_ceil(2) + tap];
             *sum = pair.mul_add(l.splat(taps[phase % 2][tap]), *sum);
+        }
+    }
+    sums
+}
+
+/// The order of the sum decides the last bit of a transmitted sample.
+#[inline(always)]
+fn convolve_in_order<L: Lanes>(l: L, taps: &[f32; TAPS], window: &[Complex32; WINDOW]) -> [L::F; VECTORS] {
+    let (window, mut sums): (&[f32], _) = (bytemuck::cast_slice(window), [l.splat(0.0); VECTORS]);
+    for (tap, &weight) in taps.iter().enumerate() {
+        for (vector, sum) in sums.iter_mut().enumerate() {
+            *sum = l.load(&window[2 * tap + vector * LANES..]).mul_add(l.splat(weight), *sum);
         }
     }
     sums

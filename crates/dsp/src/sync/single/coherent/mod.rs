@@ -341,3 +341,44 @@ impl Coherent {
         (f64::from(sum / (self.pulse_slope * weight)), 2.0 * sum * sum / (weight * self.errors.power))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use num_complex::Complex64;
+
+    use super::*;
+    use crate::modem::constellation::Constellation;
+    use crate::modem::pulse::{REACH, Shaper};
+    use crate::random::Random;
+
+    #[test]
+    fn a_clean_frame_with_an_echo_comes_back_in_a_hurry_too_and_whatever_came_before() {
+        let (constellation, mut random) = (Constellation::named("apsk16").unwrap(), Random::new(9));
+        let points = constellation.points();
+        let sent = Vec::from_iter((0..640).map(|_| points[random.below(16) as usize]));
+        let symbols = Vec::from_iter((0..640).map(|k| sent[k] * f32::from(k < 128 || k % 32 == 24)));
+        let known = Known { symbols: &symbols, opening: 128, signs: &[1.0; 640] };
+        let mut shaped = Vec::new();
+        Shaper::new(Simd::SCALAR, 0.35, 0.5).shape(&sent, &mut shaped);
+        let noise = Vec::from_iter(
+            shaped.iter().map(|_| Complex32::new(random.normal() as f32, random.normal() as f32)),
+        );
+        let heard = Vec::from_iter((0..shaped.len()).map(|n| {
+            let turn = Complex64::cis(TAU * 0.0101 * n as f64);
+            let echo = n.checked_sub(4).map_or(Complex32::ZERO, |n| shaped[n] * 0.2);
+            (shaped[n] + echo) * Complex32::new(turn.re as f32, turn.im as f32) + noise[n] * 0.02
+        }));
+        for (simd, is_hurried) in Simd::available().into_iter().flat_map(|simd| [(simd, false), (simd, true)])
+        {
+            let mut coherent = Coherent { is_hurried, ..Coherent::new(simd, 0.35, true) };
+            coherent.set_points(points);
+            let (fit, first) =
+                (coherent.receive(&heard, 2.0 * REACH as f64, 0.01, &known), coherent.cells.clone());
+            assert!(first.iter().zip(&sent).all(|(cell, sent)| (cell - sent).norm() < 0.15), "{simd}");
+            assert!((fit.cfo - 0.0101).abs() < 1e-5 && fit.snr > 500.0, "{simd}: {}, {}", fit.cfo, fit.snr);
+            coherent.receive(&noise, 17.3, -0.02, &known);
+            coherent.receive(&heard, 2.0 * REACH as f64, 0.01, &known);
+            assert_eq!(coherent.cells, first, "{simd}");
+        }
+    }
+}
