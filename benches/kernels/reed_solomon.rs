@@ -32,7 +32,7 @@ pub fn cases(criterion: &mut Criterion) -> kaskad::Result<()> {
 /// Words with exactly `errors` errors, as the rows of an array or one at a time.
 fn decoding(criterion: &mut Criterion, case: &str, code: &mut ReedSolomon, errors: usize, as_array: bool) {
     let (length, mut random) = (code.length(), StdRng::seed_from_u64(1));
-    let mut sent: Vec<u8> = (0..WORDS * length).map(|_| random.random()).collect();
+    let mut sent: Vec<u8> = (0..WORDS * length).map(|_| random.random::<u8>()).collect();
     sent.chunks_mut(length).for_each(|word| code.encode(word));
     let mut received = sent.clone();
     for word in received.chunks_mut(length) {

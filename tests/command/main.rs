@@ -28,6 +28,7 @@ mod golden_sweeps;
 mod hopping;
 mod hopping_sweeps;
 mod kills;
+#[cfg(unix)]
 mod kiss;
 mod lean;
 mod limits;

@@ -1,13 +1,14 @@
 //! `link --station` over pipes, which needs neither a radio nor a privilege.
 
-use std::process::{Command, Stdio};
-
-use crate::kiss::{Client, wait_for_line};
 use crate::support::*;
 
 #[test]
 #[cfg(unix)]
 fn two_stations_on_pipes_carry_kiss_frames_through_losses() {
+    use std::process::{Command, Stdio};
+
+    use crate::kiss::{Client, wait_for_line};
+
     let folder = Folder::new();
     assert!(Command::new("mkfifo").args([folder.path("ab"), folder.path("ba")]).status().unwrap().success());
     let mut stations = [("a", "ab", "ba"), ("b", "ba", "ab")].map(|(name, to, from)| {
