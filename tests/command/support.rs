@@ -61,8 +61,11 @@ impl Folder {
     }
 
     /// The command with arguments that are split at spaces, and all three streams piped.
+    /// `KASKAD_EMULATOR` names a program to run it in, where it was built for another processor.
     pub fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_kaskad"));
+        let emulator = std::env::var("KASKAD_EMULATOR").ok().filter(|name| !name.is_empty());
+        let mut command = Command::new(emulator.as_deref().unwrap_or(env!("CARGO_BIN_EXE_kaskad")));
+        command.args(emulator.map(|_| env!("CARGO_BIN_EXE_kaskad")));
         command.args(arguments.split_whitespace()).current_dir(self.0.path());
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
