@@ -355,7 +355,7 @@ mod tests {
     fn a_clean_frame_with_an_echo_comes_back_in_a_hurry_too_and_whatever_came_before() {
         let (constellation, mut random) = (Constellation::named("apsk16").unwrap(), Random::new(9));
         let points = constellation.points();
-        let sent = Vec::from_iter((0..640).map(|_| points[random.below(16) as usize]));
+        let sent = Vec::from_iter((0..640).map(|_| points[random.below(16)]));
         let symbols = Vec::from_iter((0..640).map(|k| sent[k] * f32::from(k < 128 || k % 32 == 24)));
         let known = Known { symbols: &symbols, opening: 128, signs: &[1.0; 640] };
         let mut shaped = Vec::new();
