@@ -158,7 +158,7 @@ fn show_loopback_and_profile_count_each_end_by_its_own_antennas() {
     assert_near(&report, "samples", number(&report["sent"], "samples"), 50.0);
     assert_near(&report, "snr_db", -4.95, 1.0);
 
-    let profile = folder.json(&format!("profile {DIVERSITY} --seconds 0.1"), 0);
+    let profile = folder.json(&format!("profile {DIVERSITY} --seconds 0.1 --link-only"), 0);
     for block in profile["blocks"].as_array().unwrap().iter().filter(|block| block["unit"] == "samples") {
         let samples = number(block, "items_per_second") * number(block, "cpu_seconds");
         assert!((samples / number(&profile, "samples") - 1.0).abs() < 0.01, "{block}");

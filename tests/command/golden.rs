@@ -83,7 +83,7 @@ fn wrong_codewords_never_reach_the_file() {
 
 #[test]
 fn each_step_of_decoding_is_a_block_of_its_own() {
-    let profile = Folder::new().json("profile golden --seconds 0.1", 0);
+    let profile = Folder::new().json("profile golden --seconds 0.1 --link-only", 0);
     let names: Vec<_> = profile["blocks"].as_array().unwrap().iter().map(|block| &block["name"]).collect();
     for name in ["inner-detect", "layer-1", "coset-detect", "layer-2"] {
         assert!(names.iter().any(|found| *found == name), "{names:?}");

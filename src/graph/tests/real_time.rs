@@ -6,7 +6,6 @@ use std::time::Duration;
 use kaskad_dsp::random::Random;
 use kaskad_dsp::simd::Simd;
 use kaskad_phy::Transmitter;
-use kaskad_phy::front_end::Tuning;
 use kaskad_phy::stage::{AnyStage, Detection, Envelope, FrameInfo, SoftBits, Stage};
 use num_complex::Complex32;
 
@@ -117,11 +116,13 @@ fn frames_overtake_each_other_in_a_memoryless_stage_and_leave_it_in_order() {
 #[test]
 fn a_memoryless_stage_gives_the_same_whatever_it_has_had_before() {
     let simd = Simd::detect().unwrap();
-    for (name, _) in named_flowgraphs().into_iter().filter(|(name, _)| !name.starts_with("presets/")) {
-        let config = Config::load(name, &["level=samples"]).unwrap();
+    let is_waveform_or_chain = |name: &str| !name.contains('/') || name.starts_with("chains/");
+    for (name, _) in named_flowgraphs().into_iter().filter(|(name, _)| is_waveform_or_chain(name)) {
+        let config = Config::load(name, &[]).unwrap();
         let samples = heard(&config, 3);
         let decode = |is_renewed: bool| {
-            let (mut finder, mut stages) = config.waveform.receive_stages(simd, Tuning::default()).unwrap();
+            let (mut finder, mut stages) =
+                config.waveform.receive_stages(simd, config.scenario().tuning()).unwrap();
             let (mut envelope, mut frames) = (Envelope::default(), Vec::new());
             assert!(stages.iter().any(AnyStage::is_memoryless), "{name}");
             for chunk in samples.chunks(8192).map(Some).chain([None]) {
