@@ -53,7 +53,7 @@ impl Observation {
     }
 
     pub(super) fn end(&self) -> u64 {
-        self.quality.start.saturating_add(self.quality.samples as u64)
+        self.quality.end()
     }
 
     pub(super) fn is_strong(&self) -> bool {

@@ -4,7 +4,7 @@
 //! decoded many times over. One frame within another is ordinary, after dropped samples or in a collision, and both are
 //! decoded. But a frame that starts within two others is held back, and given up if yet another starts in its first half.
 
-use crate::stage::{Detection, Envelope, FrameInfo, Quality};
+use crate::stage::{Crowding, Detection, Envelope, FrameInfo};
 
 /// Positions are in samples of the waveform.
 #[derive(Default)]
@@ -15,8 +15,7 @@ pub(super) struct Overlaps {
 
 #[derive(Default)]
 struct Track {
-    /// The two latest ends of the frames so far, the earlier one first.
-    ends: [u64; 2],
+    crowding: Crowding,
     held: Envelope,
     hold: Option<Hold>,
 }
@@ -29,28 +28,21 @@ enum Hold {
     Until(u64),
 }
 
-fn end(quality: &Quality) -> u64 {
-    quality.start.saturating_add(quality.samples as u64)
-}
-
 impl Overlaps {
     /// Whether the frame starts within two earlier ones.
     pub(super) fn is_crowded(&self, info: &FrameInfo) -> bool {
-        self.tracks.get(info.stream).is_some_and(|track| info.quality.start < track.ends[0])
+        self.tracks.get(info.stream).is_some_and(|track| track.crowding.is_crowded(&info.quality))
     }
 
     /// Takes a frame that the detector gave at `position`. Unless the answer is `None`, `envelope` then holds the frame
     /// whose turn it is.
     pub(super) fn admit(&mut self, envelope: &mut Envelope, position: u64) -> Option<Detection> {
-        let (FrameInfo { stream, quality, .. }, is_crowded) =
-            (&envelope.info, self.is_crowded(&envelope.info));
-        let (stream, quality) = (*stream, *quality);
+        let FrameInfo { stream, quality, .. } = envelope.info;
         if self.tracks.len() <= stream {
             self.tracks.resize_with(stream + 1, Track::default);
         }
         let track = &mut self.tracks[stream];
-        track.ends[0] = track.ends[0].max(end(&quality));
-        track.ends.sort_unstable();
+        let is_crowded = track.crowding.add(&quality);
         if !is_crowded && track.hold.is_none() {
             return Some(Detection::Frame);
         }
@@ -61,7 +53,7 @@ impl Overlaps {
         let (earlier, half) = (envelope.info.quality, envelope.info.quality.samples as u64 / 2);
         let is_within = (earlier.start..earlier.start + half).contains(&quality.start);
         Some(match track.hold.replace(hold)? {
-            Hold::Until(_) if is_within && end(&quality) <= end(&earlier) + half => Detection::CutShort,
+            Hold::Until(_) if is_within && quality.end() <= earlier.end() + half => Detection::CutShort,
             _ => Detection::Frame,
         })
     }

@@ -73,6 +73,13 @@ pub struct Quality {
     pub clock_offset_ppm: f64,
 }
 
+impl Quality {
+    /// The index of the sample after the frame's last.
+    pub(crate) fn end(&self) -> u64 {
+        self.start.saturating_add(self.samples as u64)
+    }
+}
+
 /// A frame as a plot shows it.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]

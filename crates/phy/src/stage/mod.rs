@@ -29,6 +29,7 @@
 //! ```
 
 mod chain;
+mod crowding;
 mod data;
 #[doc(hidden)]
 mod detail;
@@ -42,6 +43,7 @@ mod tap;
 #[doc(hidden)]
 pub use chain::AnyStage;
 pub use chain::{Chain, ReceiveChain, TransmitChain};
+pub(crate) use crowding::Crowding;
 #[doc(hidden)]
 pub use data::Cut;
 pub(crate) use data::Port;

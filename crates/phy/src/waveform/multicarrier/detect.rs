@@ -13,7 +13,7 @@ use num_complex::Complex32;
 use super::normalise::normalise;
 use super::{Framing, Head, HeaderBits, OfdmSamples, margin};
 use crate::frame::Header;
-use crate::stage::{Detection, Detector, FrameInfo, Quality};
+use crate::stage::{Crowding, Detection, Detector, FrameInfo, Quality};
 use crate::waveform::header_code::{HeaderDecoder, detection};
 
 /// Noise at 0 dB puts about 3% of the channel's power at far delays, and an image as strong as the signal about 20%.
@@ -64,8 +64,7 @@ pub(in crate::waveform) struct Detect<F> {
     /// Each antenna's stream, with silence before its start, less the first `dropped` samples of that.
     samples: Vec<Vec<Complex32>>,
     dropped: u64,
-    /// The two latest ends of the frames so far, the earlier one first.
-    ends: [u64; 2],
+    crowding: Crowding,
     /// Samples kept before a peak, as the frame may start earlier.
     lead: usize,
     search: Search,
@@ -107,7 +106,7 @@ impl<F: Framing> Detect<F> {
             ended: false,
             samples: vec![vec![Complex32::ZERO; 2 * lead]; antennas],
             dropped: 0,
-            ends: [0; 2],
+            crowding: Crowding::default(),
             lead,
             cursor: lead / search.step,
             search,
@@ -269,7 +268,8 @@ impl<F: Framing> Detector for Detect<F> {
     type Output = OfdmSamples;
 
     fn reset(&mut self) {
-        (self.state, self.ended, self.dropped, self.ends) = (State::Searching, false, 0, [0; 2]);
+        (self.state, self.ended, self.dropped) = (State::Searching, false, 0);
+        self.crowding = Crowding::default();
         self.cursor = self.lead / self.search.step;
         for samples in &mut self.samples {
             samples.clear();
@@ -329,10 +329,7 @@ impl<F: Framing> Detector for Detect<F> {
             output.samples.clear();
             return Some(Detection::BadHeader);
         }
-        let is_crowded = quality.start < self.ends[0];
-        self.ends[0] = self.ends[0].max(quality.start + quality.samples as u64);
-        self.ends.sort_unstable();
-        if is_crowded && self.is_interrupted(FLOOD, middle) {
+        if self.crowding.add(&quality) && self.is_interrupted(FLOOD, middle) {
             output.samples.clear();
             info.header = header;
             return Some(Detection::CutShort);
