@@ -10,7 +10,7 @@ use super::parameters::COHERENT_MARGIN_DB;
 use crate::Result;
 use crate::frame::Header;
 use crate::settings::Reader;
-use crate::stage::{Detection, FrameInfo, Samples, Stage, Symbols};
+use crate::stage::{Crowding, Detection, FrameInfo, Samples, Stage, Symbols};
 
 /// A receiver holds a few whole frames, so their length bounds its memory.
 pub(super) const MAX_FRAME_SAMPLES: usize = 1 << 21;
@@ -46,28 +46,6 @@ impl Signal {
         2 * LEAD + samples + (samples as f64 * MAX_CLOCK_OFFSET) as usize
     }
 
-    /// Cuts out the frame at the finder's peak, which has this header and so many symbols after its preamble. Gives nothing
-    /// until it has arrived.
-    pub(super) fn cut(
-        &self,
-        finder: &Finder,
-        header: Header,
-        symbols: usize,
-        usual_samples: usize,
-        out: &mut Vec<Complex32>,
-        info: &mut FrameInfo,
-    ) -> Option<Detection> {
-        let samples = self.frame_samples(symbols);
-        // No code mends half a frame, and decoding a long one for each preamble could cost without limit.
-        if samples > usual_samples && finder.is_interrupted(samples / 2) {
-            out.clear();
-            return Some(Detection::BadHeader);
-        }
-        info.quality.power = finder.cut(self.cut_samples(symbols), samples, out)?;
-        (info.header, info.quality.samples) = (header, samples);
-        Some(Detection::Frame)
-    }
-
     pub(super) fn parameters(&self, symbols: usize, frame_bytes: usize, echo_symbols: usize) -> Parameters {
         let frame_samples = self.frame_samples(symbols);
         Parameters {
@@ -89,6 +67,52 @@ impl Signal {
             ample_margin_db: COHERENT_MARGIN_DB,
             users: 1,
         }
+    }
+}
+
+/// Cuts out the frames whose headers give their lengths.
+pub(super) struct Cutter {
+    signal: Signal,
+    /// A longer frame is dropped if another starts in its first half.
+    usual_samples: usize,
+    crowding: Crowding,
+}
+
+impl Cutter {
+    pub(super) fn new(signal: Signal, usual_samples: usize) -> Self {
+        Self { signal, usual_samples, crowding: Crowding::default() }
+    }
+
+    pub(super) fn reset(&mut self) {
+        self.crowding = Crowding::default();
+    }
+
+    /// Takes the frame at the finder's peak, which has this header and so many symbols after its preamble. Gives nothing
+    /// until it has arrived.
+    pub(super) fn cut(
+        &mut self,
+        finder: &Finder,
+        header: Header,
+        symbols: usize,
+        out: &mut Vec<Complex32>,
+        info: &mut FrameInfo,
+    ) -> Option<Detection> {
+        let samples = self.signal.frame_samples(symbols);
+        // No code mends half a frame, and decoding a long one for each preamble could cost without limit.
+        if samples > self.usual_samples && finder.is_interrupted(samples / 2) {
+            out.clear();
+            return Some(Detection::BadHeader);
+        }
+        let is_flooded =
+            self.crowding.is_crowded(&info.quality) && finder.is_followed(Crowding::FLOOD, samples / 2);
+        if is_flooded {
+            out.clear();
+        } else {
+            info.quality.power = finder.cut(self.signal.cut_samples(symbols), samples, out)?;
+        }
+        (info.header, info.quality.samples) = (header, samples);
+        self.crowding.add(&info.quality);
+        Some(if is_flooded { Detection::CutShort } else { Detection::Frame })
     }
 }
 

@@ -183,10 +183,22 @@ impl Finder {
     /// Whether another preamble beyond doubt, or many doubtful ones, start within so many samples of the earliest.
     pub fn is_interrupted(&self, samples: usize) -> bool {
         let end = self.peak().map_or(0, |peak| peak.position + samples as u64);
-        let within = self.peaks.iter().skip(1).take_while(|peak| peak.position < end);
         // Where the stream ends first, the frame is lost in any case.
         let enough = if self.has_ended && end > self.searched { 1 } else { MANY_PEAKS };
-        (1..).zip(within).any(|(count, peak)| peak.margin > 2.0 || count >= enough)
+        (1..).zip(self.followers(samples)).any(|(count, peak)| peak.margin > 2.0 || count >= enough)
+    }
+
+    /// Whether `count` other preambles start within so many samples of the earliest. The answer is final once twice
+    /// the samples have arrived, and is no if they are too few for that.
+    pub fn is_followed(&self, count: usize, samples: usize) -> bool {
+        samples >= Self::latency(self.preamble) && self.followers(samples).take(count).count() == count
+    }
+
+    fn followers(&self, samples: usize) -> impl Iterator<Item = &Peak> {
+        self.peaks
+            .iter()
+            .skip(1)
+            .take_while(move |peak| peak.position < self.peaks[0].position + samples as u64)
     }
 
     /// Once they have arrived, copies `length` samples of each antenna in turn from [`LEAD`] before the earliest peak,

@@ -13,6 +13,7 @@ use super::layout::Layout;
 use crate::frame::{Header, HeaderFault};
 use crate::stage::{Cut, Data, Detection, Detector, FrameInfo, Quality, Values};
 use crate::waveform::carrier::Carrier;
+use crate::waveform::single_carrier::Cutter;
 
 /// The timing is fitted through the correlation this many samples to each side.
 const TIMING_STEP: f64 = 0.6;
@@ -60,8 +61,8 @@ struct SyncEstimate {
 pub(super) struct Detect {
     simd: Simd,
     carrier: CoherentCarrier,
-    usual_samples: usize,
     finder: Finder,
+    cutter: Cutter,
     matched: Matched,
     equaliser: Equaliser,
     layout: Layout,
@@ -79,8 +80,8 @@ impl Detect {
         Self {
             simd,
             carrier: carrier.clone(),
-            usual_samples: carrier.longest_samples(),
             finder: Finder::new(simd, signal.preamble, signal.receive_antennas),
+            cutter: Cutter::new(*signal, carrier.longest_samples()),
             matched: Matched::new(simd, signal.roll_off),
             equaliser: Equaliser::new(simd),
             layout: Layout::new(carrier.opening, simd),
@@ -190,6 +191,7 @@ impl Detector for Detect {
 
     fn reset(&mut self) {
         self.finder.reset();
+        self.cutter.reset();
         self.opened = None;
     }
 
@@ -212,14 +214,7 @@ impl Detector for Detect {
             }
             Ok(header) => {
                 let symbols = self.carrier.symbols(self.carrier.scheme().cells_of(&header));
-                self.carrier.signal.cut(
-                    &self.finder,
-                    header,
-                    symbols,
-                    self.usual_samples,
-                    &mut output.samples,
-                    info,
-                )?
+                self.cutter.cut(&self.finder, header, symbols, &mut output.samples, info)?
             }
         };
         self.opened = None;

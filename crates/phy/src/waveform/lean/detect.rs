@@ -4,6 +4,7 @@
 //! header, and if need be with all the pilots. The search rests only where the [`Watch`] sees that a frame is still on the
 //! air, and frames are given in the order of their ends.
 
+use std::collections::VecDeque;
 use std::f32::consts::SQRT_2;
 use std::ops::Range;
 
@@ -16,7 +17,7 @@ use super::decode::Equaliser;
 use super::watch::{Advice, Watch};
 use super::{Lean, margin};
 use crate::frame::{Header, PAYLOAD_SLACK, compact};
-use crate::stage::{Cut, Data, Detection, Detector, FrameInfo, Quality, Values};
+use crate::stage::{Crowding, Cut, Data, Detection, Detector, FrameInfo, Quality, Values};
 use crate::waveform::multicarrier::normalise;
 
 /// The evidence, in nats, at which a header is read, at which its frame is waited for, and at which that is given. The
@@ -74,6 +75,9 @@ pub(super) struct Detect {
     /// The next position to look at.
     cursor: usize,
     pending: Vec<Pending>,
+    /// Where the cuts of the frames that are beyond doubt start, in order, as far as their samples are held.
+    starts: VecDeque<usize>,
+    crowding: Crowding,
     demodulator: Demodulator,
     equaliser: Equaliser,
     head: Vec<Complex32>,
@@ -97,6 +101,8 @@ impl Detect {
             watch: Watch::new(lean, simd),
             cursor: 0,
             pending: Vec::new(),
+            starts: VecDeque::new(),
+            crowding: Crowding::default(),
             demodulator: Demodulator::new(simd, grid, antennas),
             equaliser: Equaliser::new(lean, simd),
             head: Vec::new(),
@@ -180,6 +186,7 @@ impl Detect {
             let opened = self.open(peak);
             if let Some(Pending { ref cut, sync, bytes, is_certain: true, .. }) = opened {
                 self.watch.start(self.dropped + cut.start as u64, sync, bytes, self.lean.symbols(bytes));
+                self.starts.push_back(cut.start);
             }
             self.pending.extend(opened);
         }
@@ -194,6 +201,13 @@ impl Detect {
         (is_due || self.has_ended).then(|| self.pending.remove(index))
     }
 
+    /// Whether the frame whose cut starts at `first` is lost in a flood of headers.
+    fn is_flooded(&self, first: usize, frame: &Quality) -> bool {
+        let last =
+            self.starts.get(self.starts.partition_point(|&start| start <= first) + Crowding::FLOOD - 1);
+        self.crowding.is_crowded(frame) && last.is_some_and(|&last| last < first + frame.samples / 2)
+    }
+
     /// Drops what lies behind the cursor and before every frame, when that is most of what is held.
     fn compact(&mut self) {
         let watched = self.watch.wanted().map(|wanted| (wanted - self.dropped) as usize);
@@ -205,6 +219,7 @@ impl Detect {
             self.pending
                 .iter_mut()
                 .for_each(|frame| frame.cut = frame.cut.start - count..frame.cut.end - count);
+            self.starts.retain_mut(|start| start.checked_sub(count).map(|kept| *start = kept).is_some());
             (self.dropped, self.cursor) = (self.dropped + count as u64, self.cursor - count);
         }
     }
@@ -219,6 +234,8 @@ impl Detector for Detect {
         self.search.clear();
         self.watch.stop();
         self.pending.clear();
+        self.starts.clear();
+        self.crowding = Crowding::default();
     }
 
     fn push(&mut self, samples: &[Complex32]) {
@@ -238,6 +255,17 @@ impl Detector for Detect {
             let Pending { cut, sync, bytes, snr, is_certain } = self.take_due()?;
             let (grid, samples) = (self.lean.grid, self.lean.frame_samples(bytes));
             let start = self.dropped + cut.start as u64 + sync.start.round() as u64;
+            let start = start.saturating_sub(2 * self.lead as u64);
+            let quality = Quality { start, samples, snr, carrier_offset: sync.cfo, ..Quality::default() };
+            if self.is_flooded(cut.start, &quality) {
+                if !is_certain {
+                    continue;
+                }
+                self.crowding.add(&quality);
+                output.samples.clear();
+                (info.header, info.quality) = (Header::default(), Quality { power: f64::NAN, ..quality });
+                return Some(Detection::CutShort);
+            }
             let power =
                 normalise(self.simd, &self.samples, cut, self.lead..self.lead + samples, &mut output.samples);
             if !is_certain {
@@ -254,14 +282,8 @@ impl Detector for Detect {
                 }
             }
             (output.sync, output.bytes, info.header) = (sync, bytes, Header::default());
-            info.quality = Quality {
-                start: start.saturating_sub(2 * self.lead as u64),
-                samples,
-                power: power.into(),
-                snr,
-                carrier_offset: sync.cfo,
-                ..Quality::default()
-            };
+            info.quality = Quality { power: power.into(), ..quality };
+            self.crowding.add(&quality);
             return Some(Detection::Frame);
         }
     }

@@ -19,9 +19,6 @@ use crate::waveform::header_code::{HeaderDecoder, detection};
 /// Noise at 0 dB puts about 3% of the channel's power at far delays, and an image as strong as the signal about 20%.
 const SUSPECT_STRAY: f32 = 0.06;
 
-/// A frame that starts within two others is not even cut out if so many more start in its first half.
-const FLOOD: usize = 8;
-
 /// A peak that the acquirer has confirmed.
 #[derive(Clone, Copy)]
 struct Found {
@@ -146,11 +143,18 @@ impl<F: Framing> Detect<F> {
     /// The next preamble.
     fn find_preamble(&mut self) -> Option<Found> {
         let end = self.search.judged().max(self.cursor);
+        let shortest = (0..self.openers.len()).map(|preamble| self.search.span(preamble)).min().unwrap_or(0);
+        // The last rival that was confirmed.
+        let mut leader = Peak { at: 0, height: 0.0 };
         loop {
             let Some(Peak { at, height }) = self.search.peaks(self.cursor..end).next() else {
                 self.cursor = end;
                 return None;
             };
+            if (at + 1..at + shortest).contains(&leader.at) && height < leader.height {
+                self.cursor = at + 1;
+                continue;
+            }
             let span = self.search.span(self.search.identify(at).0);
             if at + span > end {
                 self.cursor = at;
@@ -166,6 +170,7 @@ impl<F: Framing> Detect<F> {
                     .filter(|rival| height < rival.height && rival.height < passed);
                 let Some(rival) = rivals.max_by(|a, b| a.height.total_cmp(&b.height)) else { break };
                 (outdone, passed) = (self.confirm(rival.at).is_some(), rival.height);
+                leader = if outdone { rival } else { leader };
             }
             if !outdone && let Some(found) = self.confirm(at) {
                 return Some(found);
@@ -329,7 +334,7 @@ impl<F: Framing> Detector for Detect<F> {
             output.samples.clear();
             return Some(Detection::BadHeader);
         }
-        if self.crowding.add(&quality) && self.is_interrupted(FLOOD, middle) {
+        if self.crowding.add(&quality) && self.is_interrupted(Crowding::FLOOD, middle) {
             output.samples.clear();
             info.header = header;
             return Some(Detection::CutShort);
@@ -340,25 +345,5 @@ impl<F: Framing> Detector for Detect<F> {
         (info.header, output.sync, info.quality.power) = (header, sync, f64::from(power));
         info.is_suspect = sync.stray > SUSPECT_STRAY;
         Some(Detection::Frame)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use crate::waveform::Waveform;
-    use crate::{Receiver, Transmitter};
-
-    #[test]
-    fn a_dense_flood_of_long_frames_is_counted_and_hides_no_frame() {
-        let text = "version = 2\nsample_rate = 2e6\n[waveform]\nkind = 'ofdm'\nframe_bytes = 2500";
-        let waveform = Waveform::parse(text, &[]).unwrap();
-        let mut samples = Vec::new();
-        Transmitter::new(&waveform).unwrap().send(&[7; 2500], &mut samples).unwrap();
-        samples.splice(..0, samples[..1500].repeat(30));
-        let mut receiver = Receiver::new(&waveform).unwrap();
-        receiver.push(&samples);
-        receiver.finish();
-        assert_eq!(std::iter::from_fn(|| receiver.next_packet()).count(), 1);
-        assert_eq!(receiver.counts().headers_good, 31);
     }
 }

@@ -28,12 +28,10 @@ use crate::waveform::header_code::{HeaderDecoder, encode_header};
 use crate::waveform::interleave::Interleaver;
 use crate::waveform::parameters::NONCOHERENT_MARGIN_DB;
 use crate::waveform::scheme::Mode;
-use crate::waveform::single_carrier::{MAX_FRAME_SAMPLES, Shape, Signal};
+use crate::waveform::single_carrier::{Cutter, MAX_FRAME_SAMPLES, Shape, Signal};
 use crate::waveform::{AirInterface, Parameters};
 
 const HEADER_BITS: usize = 480;
-/// A longer frame is dropped if another starts in its first half, since a copy of it for each header would cost too much.
-const ALWAYS_CUT_SAMPLES: usize = 1 << 19;
 /// The decoders' scale of soft bits over the detector's.
 const TO_DECODER: f32 = ldpc::LLR_SCALE / noncoherent::LLR_SCALE;
 
@@ -121,6 +119,7 @@ impl AirInterface for NoncoherentCarrier {
         let detect = Detect {
             carrier: self.clone(),
             finder: Finder::new(simd, self.signal.preamble, self.signal.receive_antennas),
+            cutter: Cutter::new(self.signal, self.longest_samples()),
             header_bits: Chain::new(Synchronise::new(&head, simd)).then(InnerDetect::new(&head, true, simd)),
             interleaver: Interleaver::default(),
             decoder: HeaderDecoder::new(simd),
@@ -209,6 +208,7 @@ impl SoftMapping for BodyDetect {
 struct Detect {
     carrier: NoncoherentCarrier,
     finder: Finder,
+    cutter: Cutter,
     header_bits: Chain<Samples, SoftBits>,
     interleaver: Interleaver,
     decoder: HeaderDecoder,
@@ -223,6 +223,7 @@ impl Detector for Detect {
 
     fn reset(&mut self) {
         self.finder.reset();
+        self.cutter.reset();
         self.opened = None;
     }
 
@@ -257,8 +258,7 @@ impl Detector for Detect {
             Err(detection) => detection,
             Ok(header) => {
                 let symbols = carrier.symbols(carrier.scheme().cells_of(&header));
-                let longest = carrier.longest_samples().min(ALWAYS_CUT_SAMPLES);
-                carrier.signal.cut(&self.finder, header, symbols, longest, output, info)?
+                self.cutter.cut(&self.finder, header, symbols, output, info)?
             }
         };
         self.opened = None;
