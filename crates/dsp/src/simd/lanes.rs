@@ -119,6 +119,10 @@ pub trait Floats:
     fn unzip(self, next: Self) -> (Self, Self);
     /// The inverse of [`unzip`](Self::unzip).
     fn zip(self, odd: Self) -> (Self, Self);
+    /// As [`unzip`](Self::unzip), with two lanes at a time, as for complex numbers.
+    fn unzip_twos(self, next: Self) -> (Self, Self);
+    /// As [`zip`](Self::zip), with four lanes at a time.
+    fn zip_fours(self, odd: Self) -> (Self, Self);
     fn sum(self) -> f32;
 
     /// As [`unzip`](Self::unzip), with the lanes of each half in whatever order is cheapest on this path.

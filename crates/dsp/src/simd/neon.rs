@@ -2,7 +2,7 @@
 //!
 //! NEON has twice the registers of AVX2 at half the width, so a kernel has the same room on both.
 
-use std::arch::aarch64::{float32x4_t, int8x16_t, int16x8_t, uint8x16_t, uint32x4_t};
+use std::arch::aarch64::{float32x4_t, float64x2_t, int8x16_t, int16x8_t, uint8x16_t, uint32x4_t};
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
 
 use bytemuck::cast;
@@ -151,6 +151,21 @@ impl Floats for Floats128 {
     fn zip(self, odd: Self) -> (Self, Self) {
         let [low, high]: [[float32x4_t; 4]; 2] = weave!(self.0, vzip1q_f32, vzip2q_f32, self.1, odd.1);
         (Self(self.0, low), Self(self.0, high))
+    }
+
+    #[inline(always)]
+    fn unzip_twos(self, next: Self) -> (Self, Self) {
+        let (s, [own, next]): (_, [[float64x2_t; 4]; 2]) = (self.0, cast([self.1, next.1]));
+        (
+            Self(s, cast(pairwise!(s, vuzp1q_f64, own, next))),
+            Self(s, cast(pairwise!(s, vuzp2q_f64, own, next))),
+        )
+    }
+
+    #[inline(always)]
+    fn zip_fours(self, odd: Self) -> (Self, Self) {
+        let (a, b) = (self.1, odd.1);
+        (Self(self.0, [a[0], b[0], a[1], b[1]]), Self(self.0, [a[2], b[2], a[3], b[3]]))
     }
 
     #[inline(always)]

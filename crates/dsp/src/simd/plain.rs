@@ -130,6 +130,18 @@ impl Floats for PlainFloats {
     }
 
     #[inline]
+    fn unzip_twos(self, next: Self) -> (Self, Self) {
+        let both: [f32; 2 * LANES] = bytemuck::cast([self.0, next.0]);
+        (Self(each!(i => both[i / 2 * 4 + i % 2])), Self(each!(i => both[i / 2 * 4 + 2 + i % 2])))
+    }
+
+    #[inline]
+    fn zip_fours(self, odd: Self) -> (Self, Self) {
+        let [a, b]: [[[f32; 4]; 4]; 2] = bytemuck::cast([self.0, odd.0]);
+        (Self(bytemuck::cast([a[0], b[0], a[1], b[1]])), Self(bytemuck::cast([a[2], b[2], a[3], b[3]])))
+    }
+
+    #[inline]
     fn sum(self) -> f32 {
         let eight: [f32; 8] = from_fn(|i| self.0[i] + self.0[i + 8]);
         let four: [f32; 4] = from_fn(|i| eight[i] + eight[i + 4]);

@@ -90,6 +90,15 @@ fn swap_middle(s: V3, x: __m256) -> __m256 {
     cast(s.avx2._mm256_permute4x64_pd::<0b11_01_10_00>(cast(x)))
 }
 
+impl Floats256 {
+    /// Two lanes from each half of each register of `self` and `next`.
+    #[inline(always)]
+    fn pick<const ORDER: i32>(self, next: Self) -> Self {
+        let (avx, [a, b], [c, d]) = (self.0.avx, self.1, next.1);
+        Self(self.0, [avx._mm256_shuffle_ps::<ORDER>(a, b), avx._mm256_shuffle_ps::<ORDER>(c, d)])
+    }
+}
+
 impl Floats for Floats256 {
     type W = Words256;
 
@@ -135,14 +144,27 @@ impl Floats for Floats256 {
         self.mix().zip_mixed(odd.mix())
     }
 
+    #[inline(always)]
+    fn unzip_twos(self, next: Self) -> (Self, Self) {
+        (self.pick::<0b01_00_01_00>(next).unmix(), self.pick::<0b11_10_11_10>(next).unmix())
+    }
+
+    #[inline(always)]
+    fn zip_fours(self, odd: Self) -> (Self, Self) {
+        #[inline(always)]
+        fn weave(s: V3, a: __m256, b: __m256) -> Floats256 {
+            Floats256(
+                s,
+                [s.avx._mm256_permute2f128_ps::<0x20>(a, b), s.avx._mm256_permute2f128_ps::<0x31>(a, b)],
+            )
+        }
+        (weave(self.0, self.1[0], odd.1[0]), weave(self.0, self.1[1], odd.1[1]))
+    }
+
     /// A shuffle across the two halves of a register costs several within them.
     #[inline(always)]
     fn unzip_mixed(self, next: Self) -> (Self, Self) {
-        #[inline(always)]
-        fn pick<const ORDER: i32>(s: V3, [a, b]: [__m256; 2], [c, d]: [__m256; 2]) -> Floats256 {
-            Floats256(s, [s.avx._mm256_shuffle_ps::<ORDER>(a, b), s.avx._mm256_shuffle_ps::<ORDER>(c, d)])
-        }
-        (pick::<0b10_00_10_00>(self.0, self.1, next.1), pick::<0b11_01_11_01>(self.0, self.1, next.1))
+        (self.pick::<0b10_00_10_00>(next), self.pick::<0b11_01_11_01>(next))
     }
 
     #[inline(always)]
@@ -272,6 +294,18 @@ impl Floats for Floats512 {
     #[inline(always)]
     fn zip(self, odd: Self) -> (Self, Self) {
         let low = self.0.words([0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23]);
+        (self.pick(odd, low), self.pick(odd, low + self.0.splat_word(8)))
+    }
+
+    #[inline(always)]
+    fn unzip_twos(self, next: Self) -> (Self, Self) {
+        let even = self.0.words([0, 1, 4, 5, 8, 9, 12, 13, 16, 17, 20, 21, 24, 25, 28, 29]);
+        (self.pick(next, even), self.pick(next, even + self.0.splat_word(2)))
+    }
+
+    #[inline(always)]
+    fn zip_fours(self, odd: Self) -> (Self, Self) {
+        let low = self.0.words([0, 1, 2, 3, 16, 17, 18, 19, 4, 5, 6, 7, 20, 21, 22, 23]);
         (self.pick(odd, low), self.pick(odd, low + self.0.splat_word(8)))
     }
 

@@ -9,12 +9,11 @@ use std::sync::Arc;
 use num_complex::Complex32;
 
 use super::delay::DelayProfile;
-use super::derotate::{Ramp, cut_windows, derotate};
+use super::derotate::{RUN, Ramp, derotate};
 use super::distortion::DistortionMeter;
 use super::drift::{self, add_products};
 use super::observe::{Pilots, PreambleEstimate, average_preamble};
-use crate::modem::fft::Fft;
-use crate::modem::mixer::rotate_in_place;
+use super::transform::{Transform, Windows};
 use crate::modem::ofdm::{Grid, PILOT_PERIOD};
 use crate::modem::resample::Resampler;
 use crate::simd::Simd;
@@ -25,8 +24,6 @@ pub const MAX_CLOCK_OFFSET: f64 = 120e-6;
 const USUAL_CLOCK_OFFSET: f64 = 50e-6;
 /// In this many samples an unknown clock slips by under two, so the FFT windows stay in place.
 const FIRST_REACH: usize = 32_768;
-/// The number of cells that are transformed together, few enough to stay in the first-level cache.
-const CELLS_AT_ONCE: usize = 2048;
 
 /// A frame's timing, frequency offset, clock offset and SNR.
 #[derive(Clone, Copy, Debug, Default)]
@@ -81,13 +78,12 @@ pub struct Demodulator {
     /// The grid of the first beam.
     grid: Arc<Grid>,
     antennas: usize,
-    fft: Fft,
+    transform: Transform,
     delays: DelayProfile,
     distortion: DistortionMeter,
     routes: Vec<Route>,
     resampler: Option<Resampler>,
     resampled: Vec<Complex32>,
-    phasors: Vec<Complex32>,
     groups: [Vec<Complex32>; 2],
     /// A row for each beam's first pilots, and one for all later ones.
     products: Vec<Complex32>,
@@ -107,7 +103,7 @@ impl Demodulator {
         };
         Self {
             simd,
-            fft: Fft::forward(simd, grid.fft_size),
+            transform: Transform::new(simd, grid.fft_size),
             delays: DelayProfile::new(simd, &grid),
             distortion: DistortionMeter::default(),
             antennas,
@@ -117,7 +113,6 @@ impl Demodulator {
             resampler: None,
             resampled: Vec::new(),
             products: row.repeat(grid.beams + 1),
-            phasors: row.clone(),
             groups: [row.clone(), row],
             gaps: vec![0.0; (grid.beams + 1) * grid.fft_size],
             is_noise_known: false,
@@ -341,24 +336,21 @@ impl Demodulator {
         // Phases count from the centre of the middle symbol's window, as `track_phase` takes them to.
         let origin = sync.position - sync.backoff + (size / 2) as f64;
         // Half a turn more on each sample puts the spectrum in order of frequency.
-        self.phasors.fill(Complex32::ONE);
-        rotate_in_place(self.simd, &mut self.phasors, 0.0, 0.5 - sync.cfo);
+        let turns = 0.5 - sync.cfo;
         let step = Ramp { at_centre: -sync.cfo * period as f64, slope: slip / size as f64 };
 
-        let (mut first, together) = (symbols.start, CELLS_AT_ONCE.div_ceil(size));
+        let mut first = symbols.start;
         while first < symbols.end {
             // Symbols go together until the clock has slipped by a whole sample.
             let start = window(first);
             let has_slipped = |&symbol: &usize| window(symbol) != start + (symbol - first) * period;
-            let limit = symbols.end.min(first + together);
+            let limit = symbols.end.min(first + RUN);
             let slipping = if has_slipped(&(limit - 1)) { first + 1..limit } else { limit..limit };
             let end = slipping.into_iter().find(has_slipped).unwrap_or(limit);
-            let cells = &mut cells[first * size..end * size];
-            cut_windows(self.simd, &samples[start..], period, &self.phasors, cells);
-            self.fft.process(cells);
             let early = exact(first) - start as f64;
             let ramp = Ramp { at_centre: sync.cfo * (origin - start as f64), slope: early / size as f64 };
-            derotate(self.simd, cells, size, ramp, step);
+            let windows = Windows { samples: &samples[start..], period, turns, first: ramp, step };
+            self.transform.run(windows, &mut cells[first * size..end * size]);
             first = end;
         }
     }

@@ -1,11 +1,11 @@
-//! The phase corrections of demodulation, each for many symbols in one call.
+//! Phase ramps across the subcarriers, and their correction for many symbols in one call.
 
 use num_complex::Complex32;
 
 use crate::simd::{Floats, LANES, Lanes, Pair, kernel};
 
 /// Symbols over which a phasor is carried by multiplication before it is computed afresh.
-const RUN: usize = 32;
+pub(super) const RUN: usize = 32;
 
 /// A phase across a symbol, in turns: `at_centre + slope * k` on the subcarrier k from the centre.
 #[derive(Clone, Copy, Debug)]
@@ -19,11 +19,19 @@ impl Ramp {
         Self { at_centre: self.at_centre * factor, slope: self.slope * factor }
     }
 
+    /// What it has become after so many `steps`.
     #[inline(always)]
-    fn phasors<L: Lanes>(self, l: L, first: f64) -> Pair<L::F> {
+    pub(super) fn after(self, steps: usize, step: Self) -> Self {
+        let passed = step.times(steps as f64);
+        Self { at_centre: self.at_centre + passed.at_centre, slope: self.slope + passed.slope }
+    }
+
+    /// Each lane's phasor, on the subcarrier that is its `places` beyond the `first`.
+    #[inline(always)]
+    pub(super) fn phasors<L: Lanes>(self, l: L, first: f64, places: L::F) -> Pair<L::F> {
         let turns = self.at_centre + self.slope * first;
         let turns = l.splat((turns - turns.round_ties_even()) as f32);
-        Pair::turn(l, Pair::mixed_ramp(l).mul_add(l.splat(self.slope as f32), turns))
+        Pair::turn(l, places.mul_add(l.splat(self.slope as f32), turns))
     }
 }
 
@@ -31,39 +39,17 @@ kernel! {
     /// Rotates symbol t of `cells` by the phase ramp `first + t * step`.
     pub(super) fn derotate<L: Lanes>(l: L, cells: &mut [Complex32], size: usize, first: Ramp, step: Ramp) {
         for (run, cells) in cells.chunks_mut(RUN * size).enumerate() {
-            let passed = step.times((run * RUN) as f64);
-            let first = Ramp { at_centre: first.at_centre + passed.at_centre, slope: first.slope + passed.slope };
+            let (first, places) = (first.after(run * RUN, step), Pair::mixed_ramp(l));
             // Two columns at a time, as each multiplication has to wait for the one before it.
             for at in (0..size).step_by(2 * LANES) {
                 let (k, next) = (at as f64 - (size / 2) as f64, LANES as f64);
-                let (mut low, mut high) = (first.phasors(l, k), first.phasors(l, k + next));
-                let (low_step, high_step) = (step.phasors(l, k), step.phasors(l, k + next));
+                let (mut low, mut high) = (first.phasors(l, k, places), first.phasors(l, k + next, places));
+                let (low_step, high_step) = (step.phasors(l, k, places), step.phasors(l, k + next, places));
                 for symbol in cells.chunks_exact_mut(size) {
                     let (left, right) = symbol[at..at + 2 * LANES].split_at_mut(LANES);
                     (Pair::load_mixed(l, left) * low).store_mixed(left);
                     (Pair::load_mixed(l, right) * high).store_mixed(right);
                     (low, high) = (low * low_step, high * high_step);
-                }
-            }
-        }
-    }
-
-    /// Copies a window from every `period` samples into `cells`, multiplied by `phasors`.
-    pub(super) fn cut_windows<L: Lanes>(
-        l: L, samples: &[Complex32], period: usize, phasors: &[Complex32], cells: &mut [Complex32],
-    ) {
-        let size = phasors.len();
-        // Four columns at a time, which is the smallest FFT, so that their phasors stay in registers.
-        for at in (0..size).step_by(4 * LANES) {
-            let mut factors = [Pair::splat(l, Complex32::ZERO); 4];
-            for (factor, phasors) in factors.iter_mut().zip(phasors[at..][..4 * LANES].as_chunks::<LANES>().0) {
-                *factor = Pair::load_mixed(l, phasors);
-            }
-            for (symbol, cells) in cells.chunks_exact_mut(size).enumerate() {
-                let (samples, cells) = (&samples[symbol * period + at..][..4 * LANES], &mut cells[at..][..4 * LANES]);
-                for (column, &factor) in factors.iter().enumerate() {
-                    let own = column * LANES..(column + 1) * LANES;
-                    (Pair::load_mixed(l, &samples[own.clone()]) * factor).store_mixed(&mut cells[own]);
                 }
             }
         }

@@ -19,6 +19,7 @@ mod observe;
 mod residual;
 mod search;
 mod smooth;
+mod transform;
 
 pub use acquire::{Acquirer, MAX_CARRIER_OFFSET};
 pub use combine::Combiner;
