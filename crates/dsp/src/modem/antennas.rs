@@ -5,6 +5,7 @@
 use num_complex::Complex32;
 
 use super::copy;
+use crate::simd::{Floats, LANES, Lanes, Simd, as_samples, kernel};
 
 /// The most antennas that a stream can have.
 pub const MAX_ANTENNAS: usize = 4;
@@ -42,9 +43,9 @@ impl Instants {
     }
 
     /// Replaces each antenna's plane with its samples of the instants that `input` completes.
-    pub fn separate(&mut self, input: &[Complex32], planes: &mut [Vec<Complex32>]) {
+    pub fn separate(&mut self, simd: Simd, input: &[Complex32], planes: &mut [Vec<Complex32>]) {
         planes.iter_mut().for_each(Vec::clear);
-        self.cut(input, |whole| append(whole, planes));
+        self.cut(input, |whole| append(simd, whole, planes));
     }
 
     /// Drops an unfinished instant.
@@ -55,19 +56,29 @@ impl Instants {
 
 /// Adds each antenna's samples among these whole instants to the end of its plane.
 #[inline]
-pub fn append(instants: &[Complex32], planes: &mut [Vec<Complex32>]) {
-    if let [only] = planes {
-        return copy::extend(only, instants);
-    }
+pub fn append(simd: Simd, instants: &[Complex32], planes: &mut [Vec<Complex32>]) {
+    let rest = match planes {
+        [only] => return copy::extend(only, instants),
+        [first, second] => &instants[append_pairs(simd, instants, first, second)..],
+        _ => instants,
+    };
     let antennas = planes.len();
     for (antenna, plane) in planes.iter_mut().enumerate() {
-        if antennas > 2 {
-            plane.extend(instants.chunks_exact(antennas).map(|instant| instant[antenna]));
-            continue;
+        plane.extend(rest.chunks_exact(antennas).map(|instant| instant[antenna]));
+    }
+}
+
+kernel! {
+    /// Takes two antennas' samples as far as they fill vectors, and returns how many those are.
+    fn append_pairs<L: Lanes>(l: L, instants: &[Complex32], first: &mut Vec<Complex32>, second: &mut Vec<Complex32>) -> usize {
+        let whole = instants.as_chunks::<{ 2 * LANES }>().0;
+        for samples in whole {
+            let [a, b, c, d]: &[[f32; LANES]; 4] = bytemuck::cast_ref(samples);
+            let (low, high) = (l.floats(*a).unzip_twos(l.floats(*b)), l.floats(*c).unzip_twos(l.floats(*d)));
+            first.extend(as_samples::<_, LANES>(&[low.0, high.0]));
+            second.extend(as_samples::<_, LANES>(&[low.1, high.1]));
         }
-        // As bytes, each sample moves whole.
-        let pairs = bytemuck::cast_slice::<_, [[u8; 8]; 2]>(instants).iter();
-        plane.extend(pairs.map(|pair| bytemuck::cast::<_, Complex32>(pair[antenna])));
+        whole.as_flattened().len()
     }
 }
 
@@ -78,6 +89,24 @@ pub fn interleave(planes: &mut [Vec<Complex32>], output: &mut Vec<Complex32>) {
     for (antenna, plane) in planes.iter_mut().enumerate() {
         for (instant, sample) in output[start..].chunks_exact_mut(antennas).zip(plane.drain(..)) {
             instant[antenna] = sample;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_path_gives_each_antenna_its_own_samples_however_they_arrive() {
+        let stream = Vec::from_iter((0..240_u8).map(|n| Complex32::new(n.into(), -f32::from(n))));
+        for (simd, antennas) in Simd::available().into_iter().flat_map(|simd| (1..=4).map(move |n| (simd, n)))
+        {
+            let (mut instants, mut planes) = (Instants::new(antennas), vec![Vec::new(); antennas]);
+            stream.chunks(77).for_each(|piece| instants.cut(piece, |whole| append(simd, whole, &mut planes)));
+            for (antenna, plane) in planes.iter().enumerate() {
+                assert!(plane.iter().eq(stream[antenna..].iter().step_by(antennas)), "{simd}, {antennas}");
+            }
         }
     }
 }

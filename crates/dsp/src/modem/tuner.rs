@@ -112,7 +112,7 @@ impl Tuner {
         if let [only] = &mut self.chains[..] {
             return only.process(input, output);
         }
-        self.instants.separate(input, &mut self.inputs);
+        self.instants.separate(self.simd, input, &mut self.inputs);
         for ((chain, input), output) in self.chains.iter_mut().zip(&self.inputs).zip(&mut self.outputs) {
             chain.process(input, output);
         }

@@ -69,6 +69,7 @@ pub(super) fn read(reader: &mut Reader, bandwidth: f64, needed_snr_db: f64) -> R
 
 /// Shapes each antenna's burst alone, since each has an amplifier of its own.
 pub(super) struct ShapeBurst {
+    simd: Simd,
     shaper: Shaper,
     antennas: Vec<Vec<Complex32>>,
     papr_db: Option<f64>,
@@ -78,6 +79,7 @@ pub(super) struct ShapeBurst {
 impl ShapeBurst {
     pub(super) fn new(shape: Shape, waveform: &Waveform, simd: Simd) -> Self {
         Self {
+            simd,
             shaper: Shaper::new(simd, shape),
             antennas: vec![Vec::new(); waveform.parameters.antennas],
             papr_db: shape.papr_db,
@@ -99,7 +101,7 @@ impl Stage for ShapeBurst {
         let coding = Coding::of_mode(info.header.mode).filter(|_| has_coding);
         let peaks = self.papr_db.zip(coding).and_then(|(papr_db, coding)| Peaks::of(papr_db, coding));
         self.shaper.set_papr_db(peaks.map(|peaks| peaks.papr_db).or(self.papr_db));
-        append(input, &mut self.antennas);
+        append(self.simd, input, &mut self.antennas);
         self.antennas.iter_mut().for_each(|burst| self.shaper.process(burst));
         output.clear();
         interleave(&mut self.antennas, output);

@@ -90,7 +90,7 @@ impl Channel {
                 block = &self.amplified;
             }
             match &mut self.pair {
-                Some(pair) => pair.pass(&mut self.chains, Some(block), output),
+                Some(pair) => pair.pass(self.simd, &mut self.chains, Some(block), output),
                 None => self.chains[0].process(block, output),
             }
         }
@@ -100,7 +100,7 @@ impl Channel {
     /// antenna with none of the second is dropped.
     pub fn flush(&mut self, output: &mut Vec<Complex32>) {
         match &mut self.pair {
-            Some(pair) => pair.pass(&mut self.chains, None, output),
+            Some(pair) => pair.pass(self.simd, &mut self.chains, None, output),
             None => self.chains[0].flush(output),
         }
     }
@@ -108,9 +108,15 @@ impl Channel {
 
 impl AntennaPair {
     /// No block means the end of the stream.
-    fn pass(&mut self, chains: &mut [Chain], block: Option<&[Complex32]>, output: &mut Vec<Complex32>) {
+    fn pass(
+        &mut self,
+        simd: Simd,
+        chains: &mut [Chain],
+        block: Option<&[Complex32]>,
+        output: &mut Vec<Complex32>,
+    ) {
         let sent = &mut self.arriving[..self.coupling.transmit_antennas()];
-        self.instants.separate(block.unwrap_or_default(), sent);
+        self.instants.separate(simd, block.unwrap_or_default(), sent);
         self.coupling.process(&mut self.arriving, block.is_none());
         for ((chain, arriving), received) in chains.iter_mut().zip(&self.arriving).zip(&mut self.received) {
             chain.process(arriving, received);

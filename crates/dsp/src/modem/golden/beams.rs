@@ -4,7 +4,7 @@ use num_complex::Complex32;
 
 use super::ANTENNA_PLANES;
 use crate::modem::qam::Csi;
-use crate::simd::{Floats, LANES, Lanes, Pair, kernel};
+use crate::simd::{Floats, LANES, Lanes, Pair, as_samples, kernel};
 
 kernel! {
     /// Writes each subcarrier's word as one antenna has it, times its scale: Y in each slot, then H from each transmit
@@ -36,6 +36,30 @@ kernel! {
             }
         }
     }
+
+    /// Writes the values of the words at these places, each into its own plane.
+    #[doc(hidden)]
+    pub fn gather_words<L: Lanes>(
+        l: L, words: &[[Complex32; ANTENNA_PLANES]], places: &[u32], planes: [&mut [Complex32]; ANTENNA_PLANES],
+    ) {
+        const TOGETHER: usize = LANES / 2;
+        let ([a, b, c, d], (whole, rest)) = (planes, places.as_chunks::<TOGETHER>());
+        let [a, b, c, d] = [&mut a[..places.len()], &mut b[..places.len()], &mut c[..places.len()], &mut d[..places.len()]];
+        let outputs = a.as_chunks_mut().0.iter_mut().zip(b.as_chunks_mut().0).zip(c.as_chunks_mut().0).zip(d.as_chunks_mut().0);
+        for (places, (((a, b), c), d)) in whole.iter().zip(outputs) {
+            let mut pairs = [l.splat(0.0); TOGETHER / 2];
+            for (pair, &[one, other]) in pairs.iter_mut().zip(places.as_chunks().0) {
+                *pair = l.floats(bytemuck::cast([words[one as usize], words[other as usize]]));
+            }
+            let (low, high) = (pairs[0].unzip_twos(pairs[1]), pairs[2].unzip_twos(pairs[3]));
+            let (even, odd) = (low.0.unzip_twos(high.0), low.1.unzip_twos(high.1));
+            (*a, *b) = (as_samples::<_, TOGETHER>(&[even.0]), as_samples::<_, TOGETHER>(&[odd.0]));
+            (*c, *d) = (as_samples::<_, TOGETHER>(&[even.1]), as_samples::<_, TOGETHER>(&[odd.1]));
+        }
+        for (word, &place) in (places.len() - rest.len()..).zip(rest) {
+            [a[word], b[word], c[word], d[word]] = words[place as usize];
+        }
+    }
 }
 
 #[cfg(test)]
@@ -43,6 +67,22 @@ mod tests {
     use super::*;
     use crate::random::Random;
     use crate::simd::Simd;
+
+    #[test]
+    fn every_path_gathers_each_word_from_its_place() {
+        let value = |place: u32, plane: usize| Complex32::new(place as f32, plane as f32);
+        let words = Vec::from_iter((0..50).map(|place| std::array::from_fn(|plane| value(place, plane))));
+        let places: [u32; 21] = std::array::from_fn(|word| word as u32 * 31 % 50);
+        for simd in Simd::available() {
+            let mut planes = [[Complex32::ZERO; 21]; ANTENNA_PLANES];
+            gather_words(simd, &words, &places, planes.each_mut().map(|plane| &mut plane[..]));
+            assert_eq!(
+                planes,
+                std::array::from_fn(|plane| places.map(|place| value(place, plane))),
+                "{simd}"
+            );
+        }
+    }
 
     #[test]
     fn every_path_follows_the_formula() {

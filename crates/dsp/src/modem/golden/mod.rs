@@ -82,7 +82,7 @@ use num_complex::Complex32;
 use crate::simd::{LANES, Lanes, Pair, Simd, Words};
 pub use antennas::{ANTENNA_PLANES, add_antenna};
 #[doc(hidden)]
-pub use beams::split_beams;
+pub use beams::{gather_words, split_beams};
 pub use gray::{BIT_PLANES, LlrMethod, encode_gray, soft_bits};
 pub use hard::{detect, detect_in_coset};
 #[doc(hidden)]

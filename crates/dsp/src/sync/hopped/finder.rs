@@ -99,7 +99,7 @@ impl Finder {
             self.samples.iter_mut().for_each(|samples| drop(samples.drain(..spent)));
             self.dropped = needed;
         }
-        append(samples, &mut self.samples);
+        append(self.simd, samples, &mut self.samples);
         while self.index(self.row) + Self::lead(self.size) + self.size <= self.samples[0].len() {
             self.search_row();
         }

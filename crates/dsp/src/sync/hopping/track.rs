@@ -137,7 +137,7 @@ impl Tracker {
             self.held.antennas.iter_mut().for_each(|samples| drop(samples.drain(..count)));
             self.forget(count);
         }
-        append(samples, &mut self.held.antennas);
+        append(self.simd, samples, &mut self.held.antennas);
     }
 
     /// The whole periods, in samples, that lie before the last few symbols up to `end`. A symbol can start half a

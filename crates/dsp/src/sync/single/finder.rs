@@ -106,7 +106,7 @@ impl Finder {
             self.samples.iter_mut().for_each(|samples| drop(samples.drain(..spent)));
             self.dropped = needed;
         }
-        append(samples, &mut self.samples);
+        append(self.simd, samples, &mut self.samples);
         self.search();
     }
 

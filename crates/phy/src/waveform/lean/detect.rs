@@ -240,7 +240,7 @@ impl Detector for Detect {
 
     fn push(&mut self, samples: &[Complex32]) {
         self.compact();
-        append(samples, &mut self.samples);
+        append(self.simd, samples, &mut self.samples);
     }
 
     fn finish(&mut self) {

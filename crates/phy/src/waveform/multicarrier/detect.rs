@@ -286,7 +286,7 @@ impl<F: Framing> Detector for Detect<F> {
 
     fn push(&mut self, samples: &[Complex32]) {
         self.compact();
-        append(samples, &mut self.samples);
+        append(self.simd, samples, &mut self.samples);
         self.search.extend(&self.samples);
     }
 

@@ -98,7 +98,6 @@ impl Observer {
             for (places, planes) in
                 places.chunks_exact(block_words).zip(observed.chunks_exact_mut(8 * block_words))
             {
-                // Slices of known lengths spare most checks on the indices.
                 let (own, first, step) = if antenna < 2 {
                     (&mut *planes, antenna, 2)
                 } else {
@@ -106,12 +105,8 @@ impl Observer {
                     (&mut self.further[..], 0, 1)
                 };
                 let mut own = own.chunks_exact_mut(block_words).skip(first).step_by(step);
-                let [early, late, from_first, from_second] =
-                    [(); 4].map(|()| &mut own.next().expect("an antenna has four planes")[..places.len()]);
-                let words = &self.words[..];
-                for (word, &place) in places.iter().enumerate() {
-                    [early[word], late[word], from_first[word], from_second[word]] = words[place as usize];
-                }
+                let own = [(); ANTENNA_PLANES].map(|()| own.next().expect("an antenna has four planes"));
+                golden::gather_words(self.simd, &self.words, places, own);
                 if antenna >= 2 {
                     golden::add_antenna(self.simd, planes, &self.further);
                 }
