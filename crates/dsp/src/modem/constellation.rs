@@ -33,9 +33,9 @@ use super::qam::padded;
 use crate::simd::{Floats, LANES, Lanes, Pair, Words, kernel};
 use crate::{Error, Result};
 pub use nearest::nearest;
-#[doc(hidden)]
-pub use nearest::nearest_with_doubt;
 pub(crate) use nearest::{Member, Sector};
+#[doc(hidden)]
+pub use nearest::{nearest_if_sure, nearest_with_doubt};
 
 /// Points closer than this, at unit mean energy, count as one.
 const LEAST_DISTANCE: f64 = 1e-3;

@@ -11,8 +11,10 @@ use crate::simd::{Floats, LANES, Lanes, Pair, Words, kernel};
 /// A point is taken for another's mirror image within this share of its power, and must lie this share from the axis.
 const SAME: f32 = 1e-12;
 const APART: f32 = 1e-6;
+/// The noise of a frame's cells seldom passes so many standard deviations.
+const WORST_NOISE: f32 = 3.25;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(crate) struct Member {
     pub(crate) point: Complex32,
     pub(crate) half_energy: f32,
@@ -21,8 +23,7 @@ pub(crate) struct Member {
 
 /// The points of which all others are mirror images: a quadrant, a half plane or all of them.
 pub(crate) struct Sector {
-    members: [Member; 256],
-    count: usize,
+    members: Vec<Member>,
     /// For the real part and the imaginary part, the label's bits that change with its sign, or zero if it is no mirror.
     flips: [u32; 2],
 }
@@ -40,19 +41,30 @@ impl Sector {
             flip.filter(|&flip| (1..points.len()).all(|label| is_image(label, flip))).unwrap_or(0) as u32
         };
         let flips = [flip(|point| -point.conj()), flip(|point| point.conj())];
-        let mut sector = Self { members: [Member::default(); 256], count: 0, flips };
-        for (label, &point) in (0..).zip(points) {
-            if (flips[0] == 0 || point.re > 0.0) && (flips[1] == 0 || point.im > 0.0) {
-                sector.members[sector.count] = Member { point, half_energy: point.norm_sqr() / 2.0, label };
-                sector.count += 1;
-            }
-        }
-        sector
+        let members = (0..).zip(points).map(|(label, &point)| Member {
+            point,
+            half_energy: point.norm_sqr() / 2.0,
+            label,
+        });
+        let is_inside = |&Member { point, .. }: &Member| {
+            (flips[0] == 0 || point.re > 0.0) && (flips[1] == 0 || point.im > 0.0)
+        };
+        Self { members: members.filter(is_inside).collect(), flips }
     }
 
     #[inline(always)]
     pub(crate) fn members(&self) -> &[Member] {
-        &self.members[..self.count]
+        &self.members
+    }
+
+    /// The least distance between two of the `points` that it was made of.
+    fn spacing(&self, points: &[Complex32]) -> f32 {
+        let from = |member: &Member| {
+            let others = (0..).zip(points).filter(|(label, _)| *label != member.label);
+            others.map(|(_, point)| (point - member.point).norm_sqr().to_bits()).min().unwrap_or(0)
+        };
+        // Powers are never negative, so their bits have their order.
+        f32::from_bits(self.members.iter().map(from).min().unwrap_or(0)).sqrt()
     }
 
     /// The cells' images in the sector, and the sign bits that their parts have lost.
@@ -72,10 +84,9 @@ impl Sector {
             let has_sign = (sign.shr(31) ^ l.splat_word(1)) + l.splat_word(u32::MAX);
             found = found ^ (has_sign & l.splat_word(flip));
         }
-        let mut bytes = [0; LANES];
-        for (byte, label) in bytes.iter_mut().zip(found.to_array()) {
-            *byte = label as u8;
-        }
+        // The narrowing takes signed values.
+        let bytes: [u8; LANES] =
+            bytemuck::cast(((found ^ l.splat_word(0x80)) + l.splat_word(0xffff_ff80)).to_bytes());
         match labels.first_chunk_mut() {
             Some(labels) => *labels = bytes,
             None => labels.copy_from_slice(&{ bytes }[..labels.len()]),
@@ -112,13 +123,34 @@ kernel! {
         label_bits(points);
         assert_eq!(labels.len(), received.len(), "each symbol needs one label");
         let sector = Sector::of(points);
-        for (cells, labels) in received.chunks(LANES).zip(labels.chunks_mut(LANES)) {
-            let ((cell, signs), mut least) = (sector.fold(l, Pair::load_some(l, cells)), beyond_all(l, &sector));
-            for member in sector.members() {
-                least = labelled_distance(l, cell, member).min(least);
-            }
-            sector.store_labels(l, least, signs, labels);
+        label_all(l, &sector, sector.members(), received, labels);
+    }
+
+    /// Tells whether each cell's nearest point is likelier than any other by `margin` nats, and if so writes their labels.
+    /// `weights` is one over each cell's noise power.
+    ///
+    /// Where points lie at least s apart, a cell that is d from one of them is at least s - d from the others.
+    #[doc(hidden)]
+    pub fn nearest_if_sure<L: Lanes>(
+        l: L, points: &[Complex32], cells: &[Complex32], weights: &[f32], margin: f32, labels: &mut [u8],
+    ) -> bool {
+        let (sector, (whole, rest)) = (Sector::of(points), weights[..cells.len()].as_chunks::<LANES>());
+        let mut weakest = l.splat(rest.iter().copied().fold(f32::MAX, f32::min));
+        for &weights in whole {
+            weakest = l.floats(weights).max(l.splat(0.0)).min(weakest);
         }
+        let (weight, spacing) = (least_of(weakest), sector.spacing(points));
+        let is_sure = |distance: f32| spacing * (spacing - 2.0 * distance) * weight > margin;
+        if !is_sure(WORST_NOISE / weight.sqrt()) {
+            return false;
+        }
+        // A quadrant of sixteen points is the usual sector, and its search is unrolled.
+        let furthest = match <&[Member; 4]>::try_from(sector.members()) {
+            Ok(&members) => label_all(l, &sector, &members, cells, labels),
+            Err(_) => label_all(l, &sector, sector.members(), cells, labels),
+        };
+        // The labels have taken the last bits of the distances.
+        is_sure((-1.001 * least_of(l.splat(0.0) - furthest)).sqrt())
     }
 
     /// Decides as [`nearest`] does. `weights` is one over each cell's noise power, and `doubts` gets an upper
@@ -142,6 +174,39 @@ kernel! {
             }
         }
     }
+}
+
+#[inline(always)]
+fn least_of<F: Floats>(mut values: F) -> f32 {
+    for _ in 0..LANES.ilog2() {
+        let (even, odd) = values.unzip(values);
+        values = even.min(odd);
+    }
+    values.to_array()[0]
+}
+
+/// Writes the nearest points' labels. Returns each lane's greatest squared distance from a cell to its point.
+#[inline(always)]
+fn label_all<L: Lanes>(
+    l: L,
+    sector: &Sector,
+    members: &[Member],
+    cells: &[Complex32],
+    labels: &mut [u8],
+) -> L::F {
+    let ((whole, rest), mut furthest) = (cells.as_chunks::<LANES>(), l.splat(0.0));
+    let mut last = [members[0].point; LANES];
+    last[..rest.len()].copy_from_slice(rest);
+    for (vector, labels) in labels.chunks_mut(LANES).enumerate() {
+        let (cell, signs) = sector.fold(l, Pair::load(l, whole.get(vector).unwrap_or(&last)));
+        let mut least = beyond_all(l, sector);
+        for member in members {
+            least = labelled_distance(l, cell, member).min(least);
+        }
+        sector.store_labels(l, least, signs, labels);
+        furthest = furthest.max(least);
+    }
+    furthest
 }
 
 #[inline(always)]
@@ -204,7 +269,7 @@ mod tests {
             let points = Vec::from_iter(
                 Constellation::named(name).unwrap().0.iter().map(|point| point * Complex32::cis(turn)),
             );
-            assert_eq!(Sector::of(&points).count, members, "{name}");
+            assert_eq!(Sector::of(&points).members.len(), members, "{name}");
             for simd in Simd::available() {
                 let ([mut labels, mut again], mut doubts, weight) =
                     ([[0; 203]; 2], [0.0; 208], 2.0 * points.len() as f32);

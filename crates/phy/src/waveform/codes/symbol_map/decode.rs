@@ -6,8 +6,8 @@
 
 use kaskad_dsp::fec::ldpc::LLR_SCALE;
 use kaskad_dsp::fec::symbol_map::{BatchDecoder, Decoder, bit_llrs};
-use kaskad_dsp::modem::constellation::{likelihoods, nearest_with_doubt};
-use kaskad_dsp::simd::{Floats, LANES, Lanes, Pair, Simd, Words, kernel};
+use kaskad_dsp::modem::constellation::{likelihoods, nearest_if_sure, nearest_with_doubt};
+use kaskad_dsp::simd::{Floats, LANES, Lanes, Simd, Words, kernel};
 use num_complex::Complex32;
 
 use super::{Code, Settings};
@@ -17,8 +17,6 @@ use crate::waveform::alphabet::Equalised;
 const NO_DOUBT: f32 = 1e-4;
 /// Doubts that add up to less than this leave a codeword likelier than all others together.
 const LITTLE_DOUBT: f32 = 0.5;
-/// The noise of a frame's cells seldom passes so many standard deviations.
-const WORST_NOISE: f32 = 3.25;
 /// A frame is given up once the chance that its words so far are all right is below e to minus this, and below e to minus
 /// [`LOSS_PER_WORD`] for each of them. The second keeps decoding wherever it still lowers the bit error rate much.
 const HOPELESS_LOSS: f32 = 10.0;
@@ -235,53 +233,6 @@ fn posteriors(
 }
 
 kernel! {
-    /// Writes the nearest points' labels, if each is likelier than any other by `margin` nats, and tells whether that is so.
-    ///
-    /// Where points lie at least s apart, a cell that is d from one of them is at least s - d from the others.
-    fn nearest_if_sure<L: Lanes>(
-        l: L, points: &[Complex32], cells: &[Complex32], weights: &[f32], margin: f32, labels: &mut [u8],
-    ) -> bool {
-        let (far, mut closest) = (l.splat(f32::MAX), f32::MAX);
-        for (first, some) in (0..).step_by(LANES).zip(points.chunks(LANES)) {
-            let (own, mut least) = (Pair::load_some(l, some), far);
-            for (index, &point) in (0i16..).zip(points) {
-                let distance = (own - Pair::splat(l, point)).norm_sqr();
-                least = least.min(l.splat(f32::from(index - first)).if_less(l.ramp(), distance, far));
-            }
-            closest = least.to_array()[..some.len()].iter().copied().fold(closest, f32::min);
-        }
-        let spacing = closest.sqrt();
-        let deviations = spacing * weights.first().map_or(0.0, |weight| weight.sqrt());
-        if deviations * (deviations - 2.0 * WORST_NOISE) < margin {
-            return false;
-        }
-        // A squared distance, less the cell's own energy, is linear in the cell.
-        let lines: Vec<[f32; 3]> = points.iter().map(|point| [-2.0 * point.re, -2.0 * point.im, point.norm_sqr()]).collect();
-        let mut unsure = l.splat(0.0);
-        for (at, (cells, labels)) in (0..).step_by(LANES).zip(cells.chunks(LANES).zip(labels.chunks_mut(LANES))) {
-            let (cell, mut least, mut label) = (Pair::load_some(l, cells), [far; 2], l.splat_word(0));
-            for pair in lines.as_chunks::<2>().0 {
-                for (least, &[re, im, energy]) in least.iter_mut().zip(pair) {
-                    let distance = cell.re.mul_add(l.splat(re), cell.im.mul_add(l.splat(im), l.splat(energy)));
-                    // The label takes the place of the last eight bits.
-                    *least = least.min((distance.to_bits() & l.splat_word(!0xff) | label).as_floats());
-                    label = label + l.splat_word(1);
-                }
-            }
-            let least = least[0].min(least[1]);
-            let found = (least.to_bits() & l.splat_word(points.len() as u32 - 1)).to_array().map(|word| word as u8);
-            match labels.first_chunk_mut() {
-                Some(whole) => *whole = found,
-                None => labels.copy_from_slice(&found[..labels.len()]),
-            }
-            let distance = (least.abs().mul_add(l.splat(1e-4), least) + cell.norm_sqr()).abs().sqrt();
-            let gap = distance.neg_mul_add(l.splat(2.0 * spacing), l.splat(closest)) * l.load(&weights[at..]);
-            let counts = l.ramp().if_less(l.splat(cells.len() as f32), l.splat(1.0), l.splat(0.0));
-            unsure = unsure + l.splat(margin).if_less(gap, l.splat(0.0), counts);
-        }
-        unsure.sum() == 0.0
-    }
-
     /// For each lane, -ln of the posterior of its least sure decision at these places.
     fn losses<L: Lanes>(l: L, posteriors: &[[f32; LANES]], order: usize, places: &[usize]) -> [f32; LANES] {
         let mut least = l.splat(1.0);
