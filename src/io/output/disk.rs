@@ -8,17 +8,18 @@ use std::path::{Path, PathBuf};
 use kaskad_phy::transfer::{Hash, Repair, Store};
 use sha2::{Digest, Sha256};
 
-use super::journal::{Journal, MAX_EXTENT_BYTES, Record, read_at, write_at};
+use super::gathering::{Gathering, read_at};
+use super::journal::{Journal, MAX_EXTENT_BYTES, Record};
 use crate::io::claim::is_at;
 
 /// The most that a write takes on the disk beyond its own bytes.
 const WRITE_OVERHEAD: u64 = 8192;
 
-/// Every write goes straight to the system, so a killed run has lost none of them.
+/// A killed run has lost none of the writes that were [flushed](Self::flush).
 pub(super) struct Disk {
     path: PathBuf,
     /// Opened on demand, as there may be more transfers than a process can have files.
-    files: Option<(File, Journal)>,
+    files: Option<(Gathering, Journal)>,
     /// At least the room that both take.
     pub(super) taken_bytes: u64,
 }
@@ -28,7 +29,7 @@ impl Disk {
     pub(super) fn create(path: PathBuf, transfer: u32) -> io::Result<Self> {
         let journal = Journal::create(&Journal::path_beside(&path), transfer)?;
         let data = File::options().read(true).write(true).create_new(true).open(&path)?;
-        Ok(Self { path, files: Some((data, journal)), taken_bytes: 2 * WRITE_OVERHEAD })
+        Ok(Self { path, files: Some((Gathering::new(data), journal)), taken_bytes: 2 * WRITE_OVERHEAD })
     }
 
     pub(super) fn found(path: PathBuf) -> Self {
@@ -41,11 +42,11 @@ impl Disk {
         &self.path
     }
 
-    pub(super) fn files(&mut self) -> io::Result<&mut (File, Journal)> {
+    pub(super) fn files(&mut self) -> io::Result<&mut (Gathering, Journal)> {
         let files = match self.files.take() {
             Some(files) => files,
             None => (
-                File::options().read(true).write(true).open(&self.path)?,
+                Gathering::new(File::options().read(true).write(true).open(&self.path)?),
                 Journal::open(&Journal::path_beside(&self.path))?,
             ),
         };
@@ -54,15 +55,28 @@ impl Disk {
 
     /// Whether its files still have their names.
     pub(super) fn is_there(&self) -> bool {
-        let is_open_there = self.files.as_ref().map(|(data, _)| is_at(data, &self.path));
+        let is_open_there = self.files.as_ref().map(|(data, _)| is_at(data.handle(), &self.path));
         is_open_there.unwrap_or_else(|| self.path.exists() && Journal::path_beside(&self.path).exists())
     }
 
+    /// The bytes go before the records that vouch for them.
+    pub(super) fn flush(&mut self) -> io::Result<()> {
+        self.files
+            .iter_mut()
+            .try_for_each(|(data, journal)| data.flushed().and_then(|_| journal.file.flushed()).map(drop))
+    }
+
+    /// Files that cannot be written stay open, so that the next flush tells why.
     pub(super) fn close(&mut self) {
-        self.files = None;
+        if self.flush().is_ok() {
+            self.files = None;
+        }
     }
 
     pub(super) fn measure(&mut self) {
+        if self.flush().is_err() {
+            return;
+        }
         let paths = [self.path.clone(), Journal::path_beside(&self.path)];
         self.taken_bytes = paths.iter().filter_map(|path| path.metadata().ok()).map(|file| room(&file)).sum();
     }
@@ -75,7 +89,8 @@ impl Disk {
     /// Puts zeros back in place of bytes that belong to another transfer.
     pub(super) fn erase(&mut self, range: Range<u64>) -> io::Result<()> {
         self.note(&Record::Void(range.clone()))?;
-        extents(range).try_for_each(|(offset, length)| write_at(&self.files()?.0, offset, &vec![0; length]))
+        self.flush()?;
+        extents(range).try_for_each(|(offset, length)| self.files()?.0.write_at(offset, &vec![0; length]))
     }
 
     /// Cuts the file to `length` and has it stored, so that no crash can leave a final name on lost bytes.
@@ -84,7 +99,8 @@ impl Disk {
         if !self.is_there() {
             return Err(ErrorKind::NotFound.into());
         }
-        let data = &self.files()?.0;
+        self.flush()?;
+        let data = self.files()?.0.flushed()?;
         data.set_len(length)?;
         data.sync_data()?;
         hash_of(data, length)
@@ -92,7 +108,7 @@ impl Disk {
 
     /// Gives the file its final name by `rename`, and removes the journal.
     pub(super) fn publish(&mut self, rename: impl FnOnce(&File, &Path) -> io::Result<()>) -> io::Result<()> {
-        let (path, data) = (self.path.clone(), &self.files()?.0);
+        let (path, data) = (self.path.clone(), self.files()?.0.flushed()?);
         if !is_at(data, &path) {
             return Err(io::Error::other(format!("another program removed or replaced {}", path.display())));
         }
@@ -122,7 +138,7 @@ impl Disk {
 
 impl Store for Disk {
     fn write(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        write_at(&self.files()?.0, offset, bytes)?;
+        self.files()?.0.write_at(offset, bytes)?;
         self.taken_bytes += bytes.len() as u64;
         for (offset, extent) in (offset..).step_by(MAX_EXTENT_BYTES).zip(bytes.chunks(MAX_EXTENT_BYTES)) {
             self.note(&Record::Extent { offset, length: extent.len() as u32, crc: crc32fast::hash(extent) })?;
@@ -132,7 +148,7 @@ impl Store for Disk {
 
     /// Bytes that another program has cut off are as wrong as any that it changed, and are found out in the same way.
     fn read(&mut self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
-        let read = read_at(&self.files()?.0, offset, bytes);
+        let read = read_at(self.files()?.0.flushed()?, offset, bytes);
         read.or_else(|error| if error.kind() == ErrorKind::UnexpectedEof { Ok(()) } else { Err(error) })
     }
 
@@ -142,7 +158,7 @@ impl Store for Disk {
     }
 
     fn read_symbol(&mut self, place: u64, symbol: &mut [u8]) -> io::Result<()> {
-        read_at(&self.files()?.1.file, place, symbol)
+        read_at(self.files()?.1.file.flushed()?, place, symbol)
     }
 }
 

@@ -25,7 +25,7 @@ const MAX_LEAP_BYTES: u64 = 1 << 40;
 
 pub(super) struct OneFile {
     destination: PathBuf,
-    shelf: Shelf,
+    pub(super) shelf: Shelf,
     frames: u64,
     /// Once the file has its name: what it was made of, and its transfer and frames.
     done: Option<(Delivery, u32, u64)>,

@@ -29,7 +29,7 @@ pub(crate) type Announce = Box<dyn FnMut(&Arrival) -> io::Result<()> + Send>;
 
 pub(super) struct Folder {
     root: PathBuf,
-    shelf: Shelf,
+    pub(super) shelf: Shelf,
     bounds: Bounds,
     settled: Settled,
     announce: Announce,

@@ -10,6 +10,8 @@ use std::path::{Path, PathBuf};
 
 use kaskad_phy::transfer::{Label, Repair, Whole};
 
+use super::gathering::Gathering;
+
 /// The number is the format's version.
 const MAGIC: &[u8] = b"kaskad partial 1\n";
 const HEAD_BYTES: u64 = MAGIC.len() as u64 + 4;
@@ -67,7 +69,7 @@ impl<'a> Record<'a> {
 }
 
 pub(super) struct Journal {
-    pub(super) file: File,
+    pub(super) file: Gathering,
     length: u64,
 }
 
@@ -87,12 +89,12 @@ impl Journal {
     pub(super) fn create(path: &Path, transfer: u32) -> io::Result<Self> {
         let mut file = File::options().read(true).write(true).create_new(true).open(path)?;
         file.write_all(&[MAGIC, &transfer.to_be_bytes()].concat())?;
-        Ok(Self { file, length: HEAD_BYTES })
+        Ok(Self { file: Gathering::new(file), length: HEAD_BYTES })
     }
 
     pub(super) fn open(path: &Path) -> io::Result<Self> {
         let file = File::options().read(true).write(true).open(path)?;
-        Ok(Self { length: file.metadata()?.len(), file })
+        Ok(Self { length: file.metadata()?.len(), file: Gathering::new(file) })
     }
 
     /// Shows `take` each record, with the place where its body ends. Later records replace a torn last one.
@@ -100,7 +102,8 @@ impl Journal {
         &mut self,
         mut take: impl FnMut(Record<'_>, u64) -> io::Result<()>,
     ) -> io::Result<()> {
-        let (mut reader, mut bytes) = (BufReader::new(&self.file), Vec::new());
+        let file = self.file.flushed()?;
+        let (mut reader, mut bytes) = (BufReader::new(file), Vec::new());
         self.length = reader.seek(SeekFrom::Start(HEAD_BYTES))?;
         loop {
             match read_record(&mut reader, &mut bytes) {
@@ -111,7 +114,7 @@ impl Journal {
                         .transpose()?;
                 }
                 Err(error) if error.kind() != ErrorKind::UnexpectedEof => return Err(error),
-                _ => return self.file.set_len(self.length),
+                _ => return file.set_len(self.length),
             }
         }
     }
@@ -119,7 +122,7 @@ impl Journal {
     /// Returns the place where the record's body ends.
     pub(super) fn append(&mut self, record: &Record<'_>) -> io::Result<u64> {
         let bytes = record.to_bytes();
-        write_at(&self.file, self.length, &bytes)?;
+        self.file.write_at(self.length, &bytes)?;
         self.length += bytes.len() as u64;
         Ok(self.length - CRC_BYTES)
     }
@@ -140,12 +143,4 @@ fn read_record<'a>(reader: &mut impl Read, bytes: &'a mut Vec<u8>) -> io::Result
     reader.read_exact(&mut bytes[lead.len()..])?;
     let (checked, crc) = bytes.split_at(lead.len() + length);
     Ok((crc == crc32fast::hash(checked).to_be_bytes()).then(|| (tag, &checked[lead.len()..])))
-}
-
-pub(super) fn write_at(mut file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
-    file.seek(SeekFrom::Start(offset)).and_then(|_| file.write_all(bytes))
-}
-
-pub(super) fn read_at(mut file: &File, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
-    file.seek(SeekFrom::Start(offset)).and_then(|_| file.read_exact(bytes))
 }

@@ -3,6 +3,7 @@
 mod disk;
 mod file;
 mod folder;
+mod gathering;
 mod journal;
 mod name;
 mod partial;
@@ -153,13 +154,18 @@ impl Output {
         if let Target::Stream { streams, .. } = &self.target { streams.due() } else { None }
     }
 
-    /// Passes on what a stream has buffered, since its reader may be waiting, and what was due by `expired`.
+    /// Passes on what is buffered, since a stream's reader may be waiting and a run may be killed, and what was due by `expired`.
     pub(crate) fn flush(&mut self, expired: Option<Duration>) -> Result<()> {
-        let Target::Stream { streams, drain, .. } = &mut self.target else { return Ok(()) };
-        let flushed = expired.map_or(Ok(()), |time| streams.expire(time, drain)).and_then(|()| match drain {
-            Drain::Writer(writer) => writer.flush(),
-            Drain::Socket(_) => Ok(()),
-        });
+        let flushed = match &mut self.target {
+            Target::Stream { streams, drain, .. } => {
+                expired.map_or(Ok(()), |time| streams.expire(time, drain)).and_then(|()| match drain {
+                    Drain::Writer(writer) => writer.flush(),
+                    Drain::Socket(_) => Ok(()),
+                })
+            }
+            Target::File(file) => file.shelf.flush(),
+            Target::Folder(folder) => folder.shelf.flush(),
+        };
         flushed.map_err(|error| failure(&self.name, error))
     }
 

@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use kaskad_phy::transfer::{Content, Delivery, Joiner, Label, Message, Ranges, Store, Whole};
 
 use super::disk::{Disk, extents};
-use super::journal::{Record, read_at};
+use super::gathering::read_at;
+use super::journal::Record;
 
 pub(super) struct Partial {
     pub(super) transfer: u32,
@@ -83,6 +84,7 @@ impl Partial {
     fn replay(&mut self) -> io::Result<bool> {
         let (mut joiner, mut buffer, (mut named, mut sound)) = (Joiner::default(), Vec::new(), (0, 0));
         let (data, journal) = self.disk.files()?;
+        let data = data.flushed()?;
         journal.replay(|record, end| {
             match record {
                 Record::Extent { offset, length, crc } => {

@@ -87,6 +87,11 @@ impl Shelf {
         Ok(())
     }
 
+    /// Gives the system all that has been written, so that a killed run has lost none of it.
+    pub(super) fn flush(&mut self) -> io::Result<()> {
+        self.partials.iter_mut().try_for_each(|partial| partial.disk.flush())
+    }
+
     /// Returns the transfer that this message completes, with its hash checked. It is no longer on the shelf.
     pub(super) fn accept(&mut self, message: &Message<'_>) -> io::Result<Option<Partial>> {
         match self.place(message) {

@@ -18,6 +18,7 @@ fn hear(output: &mut Output, frames: impl IntoIterator<Item = Frame>) {
     for mut frame in frames {
         output.accept(frame.header.sequence, frame.open().unwrap(), Duration::ZERO).unwrap();
     }
+    output.flush(None).unwrap();
 }
 
 impl Scratch {
@@ -90,6 +91,18 @@ fn any_length_comes_back_whole_and_leaves_nothing_else() {
             assert_eq!((scratch.read("out"), scratch.names("")), (sent.clone(), "out".to_owned()));
         }
     }
+}
+
+#[test]
+fn what_has_been_flushed_is_in_the_files_while_the_run_goes_on() {
+    let (running, killed, sent) = (Scratch::new(), Scratch::new(), data(1000, 3));
+    let mut output = Output::create(running.path("out")).unwrap();
+    hear(&mut output, only(cut(&sent, plan()), |n| n < 6 && n != 2));
+    for name in ["out.partial", "out.partial.journal"] {
+        fs::copy(running.path(name), killed.path(name)).unwrap();
+    }
+    let delivery = killed.receive(only(cut(&sent, plan()), |n| n >= 6 || n == 2));
+    assert!(delivery.resumed_bytes == 500 && killed.read("out") == sent, "{delivery:?}");
 }
 
 #[test]
@@ -329,6 +342,7 @@ fn a_run_finishes_what_a_killed_one_had_all_of() {
     scratch.collect(AMPLE, only(named(1, "a", &sent), |n| n < 6));
     let mut disk = disk::Disk::found(scratch.path("in/.kaskad/partial"));
     kaskad_phy::transfer::Store::write(&mut disk, 400, &sent[400..]).unwrap();
+    disk.flush().unwrap();
     assert!(scratch.collect(AMPLE, []).files == 1 && scratch.read("in/a") == sent);
 }
 
