@@ -1,24 +1,10 @@
 //! The block that finds frames in a stream and sends each on as a message.
 
-use std::sync::Arc;
-
 use futuresdr::runtime::dev::prelude::*;
-
-use kaskad_phy::diagnosis::Examiner;
 use kaskad_phy::front_end::{FrameFinder, Tuning};
-use kaskad_phy::stage::Detection;
 
-use super::monitor::{Meter, Monitor};
-use super::parcel::{Parcel, Pool};
+use super::search::Search;
 use super::{BUFFER, CHUNK, Kit};
-use crate::io::Annotation;
-
-enum Step {
-    Found(Parcel),
-    NeedsSamples,
-    NeedsEnvelope,
-    Done,
-}
 
 /// Finds frames and reads their headers. Made by [`Kit::detect`].
 #[derive(Block)]
@@ -26,21 +12,9 @@ enum Step {
 pub struct Detect<I: CpuBufferReader<Item = Complex32> = DefaultCpuReader<Complex32>> {
     #[input]
     input: I,
-    finder: FrameFinder,
+    search: Search,
     /// An earlier block has already cleared the samples that are not numbers.
     is_inspected: bool,
-    antennas: usize,
-    branch: usize,
-    has_other_threads: bool,
-    /// Samples that the detector has, but whose frames it may not have given yet.
-    unsettled: usize,
-    has_ended: bool,
-    pool: Pool,
-    /// The envelope that the next frame will fill.
-    spare: Option<Parcel>,
-    examiner: Examiner,
-    monitor: Arc<Monitor>,
-    meter: Arc<Meter>,
 }
 
 impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
@@ -51,119 +25,37 @@ impl<I: CpuBufferReader<Item = Complex32>> Detect<I> {
     }
 
     pub(crate) fn after_inspection(kit: &Kit, finder: FrameFinder) -> Self {
-        let (mut input, antennas) = (I::default(), kit.waveform.parameters().antennas_at_receiver());
+        let mut input = I::default();
         input.set_min_buffer_size_in_items(BUFFER);
-        Self {
-            input,
-            finder,
-            is_inspected: true,
-            antennas,
-            branch: kit.branch,
-            has_other_threads: kit.threads.is_some_and(|threads| threads > 1),
-            unsettled: 0,
-            has_ended: false,
-            pool: Pool::new(kit),
-            spare: None,
-            examiner: Examiner::new(&kit.waveform, kit.simd),
-            monitor: kit.monitor.clone(),
-            meter: kit.monitor.meter("detect", "samples"),
-        }
-    }
-
-    fn step(&mut self) -> Step {
-        let Some(parcel) = self.spare.take().or_else(|| self.pool.take()) else { return Step::NeedsEnvelope };
-        parcel.with(|envelope| {
-            (envelope.info.stream, envelope.info.has_other_threads) = (self.branch, self.has_other_threads);
-        });
-        loop {
-            if self.monitor.is_abandoned() {
-                return Step::Done;
-            }
-            let observe = |samples: &[Complex32]| {
-                if self.branch == 0 {
-                    self.monitor.hear(samples, self.antennas);
-                }
-            };
-            if let Some((detection, quality, stream, is_hurried)) = parcel.with(|envelope| {
-                let (detection, info) = (self.finder.next(envelope, observe)?, &envelope.info);
-                Some((detection, info.quality, info.stream, info.is_hurried))
-            }) {
-                let is_frame = detection == Detection::Frame;
-                tracing::debug!(
-                    "sample {}: {detection:?} at {:.1} dB",
-                    quality.start,
-                    10.0 * quality.snr.log10()
-                );
-                if let Some(frame) = parcel.with(|envelope| self.examiner.detected(&detection, envelope)) {
-                    self.monitor.status().observe(stream, frame, &self.examiner);
-                }
-                if let Some(stream) = self.monitor.status().stream(stream) {
-                    stream.funnel.detected(detection, &quality, is_hurried);
-                    self.finder.note_failures(stream.funnel.failures_in_a_row);
-                }
-                if is_frame {
-                    if self.branch == 0 {
-                        parcel.with(|envelope| envelope.info.view = self.monitor.found());
-                    }
-                    self.monitor.feedback.pass(0, 1);
-                    return Step::Found(parcel);
-                }
-                self.monitor.annotate(Annotation {
-                    start: quality.start,
-                    samples: quality.samples,
-                    header: None,
-                    reception: Some((false, quality.snr)),
-                });
-                continue;
-            }
-            if self.branch == 0 {
-                let mut status = self.monitor.status();
-                (status.findings, status.searches_shed) =
-                    (self.finder.findings(), self.finder.searches_shed());
-                self.finder.note_backlog(status.backlog);
-            }
-            self.monitor.feedback.pass(std::mem::take(&mut self.unsettled), 0);
-            let (is_last, input) = (self.input.finished(), self.input.slice());
-            let count = input.len().min(CHUNK);
-            if count > 0 {
-                if self.is_inspected {
-                    self.finder.push_inspected(&input[..count]);
-                } else {
-                    self.finder.push(&input[..count]);
-                }
-                self.input.consume(count);
-                self.unsettled = count;
-                self.meter.count(count);
-                if self.branch == 0 {
-                    self.monitor.status().searched = self.finder.position();
-                }
-            } else if is_last && !self.has_ended {
-                // A radio that is stopped once the file is whole may cut a spare frame short, which is no loss.
-                if !(self.monitor.is_stopping() && self.monitor.status().is_complete()) {
-                    self.finder.finish();
-                }
-                self.has_ended = true;
-            } else {
-                self.spare = Some(parcel);
-                return if is_last { Step::Done } else { Step::NeedsSamples };
-            }
-        }
+        Self { input, search: Search::new(kit, finder), is_inspected: true }
     }
 }
 
 #[doc(hidden)]
 impl<I: CpuBufferReader<Item = Complex32>> Kernel for Detect<I> {
     async fn work(&mut self, io: &mut WorkIo, outputs: &mut MessageOutputs, _: &mut BlockMeta) -> Result<()> {
-        match self.meter.clone().time(|| self.step()) {
-            Step::Found(parcel) => {
-                self.meter.end_frame();
-                outputs.post("out", parcel.into_message()).await?;
-                io.call_again = true;
-            }
-            Step::NeedsSamples => {}
-            Step::NeedsEnvelope => io.block_on(self.pool.notifier.clone().notified()),
-            Step::Done => io.finished = true,
+        if !self.search.post_frames(io, outputs).await? {
+            return Ok(());
         }
+        let (is_last, input, search) = (self.input.finished(), self.input.slice(), &mut self.search);
+        let (samples, is_inspected) = (&input[..input.len().min(CHUNK)], self.is_inspected);
+        let count = samples.len();
+        if count > 0 {
+            search.meter.clone().time(|| {
+                search.take(|finder| {
+                    if is_inspected {
+                        finder.push_inspected(samples)
+                    } else {
+                        finder.push(samples)
+                    }
+                    count
+                });
+            });
+            self.input.consume(count);
+        } else if is_last {
+            search.finish();
+        }
+        io.call_again = count > 0 || is_last;
         Ok(())
     }
 }

@@ -26,8 +26,10 @@ mod monitor;
 mod network;
 mod pace;
 mod parcel;
+mod replay;
 mod runtime;
 mod scheduler;
+mod search;
 mod sink;
 mod source;
 mod stage;
@@ -56,6 +58,7 @@ pub(crate) use link::{Link, LinkIn, LinkOut};
 pub(crate) use live::{Snapshot, Steering};
 pub(crate) use monitor::{Meter, Monitor, SPANS, Status, Stream};
 pub(crate) use network::{Hosts, Node, Sender, StationIn};
+pub(crate) use replay::Replay;
 pub use runtime::runtime;
 #[doc(hidden)]
 pub use runtime::{decoy_folder, read_runtime_settings};

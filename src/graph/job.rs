@@ -17,7 +17,7 @@ use kaskad_sim::channel::{Channel, Settings};
 use super::Config;
 use crate::blocks::{
     Deframe, Detect, Filter, Frame, Hosts, Identifier, Kit, Link, LinkIn, LinkOut, Load, Loss, Monitor, Node,
-    Pace, Sender, Sending, Sink, Source, Stage, StationIn, Status, Tones, Workers,
+    Pace, Replay, Sender, Sending, Sink, Source, Stage, StationIn, Status, Tones, Workers,
 };
 use crate::io::{Draft, Input, Output, Radio, Recorder, SampleSink, SampleSource, Signal, Tuned};
 use crate::plot::Probe;
@@ -180,7 +180,13 @@ impl<'a> Job<'a> {
             None => source,
         };
         let tuning = config.tuning_for(&*source);
-        job.source(source).receiver(tuning, outputs, loss)
+        if options.threads > 1 || source.length().is_none() {
+            return job.source(source).receiver(tuning, outputs, loss);
+        }
+        let (finder, stages) = config.waveform.receive_stages(options.simd, tuning)?;
+        let mut job = Self { pace: Pace::Recorded, ..job };
+        append!(job, Message, Replay::new(&job.kit, source, finder));
+        Ok(job.stages(stages).deframe(outputs, loss))
     }
 
     /// The simulated channel of `config` alone. The source has its radio, and the sink has `sink_radio`.
@@ -281,16 +287,23 @@ impl<'a> Job<'a> {
     }
 
     pub(super) fn receiver(self, tuning: Tuning, outputs: Vec<Output>, loss: f64) -> Result<Self> {
-        let mut job = self.decoder(tuning)?;
-        let loss = Loss::new(loss, job.options.seed());
-        append!(job, Message, Deframe::new(&job.kit, outputs, 1, job.pace).with_loss(loss));
-        Ok(job)
+        Ok(self.decoder(tuning)?.deframe(outputs, loss))
+    }
+
+    fn deframe(mut self, outputs: Vec<Output>, loss: f64) -> Self {
+        let loss = Loss::new(loss, self.options.seed());
+        append!(self, Message, Deframe::new(&self.kit, outputs, 1, self.pace).with_loss(loss));
+        self
     }
 
     fn decoder(mut self, tuning: Tuning) -> Result<Self> {
         let (finder, stages) = self.kit.waveform().receive_stages(self.options.simd, tuning)?;
         append!(self, Stream, <Detect>::after_inspection(&self.kit, finder));
-        // A frame stays on one core through each run of stages that can share a block.
+        Ok(self.stages(stages))
+    }
+
+    /// A frame stays on one core through each run of stages that can share a block.
+    fn stages(mut self, stages: Vec<AnyStage>) -> Self {
         let (is_alone, simd) = (self.options.threads == 1, self.options.simd);
         let mut stages = stages.into_iter().enumerate().peekable();
         while let Some((first, stage)) = stages.next() {
@@ -306,7 +319,7 @@ impl<'a> Job<'a> {
             }
             append!(self, Message, block);
         }
-        Ok(self)
+        self
     }
 
     pub(super) fn channel(mut self) -> Self {

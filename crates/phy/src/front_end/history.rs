@@ -2,11 +2,9 @@
 
 use std::ops::Range;
 
-use kaskad_dsp::modem::antennas::Instants;
 use kaskad_dsp::modem::balance::{Corrections, Mirrored, correct};
-use kaskad_dsp::modem::copy;
 use kaskad_dsp::modem::dc_block::DcBlocker;
-use kaskad_dsp::modem::level::{Level, mean_and_variance};
+use kaskad_dsp::modem::level::mean_and_variance;
 use kaskad_dsp::modem::tuner::{Placement, Tuner};
 use kaskad_dsp::simd::Simd;
 use num_complex::Complex32;
@@ -29,12 +27,14 @@ struct Plane {
 pub(super) struct History {
     simd: Simd,
     antennas: usize,
-    instants: Instants,
     /// The stream, and its mirror image if that is not simply the conjugate of what is kept.
     planes: Vec<Plane>,
+    /// The values at the start of each plane that are samples. The rest is room for more.
+    filled: usize,
     start: u64,
     dc_blocker: Option<DcBlocker>,
-    cleaned: Vec<Complex32>,
+    /// The room for samples that are to be narrowed.
+    wide: Vec<Complex32>,
 }
 
 impl History {
@@ -52,15 +52,7 @@ impl History {
         let can_meet_dc = offset + plan.search > 0.0 && offset - plan.search < 0.5;
         let dc_blocker =
             can_meet_dc.then(|| DcBlocker::new(simd, antennas, DC_MEMORY * plan.tuning.rate_ratio));
-        Self {
-            simd,
-            antennas,
-            instants: Instants::new(antennas),
-            planes,
-            start: 0,
-            dc_blocker,
-            cleaned: Vec::new(),
-        }
+        Self { simd, antennas, planes, filled: antennas, start: 0, dc_blocker, wide: Vec::new() }
     }
 
     pub(super) fn reset(&mut self) {
@@ -69,42 +61,51 @@ impl History {
             samples.resize(self.antennas, Complex32::ZERO);
             narrower.iter_mut().for_each(|tuner| tuner.restart(tuner.placement().centre));
         }
-        self.instants.reset();
         self.dc_blocker.iter_mut().for_each(DcBlocker::reset);
-        self.start = 0;
+        (self.filled, self.start) = (self.antennas, 0);
     }
 
-    /// With a `level`, samples that are not numbers are counted in it and read as zero.
-    pub(super) fn push(&mut self, samples: &[Complex32], mut level: Option<&mut Level>) {
-        let needs_cleaning = level.is_some() || self.dc_blocker.is_some();
-        let mut append_clean = |samples: &[Complex32], output: &mut Vec<Complex32>| {
-            let first = output.len();
-            copy::extend(output, samples);
-            level.iter_mut().for_each(|level| level.inspect(self.simd, &mut output[first..]));
-            self.dc_blocker.iter_mut().for_each(|blocker| blocker.process(&mut output[first..]));
+    /// The place for so many samples, which count once they are [taken](Self::take_room).
+    pub(super) fn room(&mut self, count: usize) -> &mut [Complex32] {
+        let (samples, first) = match &mut self.planes[..] {
+            [Plane { samples, narrower: None }] => (samples, self.filled),
+            _ => (&mut self.wide, 0),
         };
-        if let [Plane { samples: kept, narrower: None }] = &mut self.planes[..] {
-            return self.instants.cut(samples, |whole| append_clean(whole, kept));
-        }
-        self.cleaned.clear();
-        if needs_cleaning {
-            append_clean(samples, &mut self.cleaned);
-        }
-        for Plane { samples: kept, narrower } in &mut self.planes {
-            narrower
-                .iter_mut()
-                .for_each(|tuner| tuner.process(if needs_cleaning { &self.cleaned } else { samples }, kept));
+        samples.resize(samples.len().max(first + count), Complex32::ZERO);
+        &mut samples[first..][..count]
+    }
+
+    pub(super) fn take_room(&mut self, count: usize) {
+        let mut dc_blocker = self.dc_blocker.take();
+        dc_blocker.iter_mut().for_each(|blocker| blocker.process(self.room(count)));
+        self.dc_blocker = dc_blocker;
+        if self.planes[0].narrower.is_none() {
+            self.filled += count;
+        } else {
+            self.narrow(Some(count));
         }
     }
 
     pub(super) fn finish(&mut self) {
-        for Plane { samples, narrower } in &mut self.planes {
-            narrower.iter_mut().for_each(|tuner| tuner.flush(samples));
+        if self.planes[0].narrower.is_some() {
+            self.narrow(None);
         }
     }
 
+    /// Takes so many samples of the room through the tuners, or what those hold back.
+    fn narrow(&mut self, count: Option<usize>) {
+        for Plane { samples, narrower } in &mut self.planes {
+            samples.truncate(self.filled);
+            narrower.iter_mut().for_each(|tuner| match count {
+                Some(count) => tuner.process(&self.wide[..count], samples),
+                None => tuner.flush(samples),
+            });
+        }
+        self.filled = self.planes[0].samples.len();
+    }
+
     pub(super) fn held(&self) -> Range<u64> {
-        self.start..self.start + (self.planes[0].samples.len() / self.antennas - 1) as u64
+        self.start..self.start + (self.filled / self.antennas - 1) as u64
     }
 
     /// Lets go of what lies before `position`, once that is most of what is held.
@@ -114,10 +115,9 @@ impl History {
         // What is left has to be moved, so a short history waits until that is little.
         let left = held.end - held.start - spent;
         if spent > left && (spent > 6 * left || spent > SHORT_HISTORY) {
-            self.planes
-                .iter_mut()
-                .for_each(|plane| drop(plane.samples.drain(..spent as usize * self.antennas)));
-            self.start += spent;
+            let kept = spent as usize * self.antennas..self.filled;
+            self.planes.iter_mut().for_each(|plane| plane.samples.copy_within(kept.clone(), 0));
+            (self.filled, self.start) = (kept.len(), self.start + spent);
         }
     }
 

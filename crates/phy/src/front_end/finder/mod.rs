@@ -106,14 +106,26 @@ impl FrameFinder {
     /// Reads NaN, infinite and absurdly large samples as zero. Call [`next`](Self::next) until it gives nothing
     /// before pushing more.
     pub fn push(&mut self, samples: &[Complex32]) {
-        self.release();
-        self.history.push(samples, Some(&mut self.level));
+        self.room(samples.len()).copy_from_slice(samples);
+        self.level.inspect(self.plan.simd, self.history.room(samples.len()));
+        self.take_room(samples.len());
     }
 
     /// The same for samples that have already been through [`Level::inspect`].
     pub fn push_inspected(&mut self, samples: &[Complex32]) {
+        self.room(samples.len()).copy_from_slice(samples);
+        self.take_room(samples.len());
+    }
+
+    /// The place for up to so many inspected samples. To write them there and [take](Self::take_room) them is a push
+    /// without a copy.
+    pub fn room(&mut self, count: usize) -> &mut [Complex32] {
         self.release();
-        self.history.push(samples, None);
+        self.history.room(count)
+    }
+
+    pub fn take_room(&mut self, count: usize) {
+        self.history.take_room(count);
     }
 
     /// How many samples [`push`](Self::push) has read as zero.
