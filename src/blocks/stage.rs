@@ -9,7 +9,7 @@ use futuresdr::futures::future::Shared;
 use futuresdr::runtime::dev::prelude::*;
 use futuresdr::runtime::scheduler::Task;
 use kaskad_phy::mutex::lock;
-use kaskad_phy::stage::AnyStage;
+use kaskad_phy::stage::{AnyStage, Scratch};
 
 use super::monitor::{Meter, Monitor};
 use super::parcel::Parcel;
@@ -31,9 +31,20 @@ pub struct Stage {
 }
 
 enum Instances {
-    One(Vec<AnyStage>),
+    One(Instance),
     /// Each frame is a task that any worker can take.
     Many(Workers, Arc<Replicas>),
+}
+
+struct Instance {
+    stages: Vec<AnyStage>,
+    scratch: Scratch,
+}
+
+impl Instance {
+    fn new(stages: Vec<AnyStage>) -> Self {
+        Self { stages, scratch: Scratch::default() }
+    }
 }
 
 /// One for each of the block's stages.
@@ -45,27 +56,29 @@ struct Meters {
 /// Instances of memoryless stages. A thread keeps its own, and so has their scratch in its cache.
 struct Replicas {
     make: Box<dyn Fn() -> Vec<AnyStage> + Send + Sync>,
-    idle: Mutex<HashMap<ThreadId, Vec<AnyStage>>>,
+    idle: Mutex<HashMap<ThreadId, Instance>>,
 }
 
 impl Meters {
     /// Whether the frame has passed every stage.
-    fn pass(&self, stages: &mut [AnyStage], parcel: &Parcel) -> bool {
+    fn pass(&self, Instance { stages, scratch }: &mut Instance, parcel: &Parcel) -> bool {
         parcel.with(|envelope| {
-            stages.iter_mut().zip(&self.each).all(|(stage, meter)| {
-                self.monitor.check(meter.time(|| stage.run(envelope))).map(|()| meter.count(1)).is_some()
+            envelope.with_scratch(scratch, |envelope| {
+                stages.iter_mut().zip(&self.each).all(|(stage, meter)| {
+                    self.monitor.check(meter.time(|| stage.run(envelope))).map(|()| meter.count(1)).is_some()
+                })
             })
         })
     }
 }
 
 impl Replicas {
-    fn with<T>(&self, work: impl FnOnce(&mut [AnyStage]) -> T) -> T {
+    fn with<T>(&self, work: impl FnOnce(&mut Instance) -> T) -> T {
         let thread = thread::current().id();
         let own = lock(&self.idle).remove(&thread);
-        let mut stages = own.unwrap_or_else(&self.make);
-        let result = work(&mut stages);
-        lock(&self.idle).insert(thread, stages);
+        let mut instance = own.unwrap_or_else(|| Instance::new((self.make)()));
+        let result = work(&mut instance);
+        lock(&self.idle).insert(thread, instance);
         result
     }
 }
@@ -75,7 +88,7 @@ impl Stage {
     pub(crate) fn new(kit: &Kit, stages: Vec<AnyStage>) -> Self {
         let each = stages.iter().map(|stage| kit.monitor.meter(stage.name(), "frames")).collect();
         Self {
-            instances: Instances::One(stages),
+            instances: Instances::One(Instance::new(stages)),
             meters: Arc::new(Meters { each, monitor: kit.monitor.clone() }),
             under_way: VecDeque::new(),
             has_ended: false,
@@ -103,15 +116,16 @@ impl Stage {
         let parcel = Parcel::in_message(&message);
         match &mut self.instances {
             _ if matches!(message, Pmt::Finished) => self.has_ended = true,
-            Instances::One(stages) => {
-                if parcel.is_none_or(|parcel| self.meters.pass(stages, parcel)) {
+            Instances::One(instance) => {
+                if parcel.is_none_or(|parcel| self.meters.pass(instance, parcel)) {
                     outputs.post("out", message).await?;
                 }
             }
             Instances::Many(workers, replicas) => {
                 let (parcel, meters, replicas) = (parcel.cloned(), self.meters.clone(), replicas.clone());
-                let pass =
-                    move || parcel.is_none_or(|parcel| replicas.with(|stages| meters.pass(stages, &parcel)));
+                let pass = move || {
+                    parcel.is_none_or(|parcel| replicas.with(|instance| meters.pass(instance, &parcel)))
+                };
                 self.under_way.push_back((workers.run(pass).shared(), message));
             }
         }

@@ -24,6 +24,10 @@ pub struct Envelope {
     pub(super) remainder: Option<Box<dyn Remainder>>,
 }
 
+/// Buffers for the forms that a frame has between the stages of one run. Kept with the stages, they stay in the cache.
+#[derive(Default)]
+pub struct Scratch(Vec<Box<dyn Any + Send>>);
+
 type FindCut = fn(&dyn Any) -> Cut<'_>;
 
 /// The frame's samples, as far as the stages have left them in place.
@@ -73,6 +77,19 @@ impl Envelope {
         std::mem::swap(self, other);
         std::mem::swap(&mut self.info.view, &mut other.info.view);
         std::mem::swap(&mut self.info.detail, &mut other.info.detail);
+    }
+
+    /// Does `work` with the buffers of `scratch`, where it needs more than the envelope has.
+    pub fn with_scratch<T>(&mut self, scratch: &mut Scratch, work: impl FnOnce(&mut Self) -> T) -> T {
+        let mut own = self.buffers.len();
+        self.buffers.append(&mut scratch.0);
+        let result = work(self);
+        if self.current.0 >= own && own < self.buffers.len() {
+            self.buffers.swap(own, self.current.0);
+            (self.current.0, own) = (own, own + 1);
+        }
+        scratch.0.extend(self.buffers.drain(own..));
+        result
     }
 
     /// Starts a new frame in a transmitter.
@@ -133,5 +150,53 @@ impl Envelope {
     /// The samples of what the detector has just found.
     pub fn cut(&self) -> Cut<'_> {
         cut(&self.buffers, self.first)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::marker::PhantomData;
+
+    use super::*;
+    use crate::stage::{Bits, Samples, SoftBits, Symbols};
+
+    struct Convert<I, O>(fn(&mut O), PhantomData<I>);
+
+    impl<I: Data, O: Data> Stage for Convert<I, O> {
+        type Input = I;
+        type Output = O;
+
+        fn name(&self) -> &'static str {
+            "convert"
+        }
+
+        fn process(&mut self, _: &mut I, output: &mut O, _: &mut FrameInfo) {
+            self.0(output);
+        }
+    }
+
+    #[test]
+    fn envelopes_share_the_buffers_between_stages_and_keep_their_own_results() {
+        let (mut envelopes, mut scratch) = ([Envelope::default(), Envelope::default()], Scratch::default());
+        for frame in 0..6 {
+            let envelope = &mut envelopes[frame % 2];
+            envelope.start::<Samples>();
+            envelope.with_scratch(&mut scratch, |envelope| {
+                envelope.apply(&mut Convert::<Samples, Symbols>(|_| {}, PhantomData), &mut []).unwrap();
+                envelope
+                    .apply(&mut Convert::<Symbols, SoftBits>(|soft| soft.push(0), PhantomData), &mut [])
+                    .unwrap();
+                envelope
+                    .apply(&mut Convert::<SoftBits, Bits>(|bits| bits.push(0), PhantomData), &mut [])
+                    .unwrap();
+            });
+            assert_eq!(envelope.get::<Bits>("the test").unwrap().len(), frame / 2 + 1);
+            assert_eq!((envelope.buffers.len(), scratch.0.len()), (2, 2));
+            assert!(
+                scratch.0.iter().any(|buffer| buffer
+                    .downcast_ref::<SoftBits>()
+                    .is_some_and(|soft| soft.len() == frame + 1))
+            );
+        }
     }
 }

@@ -55,7 +55,7 @@ pub(crate) use detector::AnyDetector;
 pub use detector::Remainder;
 pub use detector::{Detection, Detector};
 #[doc(hidden)]
-pub use envelope::{Envelope, Received};
+pub use envelope::{Envelope, Received, Scratch};
 pub use info::{Chart, ChartStyle, FrameInfo, Quality, View};
 #[doc(hidden)]
 pub use tap::{Form, Tap, Values};
