@@ -77,8 +77,9 @@ impl Live {
         latest.quality = Some((quality, Instant::now()));
         if let Some(view) = view {
             let mut kept = view.clone();
-            if kept.charts.is_empty() {
+            if !kept.has_telling_charts(latest.view.charted_bytes) {
                 kept.charts.clone_from(&latest.view.charts);
+                kept.charted_bytes = latest.view.charted_bytes;
             }
             latest.view = Arc::new(kept);
         }

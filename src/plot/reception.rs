@@ -24,7 +24,12 @@ const NO_FRAMES: &str = "No frame was found";
 /// Draws what `probe` has gathered, and empties it.
 pub(crate) fn reception(path: &Path, title: &str, sample_rate: f64, probe: &Probe) -> Result<()> {
     let (welch, frames) = probe.take();
-    let own = frames.iter().rev().map(|(_, view)| &view.charts).find(|charts| !charts.is_empty());
+    let most_bytes = frames.iter().map(|(_, view)| view.charted_bytes).max().unwrap_or(0);
+    let own = frames
+        .iter()
+        .rev()
+        .find(|(_, view)| view.has_telling_charts(most_bytes))
+        .map(|(_, view)| &view.charts);
     // A noncoherent receiver has no constellation, and no estimate of the channel.
     let is_coherent = own.is_none() || frames.iter().any(|(_, view)| !view.points.is_empty());
     let top = if is_coherent { LOWER + SIDE + 150.0 } else { LOWER };

@@ -91,6 +91,17 @@ pub struct View {
     pub response: Vec<(f32, Complex32)>,
     /// Up to three charts of the waveform's own. Those of the last frame that has any are drawn.
     pub charts: Vec<Chart>,
+    /// The bytes of the frame that the charts are of, if those of a short frame show little.
+    #[doc(hidden)]
+    pub charted_bytes: usize,
+}
+
+impl View {
+    /// Whether it has charts that are worth drawing, beside those of a frame with `most_bytes`.
+    #[doc(hidden)]
+    pub fn has_telling_charts(&self, most_bytes: usize) -> bool {
+        !self.charts.is_empty() && 2 * self.charted_bytes >= most_bytes
+    }
 }
 
 /// One curve with its axes.

@@ -61,8 +61,6 @@ pub(super) struct Equalise {
     chips: Chips,
     row: Vec<Complex32>,
     row_weights: Vec<f32>,
-    /// The most bytes that a frame has had for this user.
-    most_bytes: usize,
 }
 
 impl Equalise {
@@ -76,7 +74,6 @@ impl Equalise {
             chips: Chips::new(&waveform.grid, simd),
             row: vec![Complex32::ZERO; waveform.grid.fft_size],
             row_weights: vec![0.0; waveform.grid.fft_size],
-            most_bytes: 0,
         }
     }
 
@@ -155,6 +152,10 @@ impl Stage for Equalise {
         "equalise"
     }
 
+    fn is_memoryless(&self) -> bool {
+        true
+    }
+
     fn process(&mut self, input: &mut OfdmSymbols, output: &mut Slots, info: &mut FrameInfo) {
         let (grid, shape) = (self.waveform.grid.clone(), Shape::of(&info.header));
         let code = shape.map_code(&grid).expect("the detector has checked the header");
@@ -173,13 +174,11 @@ impl Stage for Equalise {
         let amplitudes: Vec<f32> = sounded.map(|snr| CsiReport::amplitude(snr.sqrt())).collect();
         let (Slots { loading, points, weights }, cells) = (output, &input.cells);
         let bytes = loading.bytes_of(self.waveform.user);
-        self.most_bytes = self.most_bytes.max(bytes);
         if let Some(view) = &mut info.view {
             // The body's points blur into each other by design, so the picture has those of the map.
             self.head.show(cells, HEADER_CELLS, code.coded_bits() / 2, view);
-            // The short frames that close a file would be the last, and show little.
-            if 2 * bytes > self.most_bytes {
-                view.charts = self.charts(loading, &amplitudes);
+            if bytes > 0 {
+                (view.charts, view.charted_bytes) = (self.charts(loading, &amplitudes), bytes);
             }
         }
         if bytes > 0 {
@@ -241,29 +240,17 @@ impl Decode {
     fn decode_groups(&mut self, map: &Map, points: &[Complex32], weights: &[f32], is_hurried: bool) -> bool {
         let (mut data, mut is_whole) = (&mut self.data[..], true);
         for (index, group, cells) in map.groups_of(self.user) {
-            let (amplitude, power) = (group.amplitude(), group.amplitude().powi(2));
             self.slots.clear();
             self.slots.extend(map.slots_of(index));
-            self.cells.resize(cells, Complex32::ZERO);
-            self.weights.resize(cells, 0.0);
-            let (inverse, all, own) = (amplitude.recip(), map.slots.len(), self.slots.len());
-            let rounds = points.chunks_exact(all).zip(weights.chunks_exact(all));
-            let gathered = self.cells.chunks_exact_mut(own).zip(self.weights.chunks_exact_mut(own));
-            for ((points, weights), (own_cells, own_weights)) in rounds.zip(gathered) {
-                for ((cell, weight), &slot) in own_cells.iter_mut().zip(own_weights).zip(&self.slots) {
-                    (*cell, *weight) = (points[slot] * inverse, weights[slot] * power);
-                }
-            }
             let mut first = 0;
             for length in blocks(cells) {
+                self.cells.resize(length, Complex32::ZERO);
+                self.weights.resize(length, 0.0);
+                let block = (&mut self.cells[..], &mut self.weights[..]);
+                gather((&self.slots, map.slots.len()), group.amplitude(), first, (points, weights), block);
                 let own =
                     data.split_off_mut(..group.mode.bytes(2 * length)).expect("the groups' bytes add up");
-                is_whole &= self.coder.decode(
-                    &group.mode,
-                    &self.cells[first..][..length],
-                    &self.weights[first..],
-                    own,
-                );
+                is_whole &= self.coder.decode(&group.mode, &self.cells, &self.weights, own);
                 if is_hurried && !is_whole {
                     data.fill(0);
                     return false;
@@ -272,6 +259,28 @@ impl Decode {
             }
         }
         is_whole
+    }
+}
+
+/// Fills a block with a group's cells from the `first` on, at unit amplitude. The group has `own` of the slots in a round.
+fn gather(
+    (own, round): (&[usize], usize),
+    amplitude: f32,
+    first: usize,
+    (points, weights): (&[Complex32], &[f32]),
+    (mut cells, mut cell_weights): (&mut [Complex32], &mut [f32]),
+) {
+    let (inverse, power, mut slots) = (amplitude.recip(), amplitude.powi(2), &own[first % own.len()..]);
+    for (points, weights) in
+        points.chunks_exact(round).zip(weights.chunks_exact(round)).skip(first / own.len())
+    {
+        for ((cell, weight), &slot) in cells.iter_mut().zip(&mut *cell_weights).zip(slots) {
+            (*cell, *weight) = (points[slot] * inverse, weights[slot] * power);
+        }
+        if slots.len() >= cells.len() {
+            return;
+        }
+        (cells, cell_weights, slots) = (&mut cells[slots.len()..], &mut cell_weights[slots.len()..], own);
     }
 }
 
