@@ -5,6 +5,8 @@ use super::{Downlink, Shares};
 
 /// Trading ends when the best trade saves less than this part of the power.
 const WORTHWHILE: f64 = 1e-6;
+/// Rounding gives a user nothing of a subchannel where it has less than this part of an even share.
+const LEAST_SHARE: f64 = 0.1;
 
 impl Downlink<'_> {
     /// Allocates each subchannel's `sequences` for nearly the least power. With one sequence, this is OFDMA.
@@ -19,11 +21,15 @@ impl Downlink<'_> {
         let (users, count) = (self.bits.len(), self.subchannels());
         assert_eq!(relaxed.shares.shape(), (users, count), "the relaxation is of another problem");
         let mut shares = vec![vec![0; count]; users];
+        // Users with like channels have a part of every subchannel, so each carries on what rounding has denied it.
+        let mut owed = vec![0.0; users];
         for (at, ideal) in relaxed.shares.column_iter().enumerate() {
+            owed.iter_mut().zip(&ideal).for_each(|(owed, share)| *owed += share * sequences as f64);
             for _ in 0..sequences {
-                let owed = |user: usize| ideal[user] * sequences as f64 - shares[user][at] as f64;
-                let user = (0..users).max_by(|&a, &b| owed(a).total_cmp(&owed(b))).unwrap_or(0);
+                let bidders = (0..users).filter(|&user| ideal[user] > LEAST_SHARE / users as f64);
+                let user = bidders.max_by(|&a, &b| owed[a].total_cmp(&owed[b])).unwrap_or(0);
                 shares[user][at] += 1;
+                owed[user] -= 1.0;
             }
         }
         // A user with nothing must come first, yet leave the others' differences visible.
