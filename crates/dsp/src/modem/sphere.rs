@@ -4,9 +4,8 @@
 //! amplitudes carries k bits as its rank, in dictionary order, among all words up to the least weight that gives 2^k of
 //! them. The arithmetic is exact, so any data comes back, and a wrong amplitude spoils only its own word.
 
-use std::array::from_fn;
 use std::ops::Range;
-use std::sync::{LazyLock, OnceLock};
+use std::sync::OnceLock;
 
 /// A matcher has 2, 4, 8 or 16 amplitudes.
 pub const MAX_AMPLITUDE_BITS: usize = 4;
@@ -79,20 +78,19 @@ impl Trellis {
     /// the amplitudes, which are as good as random. A table of partial sums would not stay in the cache.
     fn rank(&self, bound: usize, word: &[u8], terms: &mut [u16; MAX_TERMS]) -> Option<u128> {
         const AMPLITUDES: usize = 1 << MAX_AMPLITUDE_BITS;
-        /// From the places of one amplitude's counts to those of the next one's.
-        static STEPS: LazyLock<[[u16; AMPLITUDES]; AMPLITUDES]> =
-            LazyLock::new(|| from_fn(|amplitude| [(WEIGHTS + weight(amplitude)) as u16; AMPLITUDES]));
-        let (first, steps, mut count) = ((word.len() - 1) * WEIGHTS + bound, &*STEPS, 0);
-        let mut places: [u16; AMPLITUDES] = from_fn(|amplitude| first.wrapping_sub(weight(amplitude)) as u16);
+        let weights: [u16; AMPLITUDES] = std::array::from_fn(|amplitude| weight(amplitude) as u16);
+        let (mut place, mut count) = ((word.len() * WEIGHTS + bound) as i32, 0);
         for &amplitude in word {
             let amplitude = usize::from(amplitude) % AMPLITUDES;
-            terms[count..count + AMPLITUDES].copy_from_slice(&places);
-            (places, count) =
-                (from_fn(|at| places[at].wrapping_sub(steps[amplitude][at])), count + amplitude);
+            place -= WEIGHTS as i32;
+            for (term, weight) in terms[count..count + AMPLITUDES].iter_mut().zip(weights) {
+                *term = (place as u16).wrapping_sub(weight);
+            }
+            (place, count) = (place - i32::from(weights[amplitude]), count + amplitude);
         }
-        let (counts, left) = (self.counts.as_flattened(), places[0].wrapping_add(WEIGHTS as u16));
+        let counts = self.counts.as_flattened();
         let add = |rank: u128, &term: &u16| rank.wrapping_add(counts[usize::from(term)]);
-        (usize::from(left) <= bound).then(|| terms[..count].iter().fold(0, add))
+        (place >= 0).then(|| terms[..count].iter().fold(0, add))
     }
 
     /// The mean weight of the words that are used. Those before the last one fall into whole branches along its path.

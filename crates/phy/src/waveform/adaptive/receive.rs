@@ -240,17 +240,29 @@ impl Decode {
     fn decode_groups(&mut self, map: &Map, points: &[Complex32], weights: &[f32], is_hurried: bool) -> bool {
         let (mut data, mut is_whole) = (&mut self.data[..], true);
         for (index, group, cells) in map.groups_of(self.user) {
+            let (amplitude, power) = (group.amplitude(), group.amplitude().powi(2));
             self.slots.clear();
             self.slots.extend(map.slots_of(index));
+            self.cells.resize(cells, Complex32::ZERO);
+            self.weights.resize(cells, 0.0);
+            let (inverse, all, own) = (amplitude.recip(), map.slots.len(), self.slots.len());
+            let rounds = points.chunks_exact(all).zip(weights.chunks_exact(all));
+            let gathered = self.cells.chunks_exact_mut(own).zip(self.weights.chunks_exact_mut(own));
+            for ((points, weights), (own_cells, own_weights)) in rounds.zip(gathered) {
+                for ((cell, weight), &slot) in own_cells.iter_mut().zip(own_weights).zip(&self.slots) {
+                    (*cell, *weight) = (points[slot] * inverse, weights[slot] * power);
+                }
+            }
             let mut first = 0;
             for length in blocks(cells) {
-                self.cells.resize(length, Complex32::ZERO);
-                self.weights.resize(length, 0.0);
-                let block = (&mut self.cells[..], &mut self.weights[..]);
-                gather((&self.slots, map.slots.len()), group.amplitude(), first, (points, weights), block);
                 let own =
                     data.split_off_mut(..group.mode.bytes(2 * length)).expect("the groups' bytes add up");
-                is_whole &= self.coder.decode(&group.mode, &self.cells, &self.weights, own);
+                is_whole &= self.coder.decode(
+                    &group.mode,
+                    &self.cells[first..][..length],
+                    &self.weights[first..],
+                    own,
+                );
                 if is_hurried && !is_whole {
                     data.fill(0);
                     return false;
@@ -259,28 +271,6 @@ impl Decode {
             }
         }
         is_whole
-    }
-}
-
-/// Fills a block with a group's cells from the `first` on, at unit amplitude. The group has `own` of the slots in a round.
-fn gather(
-    (own, round): (&[usize], usize),
-    amplitude: f32,
-    first: usize,
-    (points, weights): (&[Complex32], &[f32]),
-    (mut cells, mut cell_weights): (&mut [Complex32], &mut [f32]),
-) {
-    let (inverse, power, mut slots) = (amplitude.recip(), amplitude.powi(2), &own[first % own.len()..]);
-    for (points, weights) in
-        points.chunks_exact(round).zip(weights.chunks_exact(round)).skip(first / own.len())
-    {
-        for ((cell, weight), &slot) in cells.iter_mut().zip(&mut *cell_weights).zip(slots) {
-            (*cell, *weight) = (points[slot] * inverse, weights[slot] * power);
-        }
-        if slots.len() >= cells.len() {
-            return;
-        }
-        (cells, cell_weights, slots) = (&mut cells[slots.len()..], &mut cell_weights[slots.len()..], own);
     }
 }
 
