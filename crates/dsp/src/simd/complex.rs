@@ -22,6 +22,35 @@ pub struct Pair<F> {
     pub im: F,
 }
 
+/// A [`Pair`] in memory: its real parts, and then its imaginary parts.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+pub(crate) struct Parts(pub(crate) [[f32; LANES]; 2]);
+
+impl Parts {
+    #[inline(always)]
+    pub(crate) fn of<F: Floats>(values: Pair<F>) -> Self {
+        Self([values.re.to_array(), values.im.to_array()])
+    }
+
+    #[inline(always)]
+    pub(crate) fn get<L: Lanes>(&self, l: L) -> Pair<L::F> {
+        Pair { re: l.floats(self.0[0]), im: l.floats(self.0[1]) }
+    }
+}
+
+/// The DFT of four values, in each lane.
+#[inline(always)]
+pub(crate) fn butterfly<F: Floats>([a, b, c, d]: [Pair<F>; 4]) -> [Pair<F>; 4] {
+    let (even, odd, near, far) = (a + c, b + d, a - c, b - d);
+    [
+        even + odd,
+        Pair { re: near.re + far.im, im: near.im - far.re },
+        even - odd,
+        Pair { re: near.re - far.im, im: near.im + far.re },
+    ]
+}
+
 impl<F: Floats> Pair<F> {
     #[inline(always)]
     pub fn splat<L: Lanes<F = F>>(l: L, value: Complex32) -> Self {

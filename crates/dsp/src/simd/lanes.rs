@@ -37,6 +37,13 @@ pub trait Lanes: Copy {
         self.floats([0., 1., 2., 3., 4., 5., 6., 7., 8., 9., 10., 11., 12., 13., 14., 15.])
     }
 
+    /// Values from 0 to 255, a byte each.
+    #[inline(always)]
+    fn unsigned_bytes(self, words: Self::W) -> [u8; LANES] {
+        // The narrowing takes signed values.
+        bytemuck::cast(((words ^ self.splat_word(0x80)) + self.splat_word(0xffff_ff80)).to_bytes())
+    }
+
     /// Cosine and sine of an angle in turns, to within 1e-6 for a few turns.
     #[inline(always)]
     fn cos_sin(self, turns: Self::F) -> (Self::F, Self::F) {
@@ -135,6 +142,16 @@ pub trait Floats:
     #[inline(always)]
     fn zip_mixed(self, odd: Self) -> (Self, Self) {
         self.zip(odd)
+    }
+
+    /// The greatest lane, in every lane. None may be NaN.
+    #[inline(always)]
+    fn greatest(mut self) -> Self {
+        for _ in 0..LANES.ilog2() {
+            let (even, odd) = self.unzip(self);
+            self = even.max(odd);
+        }
+        self
     }
 
     /// Lane i is the sum of half i among the vectors' halves.

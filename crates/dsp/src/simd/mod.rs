@@ -33,7 +33,7 @@ use crate::{Error, Result};
 pub(crate) use bytes::{ByteLanes, MAX_BYTE_LANES, Staircase};
 #[doc(hidden)]
 pub use complex::Pair;
-pub(crate) use complex::as_samples;
+pub(crate) use complex::{Parts, as_samples, butterfly};
 #[doc(hidden)]
 pub use lanes::{Floats, LANES, Lanes, Words};
 #[doc(hidden)]

@@ -12,7 +12,7 @@ kernel! {
             // Products by two are exact, so fusing does not change them.
             a.mul_add(l.splat(2.0), b), a.neg_mul_add(l.splat(2.0), b),
             a.unzip_mixed(b).0.unmix(), even.mix().zip_mixed(odd.mix()).1,
-            a.unzip_twos(b).0, a.unzip_twos(b).1, a.zip_fours(b).0, a.zip_fours(b).1,
+            a.greatest(), a.unzip_twos(b).0, a.unzip_twos(b).1, a.zip_fours(b).0, a.zip_fours(b).1,
             Floats::sum_halves(&[a, b, even, odd, low, high, a + b, a - b]),
         ];
         let words = [x + y, x & y, x | y, x ^ y, x.shl(7), x.shr(9)];

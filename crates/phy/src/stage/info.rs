@@ -89,7 +89,7 @@ pub struct View {
     /// The channel's response in the middle of the frame, against frequency in cycles per sample. Its scale gives the
     /// frame's signal and noise together a mean power of one.
     pub response: Vec<(f32, Complex32)>,
-    /// Up to three charts of the waveform's own. Those of the last frame that has any are drawn.
+    /// Up to three charts of the waveform's own. Those of the last frame that has any are drawn, unless that is a short one of `adaptive`.
     pub charts: Vec<Chart>,
     /// The bytes of the frame that the charts are of, if those of a short frame show little.
     #[doc(hidden)]

@@ -57,14 +57,14 @@ impl Sector {
         &self.members
     }
 
-    /// The least distance between two of the `points` that it was made of.
-    fn spacing(&self, points: &[Complex32]) -> f32 {
+    /// The least squared distance between two of the `points` that it was made of.
+    pub(crate) fn least_distance(&self, points: &[Complex32]) -> f32 {
         let from = |member: &Member| {
             let others = (0..).zip(points).filter(|(label, _)| *label != member.label);
             others.map(|(_, point)| (point - member.point).norm_sqr().to_bits()).min().unwrap_or(0)
         };
         // Powers are never negative, so their bits have their order.
-        f32::from_bits(self.members.iter().map(from).min().unwrap_or(0)).sqrt()
+        f32::from_bits(self.members.iter().map(from).min().unwrap_or(0))
     }
 
     /// The cells' images in the sector, and the sign bits that their parts have lost.
@@ -84,9 +84,7 @@ impl Sector {
             let has_sign = (sign.shr(31) ^ l.splat_word(1)) + l.splat_word(u32::MAX);
             found = found ^ (has_sign & l.splat_word(flip));
         }
-        // The narrowing takes signed values.
-        let bytes: [u8; LANES] =
-            bytemuck::cast(((found ^ l.splat_word(0x80)) + l.splat_word(0xffff_ff80)).to_bytes());
+        let bytes = l.unsigned_bytes(found);
         match labels.first_chunk_mut() {
             Some(labels) => *labels = bytes,
             None => labels.copy_from_slice(&{ bytes }[..labels.len()]),
@@ -139,7 +137,7 @@ kernel! {
         for &weights in whole {
             weakest = l.floats(weights).max(l.splat(0.0)).min(weakest);
         }
-        let (weight, spacing) = (least_of(weakest), sector.spacing(points));
+        let (weight, spacing) = (-(l.splat(0.0) - weakest).greatest().to_array()[0], sector.least_distance(points).sqrt());
         let is_sure = |distance: f32| spacing * (spacing - 2.0 * distance) * weight > margin;
         if !is_sure(WORST_NOISE / weight.sqrt()) {
             return false;
@@ -150,7 +148,7 @@ kernel! {
             Err(_) => label_all(l, &sector, sector.members(), cells, labels),
         };
         // The labels have taken the last bits of the distances.
-        is_sure((-1.001 * least_of(l.splat(0.0) - furthest)).sqrt())
+        is_sure((1.001 * furthest.greatest().to_array()[0]).sqrt())
     }
 
     /// Decides as [`nearest`] does. `weights` is one over each cell's noise power, and `doubts` gets an upper
@@ -174,15 +172,6 @@ kernel! {
             }
         }
     }
-}
-
-#[inline(always)]
-fn least_of<F: Floats>(mut values: F) -> f32 {
-    for _ in 0..LANES.ilog2() {
-        let (even, odd) = values.unzip(values);
-        values = even.min(odd);
-    }
-    values.to_array()[0]
 }
 
 /// Writes the nearest points' labels. Returns each lane's greatest squared distance from a cell to its point.

@@ -123,6 +123,5 @@ fn layer_bytes<L: Lanes, const N: usize>(l: L, labels: L::W, layer: u32) -> [u8;
     for j in 0..COORDINATES as u32 {
         bytes = bytes | (labels.shr((N.ilog2() - 1) * j) & l.splat_word(1 << j));
     }
-    // The narrowing takes signed values.
-    bytemuck::cast(((bytes ^ l.splat_word(0x80)) + l.splat_word(0xffff_ff80)).to_bytes())
+    l.unsigned_bytes(bytes)
 }

@@ -7,27 +7,7 @@ use std::f64::consts::TAU;
 
 use num_complex::{Complex32, Complex64};
 
-use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
-
-/// One value of each filter.
-#[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-struct Point {
-    re: [f32; LANES],
-    im: [f32; LANES],
-}
-
-impl Point {
-    #[inline(always)]
-    fn get<L: Lanes>(&self, l: L) -> Pair<L::F> {
-        Pair { re: l.floats(self.re), im: l.floats(self.im) }
-    }
-
-    #[inline(always)]
-    fn set<F: Floats>(&mut self, value: Pair<F>) {
-        (self.re, self.im) = (value.re.to_array(), value.im.to_array());
-    }
-}
+use crate::simd::{Floats, LANES, Lanes, Pair, Parts, Simd, butterfly, kernel};
 
 pub(super) struct Bank {
     simd: Simd,
@@ -38,8 +18,8 @@ pub(super) struct Bank {
     /// The position that the transform leaves in each place, and the power to pass there.
     positions: Vec<usize>,
     limits: Vec<f32>,
-    /// For each antenna, before the last pass.
-    outputs: Vec<Vec<Point>>,
+    /// For each antenna, before the last pass: at each place, one value of each filter.
+    outputs: Vec<Vec<Parts>>,
 }
 
 /// The lengths that the passes with twiddles split in four. What they leave has a length of 2 or 4.
@@ -69,7 +49,7 @@ impl Bank {
             twiddles: spans(size).flat_map(factors).collect(),
             positions,
             limits: vec![f32::INFINITY; size],
-            outputs: vec![vec![Point::default(); size]; antennas],
+            outputs: vec![vec![Parts::default(); size]; antennas],
         }
     }
 
@@ -100,24 +80,22 @@ impl Bank {
 
 /// The inverse DFT of four values.
 #[inline(always)]
-fn butterfly<F: Floats>([a, b, c, d]: [Pair<F>; 4]) -> [Pair<F>; 4] {
-    let (even, odd, less, cross) = (a + c, b + d, a - c, b - d);
-    let ahead = Pair { re: less.re - cross.im, im: less.im + cross.re };
-    let behind = Pair { re: less.re + cross.im, im: less.im - cross.re };
-    [even + odd, ahead, even - odd, behind]
+fn inverse<F: Floats>(values: [Pair<F>; 4]) -> [Pair<F>; 4] {
+    let [a, b, c, d] = butterfly(values);
+    [a, d, c, b]
 }
 
 #[inline(always)]
-fn twiddle<L: Lanes>(l: L, values: [Pair<L::F>; 4], factors: &[Complex32; 3], out: [&mut Point; 4]) {
+fn twiddle<L: Lanes>(l: L, values: [Pair<L::F>; 4], factors: &[Complex32; 3], out: [&mut Parts; 4]) {
     let [a, b, c, d] = out;
-    a.set(values[0]);
-    b.set(values[1] * Pair::splat(l, factors[0]));
-    c.set(values[2] * Pair::splat(l, factors[1]));
-    d.set(values[3] * Pair::splat(l, factors[2]));
+    *a = Parts::of(values[0]);
+    *b = Parts::of(values[1] * Pair::splat(l, factors[0]));
+    *c = Parts::of(values[2] * Pair::splat(l, factors[1]));
+    *d = Parts::of(values[3] * Pair::splat(l, factors[2]));
 }
 
 #[inline(always)]
-fn quarters(points: &mut [Point]) -> impl Iterator<Item = [&mut Point; 4]> {
+fn quarters(points: &mut [Parts]) -> impl Iterator<Item = [&mut Parts; 4]> {
     let quarter = points.len() / 4;
     let (low, high) = points.split_at_mut(2 * quarter);
     let ((a, b), (c, d)) = (low.split_at_mut(quarter), high.split_at_mut(quarter));
@@ -137,7 +115,7 @@ fn add_power<F: Floats>(value: Pair<F>, sum: F) -> F {
 
 kernel! {
     fn filter<L: Lanes>(
-        l: L, re: &[f32], im: &[f32], reference: &[Complex32], twiddles: &[[Complex32; 3]], points: &mut [Point],
+        l: L, re: &[f32], im: &[f32], reference: &[Complex32], twiddles: &[[Complex32; 3]], points: &mut [Parts],
     ) {
         let (span, im) = (points.len() / 4, &im[..re.len()]);
         let (factors, twiddles) = twiddles.split_at(span);
@@ -148,7 +126,7 @@ kernel! {
                 product(l, re, im, reference, k + 2 * span),
                 product(l, re, im, reference, k + 3 * span),
             ];
-            twiddle(l, butterfly(products), factors, out);
+            twiddle(l, inverse(products), factors, out);
         }
         // A quarter stays in the cache through all its passes.
         for quarter in points.chunks_exact_mut(span) {
@@ -157,7 +135,7 @@ kernel! {
                 for part in quarter.chunks_exact_mut(span) {
                     for (out, factors) in quarters(part).zip(twiddles) {
                         let values = [out[0].get(l), out[1].get(l), out[2].get(l), out[3].get(l)];
-                        twiddle(l, butterfly(values), factors, out);
+                        twiddle(l, inverse(values), factors, out);
                     }
                 }
                 span /= 4;
@@ -168,7 +146,7 @@ kernel! {
 
     /// Makes the last pass on sixteen places at a time, from run `first` on, until one of their `powers` passes its limit.
     fn next_run_over<L: Lanes>(
-        l: L, outputs: &[Vec<Point>], limits: &[f32], first: usize, powers: &mut [[f32; LANES]; LANES],
+        l: L, outputs: &[Vec<Parts>], limits: &[f32], first: usize, powers: &mut [[f32; LANES]; LANES],
     ) -> Option<usize> {
         let has_pairs_left = limits.len().ilog2() % 2 == 1;
         for (run, limits) in limits.as_chunks::<LANES>().0.iter().enumerate().skip(first) {
@@ -178,7 +156,7 @@ kernel! {
                 for output in outputs {
                     let points = &output[run * LANES + at..][..4];
                     let [a, b, c, d] = [points[0].get(l), points[1].get(l), points[2].get(l), points[3].get(l)];
-                    let [a, b, c, d] = if has_pairs_left { [a + b, a - b, c + d, c - d] } else { butterfly([a, b, c, d]) };
+                    let [a, b, c, d] = if has_pairs_left { [a + b, a - b, c + d, c - d] } else { inverse([a, b, c, d]) };
                     sums = [add_power(a, sums[0]), add_power(b, sums[1]), add_power(c, sums[2]), add_power(d, sums[3])];
                 }
                 for (place, &sum) in (at..).zip(&sums) {

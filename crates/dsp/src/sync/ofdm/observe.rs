@@ -181,10 +181,7 @@ kernel! {
             sum.store(&mut nearby[at..]);
             (all, highest) = (own.mul_add(used, all), (sum * used).max(highest));
         }
-        for _ in 0..LANES.ilog2() {
-            let (even, odd) = highest.unzip(highest);
-            highest = even.max(odd);
-        }
+        let highest = highest.greatest();
         for at in (0..used.len()).step_by(LANES) {
             far_below = far_below + (l.load(&nearby[at..]) * l.splat(ordinary)).if_less(highest, l.load(&used[at..]), zero);
         }

@@ -6,27 +6,10 @@
 use num_complex::Complex32;
 
 use super::derotate::{RUN, Ramp};
-use crate::simd::{Floats, LANES, Lanes, Pair, Simd, kernel};
+use crate::simd::{Floats, LANES, Lanes, Pair, Parts, Simd, butterfly, kernel};
 
 /// The vectors of the smallest symbol, which stays in registers from its samples to its cells.
 const RADIX: usize = 4;
-
-/// Sixteen real parts, and their imaginary parts.
-#[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-struct Parts([[f32; LANES]; 2]);
-
-impl Parts {
-    #[inline(always)]
-    fn of<F: Floats>(values: Pair<F>) -> Self {
-        Self([values.re.to_array(), values.im.to_array()])
-    }
-
-    #[inline(always)]
-    fn get<L: Lanes>(&self, l: L) -> Pair<L::F> {
-        Pair { re: l.floats(self.0[0]), im: l.floats(self.0[1]) }
-    }
-}
 
 /// Where a run of symbols lies, and how it is turned.
 #[derive(Clone, Copy)]
@@ -71,18 +54,6 @@ impl Transform {
     pub(super) fn run(&mut self, windows: Windows<'_>, cells: &mut [Complex32]) {
         transform(self.simd, &self.twiddles, &mut self.rows, windows, cells);
     }
-}
-
-/// The transform of four points.
-#[inline(always)]
-fn butterfly<F: Floats>([a, b, c, d]: [Pair<F>; RADIX]) -> [Pair<F>; RADIX] {
-    let (even, odd, near, far) = (a + c, b + d, a - c, b - d);
-    [
-        even + odd,
-        Pair { re: near.re + far.im, im: near.im - far.re },
-        even - odd,
-        Pair { re: near.re - far.im, im: near.im + far.re },
-    ]
 }
 
 #[inline(always)]

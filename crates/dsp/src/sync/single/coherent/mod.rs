@@ -16,6 +16,7 @@ use super::gain::Gain;
 use super::planes::Planes;
 use super::{Clock, Equaliser, MAX_CLOCK_OFFSET};
 use crate::modem::aligned::Aligned;
+use crate::modem::constellation::Sector;
 use crate::modem::pulse::{Matched, SAMPLES_PER_SYMBOL};
 use crate::simd::{LANES, Simd};
 use errors::{Errors, Fitted};
@@ -174,9 +175,7 @@ impl Coherent {
             |point: &Complex32| points.iter().position(|other| (other.norm() - point.norm()).abs() < 0.02);
         self.nominal = points.to_vec();
         self.rings = points.iter().filter_map(ring).collect();
-        self.least_distance = (1..points.len())
-            .flat_map(|later| points[..later].iter().map(move |point| (point - points[later]).norm_sqr()))
-            .fold(f32::MAX, f32::min);
+        self.least_distance = Sector::of(points).least_distance(points);
     }
 
     /// The first symbol peaks at about sample `start`.
